@@ -1,0 +1,30 @@
+"""The compiler settings that all kernels share."""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias, TypeVar, cast
+
+import numba
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+# Kernels only fill arrays that they are given, so they need no reference counting (`_nrt`),
+# whose atomic operations would otherwise land in the inner loops. Fast maths stays off: it
+# would let the labels differ between processors.
+_SETTINGS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile a function that Python calls: cached on disk, with the GIL released."""
+    try:
+        compiled = numba.njit(cache=True, nogil=True, **_SETTINGS)(function)
+    except RuntimeError:  # No folder is writable, as in some containers: compile each time.
+        compiled = numba.njit(nogil=True, **_SETTINGS)(function)
+    return cast("_Function", compiled)
+
+
+def inlined(function: _Function) -> _Function:
+    """Compile a function that only kernels call."""
+    compiled = numba.njit(forceinline=True, no_cpython_wrapper=True, **_SETTINGS)(function)
+    return cast("_Function", compiled)

@@ -1,0 +1,231 @@
+"""Merge the cheapest adjacent regions until a given number remain.
+
+A heap would give the exact greedy order, at a cache miss for each step. This works in rounds
+over flat arrays instead: each region proposes its cheapest edge, the cheapest proposals are
+priced again and carried out in order, and the graph is packed for the next round.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .jit import Array, inlined, kernel
+from .simd import at, put, reinterpret
+
+_NEVER = np.iinfo(np.int32).max
+_f32 = np.float32
+
+
+class Graph(NamedTuple):
+    """Regions and their borders. Region 0 is the outside and has no edges."""
+
+    sizes: Array  # (regions + 1,) int32
+    means: Array  # (regions + 1, channels) float32
+    edges: Array  # (edges, 3) int32: lower region, higher region, border length
+
+
+class Cost(NamedTuple):
+    """What a merge costs, with h = n₁n₂ / (n₁ + n₂) for regions of n₁ and n₂ pixels.
+
+    The even cost, (|Δmean|² + floor) · h³, keeps sizes alike. The adaptive one,
+    (|Δmean|² + floor) · h^1.625 / border^0.75, lets flat regions grow and spares small, distinct ones.
+    """
+
+    floor: float
+    adaptive: bool
+
+
+class Tree(NamedTuple):
+    """The order of merges. A region is always absorbed by one with a lower number."""
+
+    absorbed_by: Array  # (regions + 1,) int32
+    absorbed_at: Array  # (regions + 1,) int32: how many merges came before
+
+    @classmethod
+    def of(cls, nodes: int) -> "Tree":
+        """Start with no merges among `nodes` regions, the outside included."""
+        return cls(np.zeros(nodes, np.int32), np.full(nodes, _NEVER, np.int32))
+
+    def cut(self, count: int) -> Array:
+        """Map each region to its label once `count` remain, or as few as can. 0 maps to 0."""
+        labels = np.empty(len(self.absorbed_by), np.int32)
+        _number_survivors(self, max(0, len(labels) - 1 - count), labels)
+        return labels
+
+
+@kernel
+def _number_survivors(tree: Tree, merges: int, labels: Array) -> None:
+    count = 0
+    for region in range(len(labels)):
+        if tree.absorbed_at[region] < merges:
+            labels[region] = labels[tree.absorbed_by[region]]
+        else:
+            labels[region] = count
+            count += 1
+
+
+@inlined
+def find_root(parents: Array, node: int) -> int:
+    parent: int = at(parents, node)
+    while at(parents, parent) != parent:
+        put(parents, node, at(parents, parent))
+        node = parent
+        parent = at(parents, parent)
+    return parent
+
+
+@inlined
+def _price(graph: Graph, cost: Cost, a: int, b: int, border: int) -> int:
+    """Return the cost as the bits of a float32, which sort as the costs do."""
+    channels = graph.means.shape[1]
+    contrast = _f32(cost.floor)
+    for channel in range(channels):
+        gap = at(graph.means, a * channels + channel) - at(graph.means, b * channels + channel)
+        contrast += gap * gap
+    size_a, size_b = _f32(at(graph.sizes, a)), _f32(at(graph.sizes, b))
+    h = size_a * size_b / (size_a + size_b)
+    weight = h * h * h
+    if cost.adaptive:  # Square roots are several times faster than a power.
+        length = _f32(border)
+        weight = h * np.sqrt(np.sqrt(h * h * np.sqrt(h) / (length * length * length)))
+    return int(reinterpret(contrast * weight, np.int32))
+
+
+@kernel
+def _propose(graph: Graph, cost: Cost, cheapest: Array) -> int:
+    """Put each region's cheapest edge, as cost << 32 | edge, at the front of `cheapest`, once."""
+    nothing = np.iinfo(np.int64).max
+    for region in range(len(graph.sizes)):
+        put(cheapest, region, nothing)
+    for edge in range(len(graph.edges)):
+        a, b = at(graph.edges, 3 * edge), at(graph.edges, 3 * edge + 1)
+        key = _price(graph, cost, a, b, at(graph.edges, 3 * edge + 2)) << 32 | edge
+        put(cheapest, a, min(at(cheapest, a), key))
+        put(cheapest, b, min(at(cheapest, b), key))
+    count = 0
+    for region in range(len(graph.sizes)):
+        key = at(cheapest, region)
+        if key != nothing:
+            higher = at(graph.edges, 3 * (key & 0xFFFFFFFF) + 1)
+            put(cheapest, count, key)
+            count += (higher == region) | (at(cheapest, higher) != key)
+    return count
+
+
+@kernel
+def _carry_out(
+    graph: Graph, cost: Cost, keys: Array, parents: Array, names: Array, tree: Tree, merges: int
+) -> int:
+    """Merge along each proposed edge that is still no dearer than the last of them."""
+    limit, channels = at(keys, len(keys) - 1) >> 32, graph.means.shape[1]
+    for region in range(len(graph.sizes)):
+        put(parents, region, region)
+    for key in keys:
+        edge = 3 * (key & 0xFFFFFFFF)
+        a = find_root(parents, at(graph.edges, edge))
+        b = find_root(parents, at(graph.edges, edge + 1))
+        if a == b or _price(graph, cost, a, b, at(graph.edges, edge + 2)) > limit:
+            continue
+        kept, gone = min(a, b), max(a, b)
+        size = at(graph.sizes, kept) + at(graph.sizes, gone)
+        share = _f32(at(graph.sizes, gone)) / _f32(size)
+        for channel in range(channels):
+            mean = at(graph.means, kept * channels + channel)
+            gap = at(graph.means, gone * channels + channel) - mean
+            put(graph.means, kept * channels + channel, mean + gap * share)
+        put(graph.sizes, kept, size)
+        put(parents, gone, kept)
+        put(tree.absorbed_by, at(names, gone), at(names, kept))
+        put(tree.absorbed_at, at(names, gone), merges)
+        merges += 1
+    return merges
+
+
+@kernel
+def _pack_regions(graph: Graph, parents: Array, names: Array) -> None:
+    """Close the gaps that merges left. `parents` then maps old numbers to new ones."""
+    count, channels = 0, graph.means.shape[1]
+    for region in range(len(graph.sizes)):
+        parent = at(parents, region)
+        survives = parent == region
+        put(parents, region, count if survives else at(parents, parent))
+        put(names, count, at(names, region))
+        put(graph.sizes, count, at(graph.sizes, region))
+        for channel in range(channels):
+            put(
+                graph.means,
+                count * channels + channel,
+                at(graph.means, region * channels + channel),
+            )
+        count += survives
+
+
+@kernel
+def _pack_edges(edges: Array, numbers: Array, ends: Array, latest: Array, spare: Array) -> int:
+    """Renumber the edges, drop those inside a region and add up those that repeat.
+
+    A counting sort by the lower region brings the repeats together. `ends` and `latest` have
+    an entry for each new region; `spare` is as large as `edges`.
+    """
+    for region in range(len(ends)):
+        put(ends, region, 0)
+        put(latest, region, -1)
+    kept = 0
+    for edge in range(len(edges)):
+        a, b = at(numbers, at(edges, 3 * edge)), at(numbers, at(edges, 3 * edge + 1))
+        put(edges, 3 * kept, min(a, b))
+        put(edges, 3 * kept + 1, max(a, b))
+        put(edges, 3 * kept + 2, at(edges, 3 * edge + 2))
+        put(ends, min(a, b), at(ends, min(a, b)) + (a != b))
+        kept += a != b
+    for region in range(1, len(ends)):
+        put(ends, region, at(ends, region) + at(ends, region - 1))
+    for edge in range(kept):
+        low = at(edges, 3 * edge)
+        slot = at(ends, low) - 1
+        put(ends, low, slot)
+        for column in range(3):
+            put(spare, 3 * slot + column, at(edges, 3 * edge + column))
+    count = first = previous = 0
+    for edge in range(kept):
+        low, high = at(spare, 3 * edge), at(spare, 3 * edge + 1)
+        first, previous = (first if low == previous else count), low
+        slot = at(latest, high)
+        is_new = slot < first
+        slot = count if is_new else slot
+        put(edges, 3 * count, low)
+        put(edges, 3 * count + 1, high)
+        put(edges, 3 * count + 2, 0)
+        put(edges, 3 * slot + 2, at(edges, 3 * slot + 2) + at(spare, 3 * edge + 2))
+        put(latest, high, slot)
+        count += is_new
+    return count
+
+
+def merge(graph: Graph, target: int, cost: Cost, pace: float) -> tuple[Tree, Graph]:
+    """Merge until `target` regions remain, or none touch. This uses up `graph`.
+
+    A round tries the share `pace` of the merges still to do: the lower, the nearer to greedy.
+    Returns the order of merges and the graph of what remains.
+    """
+    nodes = len(graph.sizes)
+    tree = Tree.of(nodes)
+    names, parents = np.arange(nodes, dtype=np.int32), np.arange(nodes, dtype=np.int32)
+    keys, spare = np.empty(nodes, np.int64), np.empty_like(graph.edges)
+    ends, latest = keys.view(np.int32).reshape(2, nodes)
+    sizes, means, edges = graph
+    merges = 0
+    while True:
+        left = nodes - merges
+        edges = edges[: _pack_edges(edges, parents, ends[:left], latest[:left], spare)]
+        graph = Graph(sizes[:left], means[:left], edges)
+        excess = left - 1 - target
+        if excess <= 0 or not len(edges):
+            return tree, graph
+        proposals = keys[: _propose(graph, cost, keys)]
+        proposals.sort()
+        # Few merges among many regions hardly affect each other, so the last go together.
+        quota = min(excess, max(math.ceil(pace * excess), target // 16))
+        merges = _carry_out(graph, cost, proposals[:quota], parents, names, tree, merges)
+        _pack_regions(graph, parents, names)

@@ -1,0 +1,285 @@
+"""The face-connected pieces of a label map, and the graph of which touch which.
+
+All of it works on runs: stretches of one label in the flat array. One bit a pixel marks where
+a run starts, so counting bits finds any pixel's run. Piece 0 is the padding and the mask.
+"""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+from .jit import Array, inlined, kernel
+from .lattice import Lattice
+from .merge import Graph, find_root
+from .simd import at, convert, count_ones, equal_bits, load, put, trailing_zeros, vector
+from .team import Team
+
+_WORD = 64
+_FOUR = 4  # Channels that are summed at once.
+_RECENT = 4096  # Slots in the table that folds repeated contacts into one edge.
+
+
+class Runs(NamedTuple):
+    start_bits: Array  # (words,) int64
+    before_word: Array  # (words + 1,) int64: how many runs start before each word
+    starts: Array  # (runs + 1,) int32
+    pieces: Array  # (runs,) int32: first a union-find forest, then each run's piece
+
+
+@inlined
+def _start_bits(labels: Array, pixel: int) -> int:
+    return ~int(equal_bits(load(labels, pixel, _WORD), load(labels, pixel - 1, _WORD)))
+
+
+@inlined
+def _run_of(runs: Runs, pixel: int) -> int:
+    word = pixel >> 6
+    started = count_ones(at(runs.start_bits, word) << (63 - (pixel & 63)))
+    return int(at(runs.before_word, word) + started - 1)
+
+
+@kernel
+def _mark_starts(labels: Array, start_bits: Array, counts: Array, first: int, last: int) -> None:
+    for word in range(first, last):
+        bits = _start_bits(labels, word * _WORD)
+        put(start_bits, word, bits)
+        put(counts, word + 1, count_ones(bits))
+
+
+@kernel
+def _list_starts(runs: Runs, first: int, last: int) -> None:
+    run = at(runs.before_word, first)
+    for word in range(first, last):
+        bits = at(runs.start_bits, word)
+        while bits:
+            put(runs.starts, run, word * _WORD + trailing_zeros(bits))
+            put(runs.pieces, run, run)
+            run += 1
+            bits &= bits - 1
+
+
+@inlined
+def _meetings(labels: Array, pixel: int, stride: int, stop: int) -> tuple[int, int]:
+    """Return as bits where two runs `stride` apart first meet: of one label, and of two."""
+    here, there = load(labels, pixel, _WORD), load(labels, pixel - stride, _WORD)
+    meet = _start_bits(labels, pixel)
+    if stride > 1:
+        meet |= _start_bits(labels, pixel - stride)
+    meet &= ~(equal_bits(here, 0) | equal_bits(there, 0) | -2 << min(stop - pixel - 1, 63))
+    same = equal_bits(here, there)
+    return meet & same, meet & ~same
+
+
+@kernel
+def _join(labels: Array, runs: Runs, stride: int, start: int, stop: int) -> None:
+    for word_start in range(start, stop, _WORD):
+        bits, _ = _meetings(labels, word_start, stride, stop)
+        while bits:
+            pixel = word_start + trailing_zeros(bits)
+            bits &= bits - 1
+            a = find_root(runs.pieces, _run_of(runs, pixel))
+            b = find_root(runs.pieces, _run_of(runs, pixel - stride))
+            put(runs.pieces, max(a, b), min(a, b))
+
+
+@kernel
+def _number(labels: Array, runs: Runs, first: int, last: int, count: int) -> int:
+    """Replace parents by piece numbers from `count` on. A parent precedes its children."""
+    for run in range(first, last):
+        parent = at(runs.pieces, run)
+        if parent != run:
+            put(runs.pieces, run, at(runs.pieces, parent))
+        elif at(labels, at(runs.starts, run)):
+            put(runs.pieces, run, count)
+            count += 1
+        else:
+            put(runs.pieces, run, 0)
+    return count
+
+
+@inlined
+def _accumulate(features: Array, lane: int, start: int, stop: int, running: Array) -> None:
+    """Write the running sums of four channels, so that a run's sum is one subtraction."""
+    total = vector((0, 0, 0, 0), np.int32)
+    put(running, 0, total)
+    for pixel in range(start, stop):
+        total = total + convert(load(features, pixel * features.shape[1] + lane, _FOUR), np.int32)
+        put(running, _FOUR * (pixel + 1 - start), total)
+
+
+@kernel
+def _measure(
+    features: Array,
+    runs: Runs,
+    span: tuple[int, int],
+    wanted: tuple[int, int],
+    running: Array,
+    sums: Array,
+    sizes: Array,
+) -> None:
+    """Add up the runs in `span` that belong to a piece in the range `wanted`."""
+    lanes = sums.shape[1]
+    for lane in range(0, lanes, _FOUR):
+        first = last = 0  # The pixels that `running` covers.
+        for run in range(span[0], span[1]):
+            piece, start, stop = (
+                at(runs.pieces, run),
+                at(runs.starts, run),
+                at(runs.starts, run + 1),
+            )
+            while wanted[0] <= piece < wanted[1] and start < stop:
+                if start >= last:
+                    first, last = start, min(start + len(running) - 1, len(features) - _FOUR)
+                    _accumulate(features, lane, first, last, running)
+                end = min(stop, last)
+                part = load(running, _FOUR * (end - first), _FOUR) - load(
+                    running, _FOUR * (start - first), _FOUR
+                )
+                put(
+                    sums,
+                    piece * lanes + lane,
+                    load(sums, piece * lanes + lane, _FOUR) + convert(part, np.int64),
+                )
+                put(sizes, piece, at(sizes, piece) + (end - start) * (lane == 0))
+                start = end
+
+
+@inlined
+def _implied(labels: Array, pixel: int, row: int) -> int:
+    """Return as bits the contacts with the left neighbour that the row above shows as well."""
+    own, left = load(labels, pixel, _WORD), load(labels, pixel - 1, _WORD)
+    above, corner = load(labels, pixel - row, _WORD), load(labels, pixel - row - 1, _WORD)
+    straight = equal_bits(corner, left) & equal_bits(above, own)
+    turning = equal_bits(corner, above) & (equal_bits(above, own) | equal_bits(above, left))
+    return int(straight | turning)
+
+
+@kernel
+def _list_contacts(
+    labels: Array,
+    runs: Runs,
+    strides: Array,
+    span: tuple[int, int],
+    lengths: bool,
+    recent: Array,
+    edges: Array,
+) -> int:
+    """Write rows of (lower piece, higher piece, border length). A pair may come up again."""
+    count = 1  # Row 0 joins piece 0 to itself: what an unused slot of `recent` points to.
+    for word_start in range(span[0], span[1], _WORD):
+        for stride in strides:
+            _, bits = _meetings(labels, word_start, stride, span[1])
+            if stride == 1 and not lengths:
+                bits &= ~_implied(labels, word_start, strides[1])
+            while bits:
+                pixel = word_start + trailing_zeros(bits)
+                bits &= bits - 1
+                here, there = _run_of(runs, pixel), _run_of(runs, pixel - stride)
+                end = min(at(runs.starts, here + 1), at(runs.starts, there + 1) + stride)
+                a, b = at(runs.pieces, here), at(runs.pieces, there)
+                low, high = min(a, b), max(a, b)
+                slot = (low * 97 + high * 1009) & (_RECENT - 1)
+                edge = at(recent, slot)
+                if (at(edges, 3 * edge) ^ low) | (at(edges, 3 * edge + 1) ^ high):
+                    edge = count
+                    count += 1
+                    put(recent, slot, edge)
+                    put(edges, 3 * edge, vector((low, high, 0, 0), np.int32))
+                put(edges, 3 * edge + 2, at(edges, 3 * edge + 2) + end - pixel)
+    return count
+
+
+@kernel
+def _paint(runs: Runs, lattice: Lattice, values: Array, first: int, last: int, out: Array) -> None:
+    for line in range(first, last):
+        z, y = divmod(line, lattice.height)
+        start = lattice.origin + z * lattice.plane + y * lattice.row
+        run, x = _run_of(runs, start), 0
+        while x < lattice.width:
+            stop = min(at(runs.starts, run + 1) - start, lattice.width)
+            value = at(values, at(runs.pieces, run))
+            # Whole vectors overshoot into pixels that the next runs then write again.
+            while x < stop and x + 16 <= lattice.width:
+                put(out, line * lattice.width + x, vector((0,) * 16, np.int32) + value)
+                x += 16
+            for rest in range(x, stop):
+                put(out, line * lattice.width + rest, value)
+            run, x = run + 1, stop
+
+
+class Pieces:
+    """The face-connected pieces of padded `labels`, numbered from 1 in raster order."""
+
+    def __init__(self, lattice: Lattice, labels: Array, team: Team) -> None:
+        self._lattice, self._team = lattice, team
+        self._slabs = lattice.slabs()
+        self._runs = runs = self._find_runs(labels)
+
+        def join_within(slab: tuple[int, int]) -> None:
+            for stride in lattice.strides[1:]:
+                _join(labels, runs, stride, slab[0] + stride, slab[1])
+
+        team.map(join_within, self._slabs)
+        across = lattice.strides[-1]
+        for start, _ in self._slabs[1:]:
+            _join(labels, runs, across, start, start + across)
+
+        first_runs = [
+            int(runs.starts.searchsorted(np.int32(start))) for start, _ in self._slabs[1:]
+        ]
+        self._run_spans = list(itertools.pairwise([0, *first_runs, len(runs.pieces)]))
+        self._first_pieces = [1]
+        for first, last in self._run_spans:
+            self._first_pieces.append(_number(labels, runs, first, last, self._first_pieces[-1]))
+        self.count = self._first_pieces[-1] - 1
+
+    def _find_runs(self, labels: Array) -> Runs:
+        words = self._lattice.size // _WORD
+        cuts = [1, *(start // _WORD for start, _ in self._slabs[1:]), words]
+        spans = list(itertools.pairwise(cuts))
+        start_bits, counts = np.zeros(words, np.int64), np.zeros(words + 1, np.int64)
+        start_bits[0] = counts[1] = 1  # The leading padding is run 0.
+        self._team.map(lambda span: _mark_starts(labels, start_bits, counts, *span), spans)
+        counts.cumsum(out=counts)
+        total = int(counts[-1])
+        runs = Runs(start_bits, counts, np.empty(total + 1, np.int32), np.empty(total, np.int32))
+        runs.starts[0], runs.pieces[0], runs.starts[-1] = 0, 0, self._lattice.size
+        self._team.map(lambda span: _list_starts(runs, *span), spans)
+        return runs
+
+    def graph(self, features: Array, labels: Array, lengths: bool) -> Graph:
+        """Measure the pieces and find their borders, whose lengths are true only on request."""
+        runs, channels = self._runs, features.shape[1]
+        sums = np.zeros((self.count + 1, channels + -channels % _FOUR), np.int64)
+        sizes = np.zeros(self.count + 1, np.int32)
+        strides, firsts = np.array(self._lattice.strides), self._first_pieces
+
+        def survey(slab: int) -> Array:
+            span = self._run_spans[slab]
+            running = np.empty((1024, _FOUR), np.int32)
+            _measure(features, runs, span, (firsts[slab], firsts[slab + 1]), running, sums, sizes)
+            start, stop = self._slabs[slab]
+            behind = runs.starts.searchsorted(np.int32(max(0, start - strides[-1])))
+            edges = np.empty(((2 * len(strides) - 1) * (span[1] - behind + 1) + 2, 3), np.int32)
+            edges[0] = 0
+            recent = np.zeros(_RECENT, np.int32)
+            count = _list_contacts(labels, runs, strides, (start, stop), lengths, recent, edges)
+            return edges[1:count].copy()
+
+        edges = np.concatenate(self._team.map(survey, range(len(self._slabs))))
+        # A piece that began in an earlier slab was left alone there, so that no threads clash.
+        for span, first in zip(self._run_spans[1:], firsts[1:-1], strict=True):
+            _measure(features, runs, span, (1, first), np.empty((16, _FOUR), np.int32), sums, sizes)
+        means = np.empty((len(sums), channels), np.float32)
+        np.divide(sums[:, :channels], np.maximum(sizes, 1)[:, None], out=means, casting="unsafe")
+        return Graph(sizes, means, edges)
+
+    def paint(self, values: Array, out: Array) -> None:
+        """Fill contiguous int32 `out` with the int32 entry of `values` for each pixel's piece."""
+        lines = self._lattice.depth * self._lattice.height
+        cuts = [lines * i // len(self._slabs) for i in range(len(self._slabs) + 1)]
+        self._team.map(
+            lambda span: _paint(self._runs, self._lattice, values, span[0], span[1], out),
+            itertools.pairwise(cuts),
+        )

@@ -1,0 +1,186 @@
+"""The active search: Algorithm 1 of the paper, and the only implementation of it here."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .jit import Array, inlined, kernel
+from .seeds import (
+    LANES,
+    Pixel,
+    Superpixels,
+    aligned_zeros,
+    lanes_at,
+    lanes_of,
+    pixel_at,
+    place_of,
+    transfer,
+)
+from .simd import (
+    at,
+    convert,
+    equal_bits,
+    load,
+    maximum,
+    minimum,
+    put,
+    reverse_bits,
+    total,
+    trailing_zeros,
+)
+
+_SPAN = 64  # Pixels of a row that are surveyed at once.
+_MARGIN = 32  # Keeps `rivals` aligned, with a spare entry on either side.
+_ALONG_ROW = np.outer(np.arange(_SPAN), (0, 0, 1, 0, 0, -1, 0, 0)).astype(np.int32)
+
+
+class Rules(NamedTuple):
+    """The variant of the algorithm. The search is compiled for each number of neighbours."""
+
+    neighbours: tuple[int, ...]  # flat offsets
+    back_and_forth: bool
+    joint: bool
+
+
+class Log(NamedTuple):
+    """Where a recording search writes what it does."""
+
+    moves: Array  # (capacity, 2) int32: flat pixel, new label
+    passes: Array  # (passes, 8) int32: the box as `Superpixels` holds it, label, moves so far
+    used: Array  # (2,) int64: the rows written of each
+
+
+@inlined
+def _distance(state: Superpixels, pixel: Pixel, label: int) -> Any:
+    """Return the square of the paper's distance from a pixel to a seed."""
+    index, _, head = pixel
+    lanes = lanes_of(state.wide)
+    seed = load(state.seeds, label * lanes, LANES)
+    gap = convert(head, np.float32) * load(state.weights, 0, LANES) - seed
+    squares = gap * gap
+    for lane in range(LANES, lanes, LANES):
+        point = convert(lanes_at(state.features, index, lane), np.float32)
+        seed = load(state.seeds, label * lanes + lane, LANES)
+        gap = point * load(state.weights, lane, LANES) - seed
+        squares = squares + gap * gap
+    return total(squares)
+
+
+@inlined
+def _nearest(state: Superpixels, rules: Rules, pixel: Pixel, own: int) -> int:
+    """Return the label with the nearest seed. Ties keep `own`, then the earlier neighbour."""
+    best, least = own, _distance(state, pixel, own)
+    for offset in rules.neighbours:
+        other = at(state.labels, pixel[0] + offset)
+        distance = _distance(state, pixel, other)
+        best += (other - best) * (distance < least)
+        least = min(least, distance)
+    return best
+
+
+@inlined
+def _survey(labels: Array, rules: Rules, start: int, label: int, rivals: Array) -> tuple[int, ...]:
+    """Compare a span of pixels with their neighbours, all at once.
+
+    Returns as bits the pixels of `label`, those on its outline, and those that see at most one
+    other label. For each of the last, `rivals` gets that label xor `label`.
+    """
+    here = load(labels, start, _SPAN)
+    highest = here ^ here
+    least = highest - 1
+    for offset in rules.neighbours:
+        difference = load(labels, start + offset, _SPAN) ^ label
+        highest = maximum(highest, difference)
+        least = minimum(least, difference - 1)  # Zero wraps around, and so drops out.
+    put(rivals, _MARGIN, highest)
+    own = equal_bits(here, label)
+    return own, own & ~equal_bits(highest, 0), equal_bits(least + 1, highest)
+
+
+@inlined
+def _scan_span(
+    state: Superpixels,
+    rules: Rules,
+    label: int,
+    span: tuple[int, int, int, int],
+    backward: bool,
+    rivals: Array,
+    log: Log | None,
+) -> None:
+    """Let each outline pixel in a span of (z, y, x, length) choose. The others have no choice."""
+    z, y, x, length = span
+    start = state.lattice.origin + z * state.lattice.plane + y * state.lattice.row + x
+    own, waiting, one_rival = _survey(state.labels, rules, start, label, rivals)
+    inside = ~(-2 << min(length - 1, 63))
+    own, waiting = own & inside, waiting & inside
+    if backward:
+        own, waiting, one_rival = reverse_bits(own), reverse_bits(waiting), reverse_bits(one_rival)
+    corner = place_of(z, y, x)
+    while waiting:
+        bit = trailing_zeros(waiting)
+        waiting &= waiting - 1
+        step = bit ^ 63 if backward else bit
+        place = corner + load(_ALONG_ROW, step * LANES, LANES)
+        pixel = pixel_at(state.features, start + step, place)
+        if one_rival >> bit & 1:
+            best = at(rivals, _MARGIN + step) ^ label
+            if _distance(state, pixel, best) >= _distance(state, pixel, label):
+                continue
+        else:
+            best = _nearest(state, rules, pixel, label)
+        if best != label and at(state.counts, label) > 1:
+            transfer(state, pixel, label, best, rules.joint)
+            # The next pixel has a new neighbour, which puts it on the outline.
+            following = _MARGIN + step + (-1 if backward else 1)
+            seen = at(rivals, following)
+            one_rival &= ~(((seen != 0) & (seen != best ^ label)) * 2 << bit)
+            put(rivals, following, best ^ label)
+            waiting |= own & (2 << bit)
+            if log is not None:
+                put(log.moves, 2 * log.used[0], start + step)
+                put(log.moves, 2 * log.used[0] + 1, best)
+                log.used[0] += 1
+
+
+@inlined
+def _scan(
+    state: Superpixels, rules: Rules, label: int, backward: bool, rivals: Array, log: Log | None
+) -> None:
+    """Make one pass over a superpixel's bounding box."""
+    box = label * LANES
+    z0, y0, x0 = at(state.boxes, box), at(state.boxes, box + 1), at(state.boxes, box + 2)
+    z1, y1, x1 = -at(state.boxes, box + 3), -at(state.boxes, box + 4), -at(state.boxes, box + 5)
+    spans = (x1 - x0) // _SPAN + 1
+    for dz in range(z1 - z0 + 1):
+        z = z1 - dz if backward else z0 + dz
+        for dy in range(y1 - y0 + 1):
+            y = y1 - dy if backward else y0 + dy
+            for span in range(spans):
+                x = x0 + _SPAN * (spans - 1 - span if backward else span)
+                _scan_span(state, rules, label, (z, y, x, x1 + 1 - x), backward, rivals, log)
+
+
+@kernel
+def _visit(state: Superpixels, rules: Rules, order: Array, rivals: Array, log: Log | None) -> int:
+    for turn in range(len(order)):
+        label = at(order, turn)
+        if log is not None and log.used[0] + at(state.counts, label) > len(log.moves):
+            return turn
+        for second in range(2):
+            _scan(state, rules, label, rules.back_and_forth and second == 1, rivals, log)
+            if log is not None:
+                row = LANES * log.used[1]
+                put(log.passes, row, load(state.boxes, label * LANES, LANES))
+                put(log.passes, row + 6, label)
+                put(log.passes, row + 7, log.used[0])
+                log.used[1] += 1
+    return len(order)
+
+
+def visit(state: Superpixels, rules: Rules, order: Array, log: Log | None = None) -> int:
+    """Scan each superpixel of `order` twice, and return how many were scanned.
+
+    That is all of them, unless the log has no room for the next one's moves.
+    """
+    rivals = aligned_zeros(1, _SPAN + 2 * _MARGIN, state.labels.dtype.type)
+    return _visit(state, rules, order, rivals, log)

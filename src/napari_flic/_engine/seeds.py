@@ -1,0 +1,203 @@
+"""Superpixels as the search holds them: a label map, and a seed, sums and a box for each.
+
+A point is the row (z, y, x, channels...), padded to whole vectors. Lanes past the last channel
+hold whatever follows in memory, and a weight of zero cancels them.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .jit import Array, inlined, kernel
+from .lattice import Lattice
+from .simd import at, convert, load, minimum, put, splice, vector
+from .team import Team
+
+LANES = 8
+AXES = 3
+_FAR = 1e18  # The seed of label 0, which so never wins. Its square still fits a float32.
+_CELLS_A_TASK = 512
+
+Pixel = tuple[int, Any, Any]
+
+
+class Superpixels(NamedTuple):
+    """The state of a search. Row 0 of each table belongs to padding and masked pixels."""
+
+    lattice: Lattice
+    features: Array  # (padded pixels, channels) int16
+    labels: Array  # (padded pixels,) uint16, or uint32 for many superpixels
+    weights: Array  # (lanes,) float32: what each lane of a point is multiplied by
+    sums: Array  # (K + 1, lanes) float64 holding integers, so that no seed ever drifts
+    counts: Array  # (K + 1,) int32
+    seeds: Array  # (K + 1, lanes) float32, weighted
+    boxes: Array  # (K + 1, 8) int32: (z0, y0, x0, -z1, -y1, -x1), so one minimum grows a box
+    # None when a point fits one vector, which compiles the loops over lanes away.
+    wide: int | None
+
+
+@inlined
+def lanes_of(wide: int | None) -> int:
+    if wide is None:
+        return LANES
+    return wide
+
+
+@inlined
+def place_of(z: int, y: int, x: int) -> Any:
+    """Return a pixel's position in the form of a box."""
+    return vector((z, y, x, -z, -y, -x, 0, 0), np.int32)
+
+
+@inlined
+def lanes_at(features: Array, pixel: int, lane: int) -> Any:
+    """Return one vector of a pixel's unweighted point. Its coordinates are not filled in."""
+    return convert(load(features, pixel * features.shape[1] + lane - AXES, LANES), np.int32)
+
+
+@inlined
+def pixel_at(features: Array, index: int, place: Any) -> tuple[int, Any, Any]:
+    """Return a pixel as its flat index, its place and the first vector of its point."""
+    return index, place, splice(place, lanes_at(features, index, 0), AXES)
+
+
+@inlined
+def transfer(state: Superpixels, pixel: Pixel, source: int, target: int, joint: bool) -> None:
+    """Move a pixel between superpixels. With `joint`, both seeds follow at once."""
+    index, place, head = pixel
+    lanes = lanes_of(state.wide)
+    left, grown = at(state.counts, source) - 1, at(state.counts, target) + 1
+    put(state.counts, source, left)
+    put(state.counts, target, grown)
+    for lane in range(0, lanes, LANES):
+        point = convert(lanes_at(state.features, index, lane) if lane else head, np.float64)
+        weights = load(state.weights, lane, LANES)
+        fewer = load(state.sums, source * lanes + lane, LANES) - point
+        more = load(state.sums, target * lanes + lane, LANES) + point
+        if joint:
+            put(state.seeds, source * lanes + lane, convert(fewer, np.float32) * (weights / left))
+            put(state.seeds, target * lanes + lane, convert(more, np.float32) * (weights / grown))
+        put(state.sums, source * lanes + lane, fewer)
+        put(state.sums, target * lanes + lane, more)
+    put(state.labels, index, target)
+    put(state.boxes, target * LANES, minimum(load(state.boxes, target * LANES, LANES), place))
+
+
+@inlined
+def _fill_cell(state: Superpixels, cells: Array, valid: Array | None, cell: int, lane: int) -> None:
+    lattice, label = state.lattice, cell + 1
+    count = sum_z = sum_y = sum_x = 0
+    sums = vector((0, 0, 0, 0, 0, 0, 0, 0), np.int64)
+    for z in range(cells[cell, 0], cells[cell, 3]):
+        for y in range(cells[cell, 1], cells[cell, 4]):
+            start = lattice.origin + z * lattice.plane + y * lattice.row
+            unpadded = (z * lattice.height + y) * lattice.width
+            in_row = 0
+            for x in range(at(cells, 6 * cell + 2), at(cells, 6 * cell + 5)):
+                if valid is None or at(valid, unpadded + x):
+                    put(state.labels, start + x, label)
+                    sums = sums + convert(lanes_at(state.features, start + x, lane), np.int64)
+                    in_row, sum_x = in_row + 1, sum_x + x
+            count, sum_z, sum_y = count + in_row, sum_z + z * in_row, sum_y + y * in_row
+    if lane == 0:
+        sums = splice(vector((sum_z, sum_y, sum_x, 0, 0, 0, 0, 0), np.int64), sums, AXES)
+    put(state.sums, label * lanes_of(state.wide) + lane, convert(sums, np.float64))
+    put(state.counts, label, count)
+
+
+@kernel
+def _fill_cells(
+    state: Superpixels, cells: Array, valid: Array | None, span: tuple[int, int]
+) -> None:
+    for cell in range(span[0], span[1]):
+        for lane in range(0, lanes_of(state.wide), LANES):
+            _fill_cell(state, cells, valid, cell, lane)
+
+
+def aligned_zeros(rows: int, lanes: int, dtype: type[np.generic]) -> Array:
+    """Return zeros whose rows never straddle a cache line, which would stall every update."""
+    size = rows * lanes * np.dtype(dtype).itemsize
+    memory = np.zeros(size + 64, np.uint8)
+    start = -memory.__array_interface__["data"][0] % 64
+    return memory[start : start + size].view(dtype).reshape(rows, lanes)
+
+
+def plant(
+    lattice: Lattice,
+    features: Array,
+    valid: Array | None,
+    cells: Array,
+    spatial_weights: Array,
+    team: Team,
+) -> Superpixels:
+    """Make each grid cell a superpixel, with its seed at its centroid."""
+    rows, used = len(cells) + 1, AXES + features.shape[1]
+    lanes = -(-used // LANES) * LANES
+    weights = np.zeros(lanes, np.float32)
+    weights[:AXES], weights[AXES:used] = spatial_weights, 1
+    state = Superpixels(
+        lattice,
+        features,
+        lattice.zeros(np.uint16 if rows <= 2**16 else np.uint32),
+        weights,
+        aligned_zeros(rows, lanes, np.float64),
+        np.ones(rows, np.int32),
+        aligned_zeros(rows, lanes, np.float32),
+        aligned_zeros(rows, LANES, np.int32),
+        None if lanes == LANES else lanes,
+    )
+    state.boxes[1:, :3], state.boxes[1:, 3:6] = cells[:, :3], 1 - cells[:, 3:]
+    inside = None if valid is None else valid.view(np.uint8)
+    step = max(_CELLS_A_TASK, len(cells) // 64)
+    team.map(
+        lambda first: _fill_cells(state, cells, inside, (first, min(first + step, len(cells)))),
+        range(0, len(cells), step),
+    )
+    centre_seeds(state)
+    return state
+
+
+def centre_seeds(state: Superpixels) -> None:
+    """Put every seed at the mean that its sums give, rounded as `transfer` rounds it."""
+    counts = state.counts.astype(np.float32)[:, None]
+    state.seeds[:] = state.sums.astype(np.float32) * (state.weights / counts)
+    state.seeds[0] = _FAR
+
+
+@inlined
+def _gradient(state: Superpixels, strides: Array, pixel: int) -> int:
+    """Sum the squared central differences; a missing neighbour counts as the pixel itself."""
+    gradient = 0
+    for stride in strides:
+        before = pixel - stride if state.labels[pixel - stride] else pixel
+        after = pixel + stride if state.labels[pixel + stride] else pixel
+        for channel in range(state.features.shape[1]):
+            gradient += (state.features[after, channel] - state.features[before, channel]) ** 2
+    return gradient
+
+
+@kernel
+def _find_flattest(state: Superpixels, strides: Array, around: Array, pixels: Array) -> None:
+    for cell in range(len(pixels)):
+        centre, least = pixels[cell], -1
+        pixels[cell] = -1
+        for offset in around:
+            if state.labels[centre + offset] == cell + 1:
+                gradient = _gradient(state, strides, centre + offset)
+                if least < 0 or gradient < least:
+                    least, pixels[cell] = gradient, centre + offset
+
+
+def move_to_lowest_gradient(state: Superpixels) -> None:
+    """Put each seed on the flattest of its own pixels in the 3×3(×3) around its centroid."""
+    lattice = state.lattice
+    centres = (state.sums[1:, :AXES] // state.counts[1:, None]).astype(np.int64)
+    pixels = lattice.origin + centres @ (lattice.plane, lattice.row, 1)
+    around = np.array([0, *lattice.neighbours(3)])
+    _find_flattest(state, np.array(lattice.strides), around, pixels)
+    found = pixels[pixels >= 0]  # A mask can leave a cell nothing near its centroid.
+    labels = state.labels[found]
+    points = np.hstack([lattice.coordinates(found), state.features[found]])
+    # The running updates go on from the moved seed as if it were the mean.
+    state.sums[labels, : points.shape[1]] = points * state.counts[labels, None]
+    centre_seeds(state)

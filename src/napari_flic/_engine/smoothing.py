@@ -1,0 +1,99 @@
+"""Gaussian smoothing of the padded features, blind to everything outside the image or mask."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from .jit import Array, kernel
+from .lattice import Lattice
+from .simd import at, put
+from .team import Team
+
+_BLOCK = 1024  # Values smoothed at a time, so that the sums stay in the first cache.
+_REACH = 3.0  # In standard deviations.
+
+
+@kernel
+def _blur(
+    source: Array,
+    present: Array,
+    lattice: Lattice,
+    band: tuple[int, int, int],
+    axis: int,
+    taps: Array,
+    scratch: Array,
+    out: Array,
+) -> None:
+    """Take each value's weighted mean along one axis, over the neighbours that are present."""
+    z, first, last = band
+    channels, radius = source.shape[1], len(taps) // 2
+    stride = (lattice.plane, lattice.row, 1)[axis] * channels
+    length = lattice.width * channels
+    for y in range(first, last):
+        start = (lattice.origin + z * lattice.plane + y * lattice.row) * channels
+        lowest, highest = -radius, radius
+        if axis < 2:
+            position, extent = (z, lattice.depth) if axis == 0 else (y, lattice.height)
+            lowest, highest = max(lowest, -position), min(highest, extent - 1 - position)
+        for block in range(0, length, _BLOCK):
+            count = min(_BLOCK, length - block)
+            for i in range(count):
+                put(scratch, i, 0)
+                put(scratch, _BLOCK + i, 1e-30)
+            for tap in range(lowest, highest + 1):
+                weight, shift = taps[radius + tap], tap * stride
+                begin = max(0, -shift - block) if axis == 2 else 0
+                end = min(count, length - shift - block) if axis == 2 else count
+                for i in range(begin, end):
+                    index = start + block + shift + i
+                    share = weight * np.float32(np.int32(at(present, index)))
+                    put(
+                        scratch, i, at(scratch, i) + share * np.float32(np.int32(at(source, index)))
+                    )
+                    put(scratch, _BLOCK + i, at(scratch, _BLOCK + i) + share)
+            for i in range(count):
+                put(
+                    out,
+                    start + block + i,
+                    np.int32(np.rint(at(scratch, i) / at(scratch, _BLOCK + i))),
+                )
+
+
+def smooth(
+    lattice: Lattice, features: Array, valid: Array | None, sigmas: Sequence[float], team: Team
+) -> Array:
+    """Return `features` smoothed by `sigmas` pixels along Z, Y and X. This uses them up."""
+    radii = [
+        min(math.floor(_REACH * sigma + 0.5), length - 1)
+        for sigma, length in zip(sigmas, lattice.shape, strict=True)
+    ]
+    if not any(radii):
+        return features
+    present = np.empty(features.shape, np.uint8)  # Padding is never read.
+    spare = lattice.zeros(np.int16, features.shape[1])
+    bands = lattice.bands()
+
+    def mark(band: tuple[int, int, int]) -> None:
+        rows = band[0], slice(*band[1:])
+        if valid is None:
+            lattice.view(present)[rows] = 1
+        else:
+            for channel in range(features.shape[1]):
+                lattice.view(present)[rows][..., channel] = valid[rows]
+
+    def blur(axis: int, source: Array, out: Array) -> None:
+        steps = np.arange(-radii[axis], radii[axis] + 1)
+        taps = np.exp(-0.5 * (steps / sigmas[axis]) ** 2).astype(np.float32)
+
+        def blur_band(band: tuple[int, int, int]) -> None:
+            _blur(source, present, lattice, band, axis, taps, np.empty(2 * _BLOCK, np.float32), out)
+
+        team.map(blur_band, bands)
+
+    team.map(mark, bands)
+    for axis in range(3):
+        if radii[axis]:
+            blur(axis, features, spare)
+            features, spare = spare, features
+    return features

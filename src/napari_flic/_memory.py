@@ -1,0 +1,52 @@
+"""How large an image may be for a run in memory."""
+
+import functools
+from pathlib import Path
+
+import psutil
+
+from ._axes import SPATIAL, Layout
+from ._engine.lattice import MAX_SIZE, Lattice
+
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+class TooLargeError(MemoryError, ValueError):
+    """The image cannot be segmented in memory."""
+
+
+@functools.cache
+def memory_limit() -> int:
+    """Return the bytes that a run may take: most of the machine's or the container's memory."""
+    total = int(psutil.virtual_memory().total)
+    for file in map(Path, _CONTAINER_LIMITS):
+        try:
+            total = min(total, int(file.read_text()))
+        except (OSError, ValueError):  # No container, or one with no limit.
+            continue
+    return total * 3 // 4
+
+
+def frame_bytes(layout: Layout, itemsize: int) -> int:
+    """Estimate the peak memory of one frame, its loaded pixels included."""
+    return layout.length(SPATIAL) * (16 + layout.channels * (5 + itemsize))
+
+
+def bytes_needed(layout: Layout, itemsize: int, extra_a_pixel: int = 0) -> int:
+    return frame_bytes(layout, itemsize) + (4 + extra_a_pixel) * layout.length(layout.label_axes)
+
+
+def require_room(layout: Layout, itemsize: int, extra_a_pixel: int = 0) -> None:
+    needed = bytes_needed(layout, itemsize, extra_a_pixel)
+    if needed > memory_limit():
+        reason = (
+            f"needs about {needed / 1e9:,.0f} GB, over the limit of {memory_limit() / 1e9:.0f} GB"
+        )
+    elif Lattice.of(layout.shape_of(SPATIAL)).size > MAX_SIZE:
+        reason = f"is over the limit of {MAX_SIZE:,} pixels a frame"
+    else:
+        return
+    raise TooLargeError(
+        f"An image of shape {layout.shape} {reason} for a run in memory. "
+        "Use flic_chunked, which works on it in parts."
+    )

@@ -1,0 +1,1 @@
+"""A recorded run, its frames, and their drawing as plain RGB arrays."""

@@ -1,0 +1,98 @@
+"""Recording a run."""
+
+import importlib.util
+import os
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .._job import Job
+from .._memory import require_room
+from .._options import DEFAULTS
+from .._run import Result, run
+from .frame import Frame
+from .movie import save_movie
+from .take import Take
+from .timeline import Frames, StepSize, Timeline
+
+_LOG_BYTES_A_PIXEL = 48  # The moves, as logged and then joined, and a second label map.
+
+
+def record_job(
+    job: Job, progress: Callable[[float], object] | None, nested: bool = False
+) -> tuple[Timeline, Result]:
+    require_room(job.layout, job.image.dtype.itemsize, _LOG_BYTES_A_PIXEL)
+    takes = [Take(job.settings.joint) for _ in job.frames]
+    result = run(job, progress, takes, nested)
+    for take in takes:
+        take.finish()
+    return Timeline(job, takes, result.volumes.copy(), result.counts), result
+
+
+class Recording:
+    """Every move of one run, from which any moment can be rebuilt. `record` makes one.
+
+    In Jupyter it shows itself as a player.
+    """
+
+    def __init__(self, timeline: Timeline) -> None:
+        self._timeline = timeline
+        self._labels = timeline.result.copy()
+
+    @property
+    def labels(self) -> NDArray[np.int32]:
+        """The result, exactly as `flic` gives it."""
+        return self._labels
+
+    def frames(self, by: StepSize = "pass") -> Sequence[Frame]:
+        """Return the grid, the state after each step, and the result, as a lazy sequence.
+
+        A step is one "pixel" that moves, one "pass", both passes over a "superpixel", or a
+        whole "iteration".
+        """
+        return Frames(self._timeline, by)
+
+    def save(
+        self, path: str | os.PathLike[str], *, by: StepSize = "pass", speed: float = 1.0
+    ) -> None:
+        """Write the run as a .gif or .mp4 of about 20 seconds, divided by `speed`.
+
+        This needs no display. A file of that name is replaced once the new one is whole.
+        """
+        save_movie(Frames(self._timeline, by), Path(path), speed)
+
+    def __repr__(self) -> str:
+        return f"<Recording of {self._timeline.moves:,} moves in {self._timeline.passes:,} passes>"
+
+    def _repr_mimebundle_(self, **kwargs: Any) -> Any:
+        if importlib.util.find_spec("ipywidgets") is None:
+            return {
+                "text/plain": f"{self!r}\nFor a player, install ipywidgets (the extra 'jupyter')."
+            }
+        from .player import Player
+
+        return Player(self._timeline)._repr_mimebundle_(**kwargs) | {"text/plain": repr(self)}
+
+
+def record(
+    image: ArrayLike,
+    n_segments: int | None = DEFAULTS.n_segments,
+    compactness: float = DEFAULTS.compactness,
+    *,
+    progress: Callable[[float], object] | None = None,
+    **options: Any,
+) -> Recording:
+    """Run `flic`, with the same options, and keep a log of every pixel that moves.
+
+    Examples
+    --------
+    >>> from skimage.data import astronaut
+    >>> frames = record(astronaut()).frames(by="pass")
+    >>> frames[2].superpixel, frames[2].direction
+    (1, 'backward')
+    """
+    job = Job.of(image, n_segments=n_segments, compactness=compactness, **options)
+    return Recording(record_job(job, progress)[0])

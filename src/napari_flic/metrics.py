@@ -1,0 +1,207 @@
+"""How good superpixels are, by the measures of the literature.
+
+Every function takes 2D or 3D labels. Each distinct value is a region, 0 included; `mask`
+limits a measure to its nonzero pixels. For several annotations of one image, call a function
+once for each.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import ndimage, sparse
+from scipy.sparse.csgraph import maximum_bipartite_matching
+from scipy.spatial import KDTree
+
+from ._engine.jit import Array
+from ._job import as_array_like
+from ._overlap import overlap, renumbered
+from ._picture import outline
+from ._regions import checked_labels, layout_of_image
+
+__all__ = [
+    "achievable_segmentation_accuracy",
+    "boundary_recall",
+    "compactness",
+    "contour_density",
+    "explained_variation",
+    "matched_boundary_recall",
+    "undersegmentation_error",
+]
+
+_SHARE_OF_DIAGONAL = 0.0039
+
+
+def _like(labels: Array, other: Array, name: str) -> Array:
+    if other.shape != labels.shape:
+        raise ValueError(f"{name} has shape {other.shape}, but must match labels: {labels.shape}.")
+    return other
+
+
+def _inside(labels: Array, mask: ArrayLike | None) -> Array:
+    if mask is None:
+        return np.ones(labels.shape, np.bool_)
+    inside: Array = _like(labels, np.asarray(as_array_like(mask, "mask")), "mask") != 0
+    if not inside.any():
+        raise ValueError("mask is empty, so there is nothing to measure. Leave it out or widen it.")
+    return inside
+
+
+def _overlap(labels: ArrayLike, truth: ArrayLike, mask: ArrayLike | None) -> sparse.csr_array:
+    labels = checked_labels(labels)
+    truth, inside = _like(labels, checked_labels(truth, "truth"), "truth"), _inside(labels, mask)
+    return overlap(renumbered(labels[inside]), renumbered(truth[inside]))
+
+
+def _true_boundary(
+    labels: Array, truth: ArrayLike, is_boundary: bool, mask: ArrayLike | None
+) -> Array:
+    truth = _like(labels, checked_labels(truth, "truth"), "truth")
+    return np.asarray((truth != 0 if is_boundary else outline(truth)) & _inside(labels, mask))
+
+
+def _check_tolerance(tolerance: float) -> None:
+    if not 0 <= tolerance < math.inf:
+        raise ValueError(f"tolerance must be a number of pixels, 0 or more, but got {tolerance!r}.")
+
+
+def boundary_recall(
+    labels: ArrayLike,
+    truth: ArrayLike,
+    tolerance: float = 2.0,
+    *,
+    truth_is_boundary: bool = False,
+    mask: ArrayLike | None = None,
+) -> float:
+    """Return the share of true boundary pixels within `tolerance` of a superpixel boundary.
+
+    A boundary pixel is one whose successor along some axis has another label; with
+    `truth_is_boundary`, the nonzero pixels of `truth` are taken instead. Distance is Euclidean,
+    in pixels. Higher is better, and a truth with no boundary gives 1.
+    """
+    _check_tolerance(tolerance)
+    labels = checked_labels(labels)
+    wanted, found = _true_boundary(labels, truth, truth_is_boundary, mask), outline(labels)
+    if not wanted.any() or not found.any():
+        return float(not wanted.any())
+    return float(np.mean(np.asarray(ndimage.distance_transform_edt(~found))[wanted] <= tolerance))
+
+
+def matched_boundary_recall(
+    labels: ArrayLike,
+    truth: ArrayLike,
+    tolerance: float | None = None,
+    *,
+    truth_is_boundary: bool = False,
+    mask: ArrayLike | None = None,
+) -> float:
+    """Return the share of true boundary pixels that get a superpixel boundary pixel of their own.
+
+    This stricter, one-to-one recall is the Berkeley benchmark's, and is behind the FLIC paper's
+    figures. As there, a pixel is also on a boundary if its diagonal successor differs, and
+    `tolerance` defaults to 0.0039 of the image's diagonal.
+    """
+    labels = checked_labels(labels)
+    if tolerance is None:
+        tolerance = _SHARE_OF_DIAGONAL * math.hypot(*labels.shape)
+    _check_tolerance(tolerance)
+
+    def with_diagonals(regions: Array) -> Array:
+        edge, here, there = (
+            outline(regions),
+            (slice(-1),) * regions.ndim,
+            (slice(1, None),) * regions.ndim,
+        )
+        edge[here] |= regions[here] != regions[there]
+        return edge
+
+    if not truth_is_boundary:
+        truth = with_diagonals(checked_labels(truth, "truth"))
+    wanted = np.argwhere(_true_boundary(labels, truth, True, mask))
+    found = np.argwhere(with_diagonals(labels))
+    if not len(wanted) or not len(found):
+        return float(not len(wanted))
+    near = KDTree(wanted).sparse_distance_matrix(KDTree(found), tolerance, output_type="ndarray")
+    pairs = sparse.csr_array(
+        (np.ones(len(near), np.int8), (near["i"], near["j"])), shape=(len(wanted), len(found))
+    )
+    return float(np.mean(maximum_bipartite_matching(pairs, perm_type="column") >= 0))
+
+
+def undersegmentation_error(
+    labels: ArrayLike, truth: ArrayLike, *, mask: ArrayLike | None = None
+) -> float:
+    """Return how far superpixels leak across true regions, after Neubert and Protzel.
+
+    For each true region and each superpixel that meets it, the smaller of the parts inside and
+    outside counts. The sum is divided by the number of pixels. Lower is better.
+    """
+    table = _overlap(labels, truth, mask).tocoo()
+    outside = table.sum(axis=1)[table.row] - table.data
+    return float(np.minimum(table.data, outside).sum() / table.data.sum())
+
+
+def achievable_segmentation_accuracy(
+    labels: ArrayLike, truth: ArrayLike, *, mask: ArrayLike | None = None
+) -> float:
+    """Return the share of pixels labelled rightly if each superpixel takes its best true region."""
+    table = _overlap(labels, truth, mask)
+    return float(table.max(axis=1).sum() / table.sum())
+
+
+def explained_variation(
+    labels: ArrayLike,
+    image: ArrayLike,
+    *,
+    channel_axis: int | None = None,
+    mask: ArrayLike | None = None,
+) -> float:
+    """Return the share of the image's variance that the superpixels' means keep.
+
+    By default, an axis that `image` has and `labels` lacks is channels. Pixels that are not
+    finite are left out, and a constant image gives 1. This needs no ground truth.
+    """
+    labels, values = checked_labels(labels), np.asarray(as_array_like(image, "image"))
+    layout = layout_of_image(
+        values.shape, labels.shape, None, "auto" if channel_axis is None else channel_axis
+    )
+    volume = layout.to_volume(values).reshape(*labels.shape, -1)
+    inside = _inside(labels, mask) & np.isfinite(volume).all(axis=-1)
+    rows = renumbered(labels[inside])
+    sizes, explained, whole = np.maximum(np.bincount(rows), 1), 0.0, 0.0
+    for channel in range(layout.channels):
+        gaps = volume[..., channel][inside].astype(np.float64)
+        gaps -= gaps.mean()
+        explained += (np.bincount(rows, gaps) ** 2 / sizes).sum()
+        whole += gaps @ gaps
+    return float(explained / whole) if whole else 1.0
+
+
+def compactness(labels: ArrayLike, *, mask: ArrayLike | None = None) -> float:
+    """Return the mean isoperimetric quotient of the superpixels, weighted by their size.
+
+    It is 4πA / P² in 2D and 36πV² / S³ in 3D. Perimeter and surface count pixel faces, so
+    squares give π/4 and cubes π/6, which is the most that pixels allow.
+    """
+    labels = checked_labels(labels)
+    if labels.ndim > 3:
+        raise ValueError(f"labels must be 2D or 3D, but has shape {labels.shape}. Pass one frame.")
+    rows = np.pad(np.where(_inside(labels, mask), renumbered(labels) + 1, 0), 1)
+    sizes = np.bincount(rows.ravel())
+    faces = np.zeros(len(sizes))
+    for axis in range(labels.ndim):
+        along = np.moveaxis(rows, axis, 0)
+        differs = along[:-1] != along[1:]
+        for side in (along[:-1], along[1:]):
+            faces += np.bincount(side[differs], minlength=len(sizes))
+    sizes, faces = sizes[1:].astype(np.float64), np.maximum(faces[1:], 1)
+    quotients = (
+        4 * np.pi * sizes / faces**2 if labels.ndim == 2 else 36 * np.pi * sizes**2 / faces**3
+    )
+    return float(np.average(quotients, weights=sizes))
+
+
+def contour_density(labels: ArrayLike, *, mask: ArrayLike | None = None) -> float:
+    """Return the share of pixels on a boundary. Ragged outlines buy recall; this is the price."""
+    labels = checked_labels(labels)
+    return float(outline(labels)[_inside(labels, mask)].mean())

@@ -1,0 +1,34 @@
+"""Made images and the checks that many tests share."""
+
+import numpy as np
+from scipy import ndimage
+from skimage.measure import label as connected_components
+
+
+def assert_valid(labels, count, inside=None):
+    """Check that labels run 1..count, each one face-connected region, on just `inside`."""
+    assert labels.dtype == np.int32
+    assert np.array_equal(labels > 0, np.ones(labels.shape, bool) if inside is None else inside)
+    assert np.array_equal(np.unique(labels[labels != 0]), np.arange(1, count + 1))
+    assert connected_components(labels, connectivity=1).max() == count
+
+
+def patches(shape, count=12, seed=0):
+    """Return irregular regions, and a picture of them in [0, 1] with a little noise."""
+    rng = np.random.default_rng(seed)
+    centres = np.ones(shape, bool)
+    centres.flat[rng.choice(centres.size, count, replace=False)] = False
+    nearest = ndimage.distance_transform_edt(centres, return_distances=False, return_indices=True)
+    truth = np.unique(np.ravel_multi_index(tuple(nearest), shape), return_inverse=True)[1]
+    shades = rng.permutation(np.linspace(0.05, 0.95, count))
+    return truth, (shades[truth] + rng.normal(0, 0.004, shape)).clip(0, 1)
+
+
+def texture(shape, seed=0, blur=1.5):
+    """Return smooth random structure in [0, 1]."""
+    field = ndimage.gaussian_filter(np.random.default_rng(seed).random(shape), blur)
+    return (field - field.min()) / np.ptp(field)
+
+
+def is_nested(fine, coarse):
+    return len(np.unique(fine.astype(np.int64) << 32 | coarse)) == len(np.unique(fine))
