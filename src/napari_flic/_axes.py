@@ -64,10 +64,12 @@ class Layout:
         return tuple(position.get(axis, slice(None)) for axis in axes)
 
     def to_volume(self, frame: Array, channels: bool = True) -> Array:
-        """See one frame of the image as (Z, Y, X, C), or one of a mask as (Z, Y, X)."""
+        """See a frame of the image, or part of one, as (Z, Y, X, C); or of a mask as (Z, Y, X)."""
         axes = [a for a in self.axes if a in SPATIAL or (channels and a in _CHANNELS)]
         order = [axes.index(letter) for letter in SPATIAL + _CHANNELS if letter in axes]
-        return frame.transpose(order).reshape(*self.shape_of(SPATIAL), *[self.channels] * channels)
+        lengths = dict(zip(axes, frame.shape, strict=True))
+        shape = [lengths.get(letter, 1) for letter in SPATIAL] + [self.channels] * channels
+        return frame.transpose(order).reshape(shape)
 
     def from_volumes(self, volumes: Array) -> Array:
         """See labels of shape (frames..., Z, Y, X) in the image's own order of axes."""

@@ -8,6 +8,7 @@ import psutil
 from ._axes import SPATIAL, Layout
 from ._engine.lattice import MAX_SIZE, Lattice
 
+_LARGE_BYTES = 8 * 10**9
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
@@ -34,6 +35,11 @@ def frame_bytes(layout: Layout, itemsize: int) -> int:
 
 def bytes_needed(layout: Layout, itemsize: int, extra_a_pixel: int = 0) -> int:
     return frame_bytes(layout, itemsize) + (4 + extra_a_pixel) * layout.length(layout.label_axes)
+
+
+def is_large(layout: Layout, itemsize: int) -> bool:
+    """Say whether working in parts is the better way: well before memory would run out."""
+    return bytes_needed(layout, itemsize) > min(memory_limit() // 2, _LARGE_BYTES)
 
 
 def require_room(layout: Layout, itemsize: int, extra_a_pixel: int = 0) -> None:

@@ -1,6 +1,7 @@
 """The starting grid: exactly K boxes, as near to cubes in physical space as they can be."""
 
 import functools
+import itertools
 import math
 from collections.abc import Sequence
 
@@ -8,6 +9,8 @@ import numpy as np
 
 from .jit import Array, kernel
 from .lattice import Shape
+
+_ATTEMPTS = 6
 
 
 def cells_of_width(shape: Sequence[int], spacing: Sequence[float], width: float) -> float:
@@ -102,11 +105,17 @@ def lay_grid(
     """
     if valid is None:
         return _unmasked_grid(shape, tuple(spacing), count)
-    overall = round(count * valid.size / int(np.count_nonzero(valid)))
-    while True:
+    # Cells that the mask cuts count as whole ones, because each surplus seed forces a merge,
+    # which costs accuracy. So look for the coarsest grid that has enough.
+    overall, best = round(count * valid.size / int(np.count_nonzero(valid))), None
+    for attempt in itertools.count():
         boxes = _regular_boxes(shape, spacing, overall)
         occupied = np.empty(len(boxes), np.bool_)
         _find_occupied(boxes, valid, occupied)
-        if np.count_nonzero(occupied) >= count:
-            return boxes[occupied], width_of_cells(shape, spacing, overall)
-        overall = min(valid.size, overall + 1 + overall // 50)
+        found = int(np.count_nonzero(occupied))
+        if found >= count and (best is None or found < len(best[0])):
+            best = boxes[occupied], width_of_cells(shape, spacing, overall)
+        if best is not None and (len(best[0]) <= 1.01 * count or attempt >= _ATTEMPTS):
+            break
+        overall = min(valid.size, max(count, math.ceil(overall * count / found) + (found < count)))
+    return best

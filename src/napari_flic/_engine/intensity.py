@@ -54,7 +54,7 @@ def _valid_pixels(image: Array, valid: Array | None, count: int) -> Array:
     pixels = _spread(image.size // image.shape[3], count)
     if valid is not None:
         pixels = pixels[valid.take(pixels)]
-        if len(pixels) < count // 4:
+        if len(pixels) < count / 4:
             everywhere = np.flatnonzero(valid)
             pixels = everywhere[_spread(len(everywhere), count)]
     return pixels

@@ -26,7 +26,7 @@ DEFAULT_COUNT = 200
 # Tuned on the training split of BSDS500 and on microscopy; docs/algorithm.md has the reasons.
 _MERGE_FLOOR = 20.0
 _MERGE_PACE = 0.75
-_HIERARCHY_PACE = 0.1
+_HIERARCHY_PACE = 0.25
 _ADAPTIVE_SEEDS = 3
 _ADAPTIVE_COMPACTNESS = 0.1
 _ADAPTIVE_CHROMA = 2.0
@@ -159,8 +159,12 @@ def search(
     return state, Cost(floor * unit**2, settings.adaptive)
 
 
-def merge_pieces(graph: Graph, count: int, cost: Cost) -> tuple[Tree, Graph]:
-    return merge(graph, count, cost, _ADAPTIVE_PACE if cost.adaptive else _MERGE_PACE)
+def merge_pieces(
+    graph: Graph, count: int, cost: Cost, exact_order: bool = False
+) -> tuple[Tree, Graph]:
+    """Merge down to `count`. With `exact_order`, cuts on the way there are good ones too."""
+    pace = _ADAPTIVE_PACE if cost.adaptive else _MERGE_PACE
+    return merge(graph, count, cost, _HIERARCHY_PACE if exact_order else pace)
 
 
 def segment(
@@ -193,4 +197,4 @@ def segment(
     tree, graph = merge_pieces(graph, count, cost)
     pieces.paint(tree.cut(count), out)
     count = len(graph.sizes) - 1
-    return count, merge(graph, 1, cost, _HIERARCHY_PACE)[0] if nested else None
+    return count, merge_pieces(graph, 1, cost, exact_order=True)[0] if nested else None
