@@ -4,6 +4,9 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+# Leaves the settings of whoever runs the tests alone.
+os.environ["NAPARI_CONFIG"] = ""
+
 # The first example of a test may compile a kernel, so there is no deadline.
 settings.register_profile(
     "seeded",

@@ -80,7 +80,7 @@ class Output:
         elif not self.path.exists() or (
             self.path.is_dir()
             and all(
-                p == self.scratch or p.parent == self.scratch and p.name[0] == "."
+                p == self.scratch or (p.parent == self.scratch and p.name[0] == ".")
                 for p in self.path.rglob("*")
             )
         ):

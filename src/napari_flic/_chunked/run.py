@@ -5,6 +5,7 @@ import hashlib
 import itertools
 import math
 import os
+import uuid
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,7 @@ from .._engine.grid import width_of_cells
 from .._engine.intensity import measure, pool
 from .._engine.team import Progress, available_cores
 from .._files.calibration import Calibration, unit_name
+from .._files.ngff import read_zarr
 from .._job import Job
 from .._memory import TooLargeError, frame_bytes, memory_limit
 from .._options import DEFAULTS
@@ -189,6 +191,9 @@ class _ChunkedRun:
     def complete(self) -> None:
         job, settings, run = self._job, self._job.settings, self._describe()
         self._output.check(run)  # Before the survey, which reads everything.
+        if job.mask is None:  # Then superpixels too large for a block can be refused at once.
+            pixels = math.prod(job.volume_shape)
+            self._plan(pixels / settings.count_for(job.volume_shape, pixels))
         intensity, valid, digest = self._survey()
         mean_sizes = {
             frame: n / settings.count_for(job.volume_shape, n) if n else 1.0
@@ -207,19 +212,29 @@ class _ChunkedRun:
         self._output.tidy()
 
 
+def open_levels(out: Path, layout: Layout) -> list[da.Array]:
+    """Return a finished run's levels, lazily and in the image's own order of axes."""
+    order = [stored_axes(layout).index(letter) for letter in layout.label_axes]
+    # A fresh name, or dask would take a later run at this path for this one.
+    return [
+        da.from_zarr(level, name=f"flic-{uuid.uuid4().hex}").transpose(order)
+        for level in read_zarr(out).levels
+    ]
+
+
 def run_chunked(
     job: Job, out: Path, calibration: Calibration, scheduler: Any, progress: Progress | None
 ) -> da.Array:
     check_progress(progress)
     if not job.options.enforce_connectivity:
         raise ValueError("Blocks are joined by merging, so leave enforce_connectivity=False out.")
-    axes, out = stored_axes(job.layout), out.absolute()
+    stored_axes(job.layout)  # Refuses axes that cannot be stored, before any work.
+    out = out.absolute()
     with connected(scheduler) as chosen:
         _ChunkedRun(job, Output(out), calibration, Runner(chosen, progress)).complete()
     if progress:
         progress(1.0)
-    finest: da.Array = da.from_zarr(str(out / "0"), name=f"flic-{os.urandom(16).hex()}")
-    return finest.transpose([axes.index(letter) for letter in job.layout.label_axes])
+    return open_levels(out, job.layout)[0]
 
 
 def flic_chunked(

@@ -30,6 +30,7 @@ class _Call:
 
     def __init__(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
         self._function, self._arguments = function, arguments
+        self.__name__ = f"flic_{function.__name__.strip('_')}"  # Names it on a dashboard.
 
     def __call__(self, *loaded: Any) -> Any:
         return self._function(*self._arguments, *loaded)
@@ -37,7 +38,7 @@ class _Call:
 
 def task(function: Callable[..., Any], *arguments: Any, lazy: tuple[Any, ...] = ()) -> Any:
     """Delay a call. The `lazy` arguments come last, and are computed first."""
-    return delayed(_Call(function, arguments), name=f"flic-{function.__name__}", pure=False)(*lazy)
+    return delayed(_Call(function, arguments), pure=False)(*lazy)
 
 
 @contextlib.contextmanager
@@ -83,7 +84,7 @@ class Runner:
         if distributed and isinstance(self._scheduler, distributed.Client):
             futures = self._scheduler.compute(tasks)
             try:
-                for future in distributed.as_completed(futures):
+                for future in distributed.as_completed(futures, loop=self._scheduler.loop):
                     future.result()
                     self.advance(share / len(tasks))
                 return list(self._scheduler.gather(futures))

@@ -46,7 +46,7 @@ class Painter:
             return np.zeros((*self._size, 3), np.uint8)
         cut = tuple(slice(None) if a in self._letters else position.get(a, 0) for a in "ZYX")
         shown = to_rgb(resample(take.image[cut], self._size), self._range(index))
-        return np.asarray(shown * 0.8, np.uint8)  # Dimmed, so that the marks stand out.
+        return np.asarray(shown * (1 - marks.DIMMING), np.uint8)
 
     def _on_picture(self, points: Array) -> list[float]:
         """Turn (row, column) points into the flat list of x and y that Pillow takes."""
@@ -60,10 +60,11 @@ class Painter:
         labels = resample(plane.section(frame.labels), self._size)
         if frame.superpixel is not None:
             _blend(picture, labels == frame.superpixel, marks.CURRENT, marks.CURRENT_OPACITY)
-        picture[outline(labels)] = marks.rgb(marks.OUTLINE)
+        _blend(picture, outline(labels), marks.OUTLINE, 0.7)
         moved = np.zeros(frame.labels.shape, np.bool_)
         moved[tuple(frame.moved.T)] = True
-        picture[resample(plane.section(moved), self._size)] = marks.rgb(marks.colour_of(frame))
+        just_moved = resample(plane.section(moved), self._size)
+        _blend(picture, just_moved, marks.colour_of(frame), marks.MOVED_OPACITY)
 
         canvas = Image.fromarray(picture)
         pen = ImageDraw.Draw(canvas)

@@ -13,12 +13,13 @@ OUTLINE, CURRENT, SEED, TRAIL = "#F0E442", "#FFFFFF", "#FFFFFF", "#CC79A7"
 LEGEND = (
     ("→", "forward pass", FORWARD),
     ("←", "backward pass", BACKWARD),
-    ("■", "current superpixel", CURRENT),
-    ("■", "pixels just moved", None),  # In the colour of the pass.
+    ("■", "being scanned", CURRENT),
+    ("■", "just moved", None),  # In the colour of the pass.
     ("●", "seed", SEED),
     ("━", "seed's trail", TRAIL),
 )
-CURRENT_OPACITY, MOVED_OPACITY = 0.35, 0.9
+CURRENT_OPACITY, MOVED_OPACITY = 0.45, 0.8
+DIMMING = 0.3  # Of everything else, so that the marks stand out.
 
 
 def colour_of(frame: Frame) -> str:
@@ -60,7 +61,7 @@ def focus(frame: Frame) -> tuple[int, ...] | None:
 def scan_lines(frame: Frame, rows: int, columns: int) -> Array:
     """Return the box, and an arrow at the scan position, as (lines, 2 ends, row and column).
 
-    The arrow runs along the row being scanned and ends at the pixel that moved last. Once the
+    The arrow runs along the row being scanned up to a ring around the pixel that moved last. Once the
     pass is over, it points from the corner where the scan began to where it ended.
     """
     if frame.box is None:
@@ -77,7 +78,9 @@ def scan_lines(frame: Frame, rows: int, columns: int) -> Array:
             tail, tip = start, end
         else:
             y, x = frame.moved[-1, [rows, columns]] if len(frame.moved) else np.add(start, sign / 2)
-            tail, tip = (y, min(start[1] * sign, x * sign - 2 * head) * sign), (y, x - sign / 2)
+            tail, tip = (y, min(start[1] * sign, x * sign - 2 * head - 2) * sign), (y, x - 2 * sign)
+            ring = [(y - 2, x), (y, x + 2), (y + 2, x), (y, x - 2)]
+            lines += [(ring[i - 1], ring[i]) for i in range(4)]
         dy, dx = np.subtract(tip, tail) * head / np.hypot(*np.subtract(tip, tail))
         barbs = [(tip[0] - dy + side * dx, tip[1] - dx - side * dy) for side in (-0.6, 0.6)]
         lines += [(tail, tip), (barbs[0], tip), (barbs[1], tip)]

@@ -3,6 +3,8 @@
 from .frame import Frame
 from .marks import BACKWARD, FORWARD, LEGEND
 
+_ONE_LINE = "white-space:nowrap"
+
 
 def legend_html(columns: int) -> str:
     cells = []
@@ -10,7 +12,7 @@ def legend_html(columns: int) -> str:
         colours = [colour] if colour else [FORWARD, BACKWARD]
         signs = "".join(f'<span style="color:{each}"><b>{symbol}</b></span>' for each in colours)
         cells.append(
-            f'<td align="center" bgcolor="#3a3f47">{signs}</td><td>&nbsp;{meaning}&nbsp;&nbsp;</td>'
+            f'<td align="center" bgcolor="#3a3f47">{signs}</td><td style="{_ONE_LINE}">&nbsp;{meaning}&nbsp;</td>'
         )
     rows = ["".join(cells[start : start + columns]) for start in range(0, len(cells), columns)]
     return f"<table><tr>{'</tr><tr>'.join(rows)}</tr></table>"
@@ -22,12 +24,14 @@ def inspector_html(frame: Frame) -> str:
         return ""
     rows = [("th", ["Seed", "Colour", "Spatial", "Distance", ""])]
     for seed in sorted(frame.candidates, key=lambda each: (not each.wins, each.distance)):
-        note = "✓ wins" if seed.wins else "its own" if seed.was_own else ""
+        note = "wins" if seed.wins else "own" if seed.was_own else ""
         numbers = [f"{value:.2f}" for value in (seed.colour, seed.spatial, seed.distance)]
         rows.append(("th" if seed.wins else "td", [str(seed.label), *numbers, note]))
     body = "".join(
         "<tr>"
-        + "".join(f'<{tag} align="right">{cell}&nbsp;&nbsp;</{tag}>' for cell in cells)
+        + "".join(
+            f'<{tag} align="right" style="{_ONE_LINE}">{cell}&nbsp;</{tag}>' for cell in cells
+        )
         + "</tr>"
         for tag, cells in rows
     )

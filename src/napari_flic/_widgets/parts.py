@@ -1,0 +1,143 @@
+"""Small pieces of interface that the widgets share."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+from magicgui.widgets import ComboBox, Container, Label, PushButton, Widget
+from qtpy.QtCore import QEvent, QObject, Qt
+from qtpy.QtWidgets import QFrame, QScrollArea, QSizePolicy, QVBoxLayout, QWidget
+
+_LEAST_DOCK_SIZE = (310, 240)
+_Slider = TypeVar("_Slider", bound=Widget)
+
+
+def group(widgets: Sequence[Widget], **settings: Any) -> Container[Widget]:
+    container = Container(widgets=widgets, **settings)
+    container.margins = (0, 0, 0, 0)
+    container.native.layout().setSpacing(4)
+    return container
+
+
+def row(*widgets: Widget, **settings: Any) -> Container[Widget]:
+    return group(widgets, layout="horizontal", labels=False, **settings)
+
+
+def folded(title: str, tooltip: str, content: Widget) -> Container[Widget]:
+    """Put `content` behind a heading that opens it."""
+    heading = PushButton(text=f"▸ {title}", tooltip=tooltip)
+    heading.native.setStyleSheet("text-align: left; background: transparent; font-weight: bold")
+
+    def toggle() -> None:
+        opens = content.native.isHidden()
+        content.visible, heading.text = opens, f"{'▾' if opens else '▸'} {title}"
+
+    heading.changed.connect(toggle)
+    content.hide()
+    return group([heading, content], labels=False)
+
+
+def paragraph(text: str = "", rich: bool = False, **settings: Any) -> Label:
+    """Return a label that wraps, and so never widens the dock."""
+    label = Label(value=text, **settings)
+    label.native.setWordWrap(True)
+    label.native.setTextFormat(Qt.TextFormat.RichText if rich else Qt.TextFormat.PlainText)
+    policy = QSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Minimum)
+    policy.setHeightForWidth(True)
+    label.native.setSizePolicy(policy)
+    return label
+
+
+def narrow(box: ComboBox) -> ComboBox:
+    """Keep a long entry from widening the dock."""
+    box.native.setSizeAdjustPolicy(
+        box.native.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
+    )
+    box.native.setMinimumContentsLength(6)
+    return box
+
+
+def with_readout_tooltip(slider: _Slider) -> _Slider:
+    """Give a slider's number the slider's tooltip, which magicgui leaves out."""
+    slider.native.setToolTip(slider.tooltip)
+    return slider
+
+
+def make_scrollable(container: Container[Widget]) -> None:
+    """Scroll a dock's contents. napari would dock magicgui's scrollable one without its bars."""
+    inner = QWidget()
+    layout = QVBoxLayout(inner)
+    layout.setContentsMargins(4, 2, 6, 2)
+    layout.setSpacing(5)
+    for child in container:
+        layout.addWidget(child.native)
+    layout.addStretch()
+    area = QScrollArea()
+    area.setWidget(inner)
+    area.setWidgetResizable(True)
+    area.setFrameShape(QFrame.Shape.NoFrame)
+    area.setMinimumSize(*_LEAST_DOCK_SIZE)
+    container.margins = (0, 0, 0, 0)
+    container.native.layout().addWidget(area)
+
+
+class DockWatcher(QObject):  # type: ignore[misc]
+    """Tells a widget when it is shown, hidden, or taken out of its dock for good."""
+
+    def __init__(
+        self,
+        native: Any,
+        shown: Callable[[], None],
+        hidden: Callable[[], None],
+        closed: Callable[[], None],
+    ) -> None:
+        super().__init__(native)
+        self._shown, self._hidden, self._closed = shown, hidden, closed
+        native.installEventFilter(self)
+
+    def eventFilter(self, watched: Any, event: Any) -> bool:
+        kind = event.type()
+        if kind == QEvent.Type.Show:
+            self._shown()
+        elif kind == QEvent.Type.Hide:
+            self._hidden()
+        elif kind == QEvent.Type.Close or (
+            kind == QEvent.Type.ParentChange and watched.parent() is None
+        ):
+            self._closed()
+        return False
+
+
+class Bindings:
+    """Connections to a viewer, which can all be undone at once."""
+
+    def __init__(self, viewer: Any) -> None:
+        self._viewer = viewer
+        self._undo: list[Callable[[], object]] = []
+
+    def __bool__(self) -> bool:
+        return bool(self._undo)
+
+    def event(self, emitter: Any, callback: Callable[..., object]) -> None:
+        emitter.connect(callback, position="last")
+        self._undo.append(lambda: emitter.disconnect(callback))
+
+    def mouse(self, callbacks: list[Any], callback: Callable[..., object]) -> None:
+        callbacks.append(callback)
+        self._undo.append(lambda: callback in callbacks and callbacks.remove(callback))
+
+    def key(self, key: str, callback: Callable[..., object]) -> None:
+        keymap = self._viewer.keymap
+        before = dict(keymap)
+        self._viewer.bind_key(key, callback, overwrite=True)
+        bound = next(each for each, function in keymap.items() if function is callback)
+        self._undo.append(
+            lambda: (
+                keymap.update({bound: before[bound]})
+                if bound in before
+                else keymap.pop(bound, None)
+            )
+        )
+
+    def release(self) -> None:
+        while self._undo:
+            self._undo.pop()()

@@ -1,0 +1,164 @@
+import imageio_ffmpeg
+import numpy as np
+import pytest
+from helpers import texture
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from PIL import Image
+from scipy import ndimage
+from skimage import data
+
+from napari_flic import flic, record
+from napari_flic._replay.tour import TICK_SECONDS, Tour
+
+STEP_SIZES = ["pixel", "pass", "superpixel", "iteration"]
+IMAGE = texture((24, 30))
+CASES = {
+    "plane": (IMAGE, {}),
+    "eight neighbours": (IMAGE, {"connectivity": 2}),
+    "forward": (IMAGE, {"scan": "forward"}),
+    "adaptive": (IMAGE, {"adaptive": True}),
+    "unmerged": (IMAGE, {"enforce_connectivity": False}),
+    "masked": (IMAGE, {"mask": IMAGE > 0.3, "start_label": 7}),
+    "volume": (texture((6, 10, 12)), {"spacing": (2, 1, 1)}),
+    "stack": (texture((14, 2, 9, 12)), {"axes": "XTCY"}),
+}
+ALL_CASES = CASES | {
+    "gradient": (IMAGE, {"init": "gradient"}),
+    "separate": (IMAGE, {"update": "separate"}),
+    "both": (IMAGE, {"init": "gradient", "update": "separate"}),
+}
+
+
+def centroids(labels):
+    return ndimage.center_of_mass(np.ones(labels.shape), labels, np.unique(labels[labels > 0]))
+
+
+@pytest.mark.parametrize("by", STEP_SIZES)
+@pytest.mark.parametrize("case", ALL_CASES)
+def test_frames_lead_from_the_grid_to_the_result(case, by):
+    image, options = ALL_CASES[case]
+    recording = record(image, 9, **options)
+    frames = list(recording.frames(by))
+    unmerged = options | {"enforce_connectivity": False}
+    np.testing.assert_array_equal(frames[0].labels, flic(image, 9, max_num_iter=0, **unmerged))
+    np.testing.assert_array_equal(frames[-2].labels, flic(image, 9, **unmerged))
+    np.testing.assert_array_equal(frames[-1].labels, flic(image, 9, **options))
+    np.testing.assert_array_equal(recording.labels, frames[-1].labels)
+    for before, after in zip(frames, frames[1:-1], strict=False):
+        changed = set(map(tuple, np.argwhere(before.labels != after.labels)))
+        if by == "iteration":  # A pixel may have gone and come back.
+            assert changed <= set(map(tuple, after.moved))
+            so_far = flic(image, 9, max_num_iter=after.iteration, **unmerged)
+            assert case == "stack" or np.array_equal(after.labels, so_far)
+        else:
+            assert changed == set(map(tuple, after.moved))
+            assert (before.labels[tuple(after.moved.T)] == after.superpixel).all()
+            assert (after.labels[after.box] == after.superpixel).sum() == (
+                after.labels == after.superpixel
+            ).sum()
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_each_seed_is_the_mean_of_its_pixels(case):
+    image, options = CASES[case]
+    for frame in record(image, 9, **options).frames("pixel"):
+        np.testing.assert_allclose(frame.seeds, centroids(frame.labels), atol=1e-9)
+
+
+def test_separate_seeds_move_only_between_iterations():
+    frames = record(IMAGE, 9, update="separate").frames("superpixel")
+    for index, frame in enumerate(frames[:-1]):
+        np.testing.assert_allclose(frame.seeds, centroids(frames[index // 9 * 9].labels))
+
+
+@pytest.mark.parametrize("update", ["joint", "separate"])
+def test_gradient_seeds_start_on_a_pixel_beside_the_centroid(update):
+    grid = record(IMAGE, 9, init="gradient", update=update).frames()[0]
+    np.testing.assert_array_equal(grid.seeds, grid.seeds.round())
+    assert 0.5 < np.abs(grid.seeds - centroids(grid.labels)).max() <= 1.5
+
+
+@pytest.mark.parametrize("case", ["plane", "forward", "volume"])
+def test_passes_run_in_raster_order_or_its_reverse(case):
+    image, options = CASES[case]
+    passes = record(image, 9, **options).frames("pass")[1:-1]
+    second = "forward" if case == "forward" else "backward"
+    assert [frame.direction for frame in passes] == ["forward", second] * 18
+    assert max(len(frame.moved) for frame in passes[1::2]) > 1
+    for frame in passes:
+        moved = frame.moved.tolist()
+        assert moved == sorted(moved, reverse=frame.direction == "backward")
+
+
+@settings(max_examples=40)
+@given(
+    st.sampled_from(list(ALL_CASES)),
+    st.sampled_from(STEP_SIZES),
+    st.lists(st.floats(0, 1), max_size=12),
+)
+def test_seeking_gives_the_frame_that_stepping_gives_from_either_side(case, by, shares):
+    image, options = ALL_CASES[case]
+    frames = record(image, 4, **options).frames(by)
+    forward, backward = list(frames), list(reversed(frames))[::-1]
+    for index in (round(share * (len(frames) - 1)) for share in shares):
+        sought = frames[index]
+        for stepped in (forward[index], backward[index]):
+            assert sought.caption == stepped.caption
+            assert sought.candidates == stepped.candidates
+            np.testing.assert_array_equal(sought.labels, stepped.labels)
+            np.testing.assert_array_equal(sought.seeds, stepped.seeds)
+
+
+@pytest.mark.parametrize("case", ALL_CASES)
+def test_the_winner_is_the_nearest_candidate(case):
+    image, options = ALL_CASES[case]
+    for frame in record(image, 9, **options).frames("pixel")[1:-1]:
+        (winner,) = (seed for seed in frame.candidates if seed.wins)
+        assert winner.label == frame.labels[tuple(frame.moved[0])]
+        assert winner.distance == pytest.approx(min(seed.distance for seed in frame.candidates))
+
+
+def test_candidates_give_the_papers_terms():
+    frames = record(IMAGE, 9, 7).frames("pixel")
+    low, high = np.sort(IMAGE, axis=None)[[7, -8]]
+    before, frame = frames[49], frames[50]
+    for seed in frame.candidates:
+        contrast = IMAGE[tuple(frame.moved[0])] - IMAGE[before.labels == seed.label].mean()
+        gap = np.linalg.norm(frame.moved[0] - before.seeds[seed.label - 1])
+        assert seed.colour == pytest.approx(100 * abs(contrast) / (high - low), abs=0.05)
+        assert seed.spatial == pytest.approx(7 * gap / np.sqrt(IMAGE.size / 9))
+
+
+def test_mistakes_are_named(tmp_path):
+    recording = record(IMAGE, 9)
+    with pytest.raises(ValueError, match="'pixel', 'pass'"):
+        recording.frames("step")
+    with pytest.raises(ValueError, match=r"\.gif or \.mp4"):
+        recording.save(tmp_path / "run.avi")
+    with pytest.raises(TypeError, match="no option 'slic_zero'"):
+        record(IMAGE, slic_zero=True)
+
+
+def test_a_default_run_plays_in_about_20_seconds_with_distinct_passes():
+    frames = record(data.astronaut()).frames()
+    tour = Tour(frames)
+    assert 18 < len(tour) * TICK_SECONDS < 22
+    shown, ticks = np.unique([tour.at(tick)[0] for tick in range(len(tour))], return_counts=True)
+    assert ticks.min() * TICK_SECONDS >= 0.25
+    directions = [frames[index].direction for index in shown[1:-1]]
+    assert directions == ["forward", "backward"] * (len(directions) // 2)
+
+
+@pytest.mark.parametrize("case", ["plane", "volume", "stack"])
+def test_movies(case, tmp_path):
+    image, options = CASES[case]
+    recording = record(image, 9, **options)
+    recording.save(tmp_path / "run.gif", speed=4)
+    recording.save(tmp_path / "run.MP4", speed=4)
+    with Image.open(tmp_path / "run.gif") as movie:
+        assert movie.n_frames > 10
+    assert imageio_ffmpeg.count_frames_and_secs(str(tmp_path / "run.MP4"))[1] == pytest.approx(
+        5, abs=1
+    )
+    assert len(list(tmp_path.iterdir())) == 2

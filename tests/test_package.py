@@ -1,0 +1,138 @@
+"""How the package is put together and installed."""
+
+import ast
+import inspect
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from skimage import data
+
+import napari_flic
+from napari_flic._options import DEFAULTS, DESCRIPTIONS
+
+ROOT = Path(__file__).parents[1]
+PACKAGE = Path(napari_flic.__file__).parent
+
+
+def python(*arguments, cwd=None, **environment):
+    done = subprocess.run(
+        [sys.executable, *map(str, arguments)],
+        cwd=cwd,
+        env=os.environ | environment,
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def imports(file):
+    """Yield each import's absolute name."""
+    package = file.relative_to(PACKAGE.parent).parts[:-1]
+    for node in ast.walk(ast.parse(file.read_text("utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            base = package[: len(package) - node.level + 1] if node.level else ()
+            yield ".".join([*base, node.module or ""])
+
+
+def test_imports_point_toward_the_engine():
+    for file in PACKAGE.rglob("*.py"):
+        for name in imports(file):
+            top = name.split(".")[0]
+            if file.parent.name == "_engine" and top == "napari_flic":
+                assert name.startswith("napari_flic._engine"), (file, name)
+            if file.parent.name != "_widgets" and file.name != "_cli.py":
+                assert top not in ("napari", "qtpy", "magicgui"), (file, name)
+                assert "_widgets" not in name, (file, name)
+
+
+def test_flic_loads_neither_napari_nor_qt():
+    code = "import sys, napari_flic; napari_flic.flic([[1, 2], [3, 4]]); print(*sys.modules)"
+    loaded = set(python("-c", code).split())
+    assert "numba" in loaded
+    assert not loaded & {"napari", "qtpy", "PyQt6", "magicgui", "pandas", "dask"}
+
+
+def test_flic_has_every_option_with_its_default():
+    parameters = inspect.signature(napari_flic.flic).parameters
+    for name in DESCRIPTIONS:
+        assert parameters[name].default == getattr(DEFAULTS, name)
+        assert f"\n    {name} : " in "\n" + inspect.getsource(napari_flic.flic)
+
+
+def test_a_processor_without_wide_vectors_gives_the_same_labels(tmp_path):
+    code = "import numpy, napari_flic, skimage.data as d; numpy.save('a', napari_flic.flic(d.coffee(), sigma=1))"
+    python("-c", code, cwd=tmp_path, NUMBA_CPU_NAME="generic", NUMBA_CACHE_DIR=str(tmp_path))
+    np.testing.assert_array_equal(
+        np.load(tmp_path / "a.npy"), napari_flic.flic(data.coffee(), sigma=1)
+    )
+
+
+def test_bounds_checking_covers_the_vector_loads(tmp_path):
+    code = (
+        "import numba, numpy; from napari_flic._engine.simd import equal_bits, load\n"
+        "read = numba.njit(lambda a, i: equal_bits(load(a, i, 8), 0))\n"
+        "print(read(numpy.zeros(9, 'i4'), 1))\n"
+        "try: read(numpy.zeros(9, 'i4'), 2)\n"
+        "except IndexError: print('caught')"
+    )
+    assert python("-c", code, NUMBA_BOUNDSCHECK="1").split() == ["255", "caught"]
+
+
+def test_the_manifest_is_valid():
+    assert (
+        "valid"
+        in python("-m", "npe2", "validate", "--imports", "napari-flic")
+        .replace("invalid", "")
+        .lower()
+    )
+
+
+@pytest.mark.parametrize("route", ["wheel", "git"])
+def test_it_installs_outside_the_checkout(tmp_path, route):
+    copy, site = tmp_path / "copy", tmp_path / "site"
+    shutil.copytree(ROOT / "src", copy / "src", ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "napari.yaml", "README.md", "LICENSE"):
+        shutil.copy(ROOT / name, copy)
+    if route == "wheel":
+        python("-m", "build", "--no-isolation", copy)  # By way of the sdist.
+        source = next((copy / "dist").glob("*.whl"))
+    else:
+        git = [
+            "git",
+            "-c",
+            "user.name=test",
+            "-c",
+            "user.email=test@example.invalid",
+            "-c",
+            "commit.gpgsign=false",
+        ]
+        for command in (["init"], ["add", "."], ["commit", "-m", "Copy"]):
+            subprocess.run(git + command, cwd=copy, check=True, capture_output=True)
+        source = f"git+{copy.as_uri()}"
+    python(
+        "-m",
+        "pip",
+        "install",
+        "--no-deps",
+        "--no-index",
+        "--no-build-isolation",
+        "--target",
+        site,
+        source,
+    )
+    code = "import napari_flic as f; print(f.__file__, f.flic([[0, 0, 9, 9]], 2))"
+    assert (
+        python("-c", code, cwd=tmp_path, PYTHONPATH=str(site))
+        == f"{site / 'napari_flic' / '__init__.py'} [[1 1 2 2]]\n"
+    )
+    assert (site / "napari_flic_manifest" / "napari.yaml").read_text() == (
+        ROOT / "napari.yaml"
+    ).read_text()
