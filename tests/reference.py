@@ -12,9 +12,11 @@ import numpy as np
 f32 = np.float32
 
 
-def squared_distance(point, seed, weights):
-    gaps = np.pad(f32(point) * weights - seed, (0, -len(point) % 8))
-    s = sum((gaps * gaps).reshape(-1, 8))
+def excess_distance(point, seed, own_seed, weights):
+    """Return how much greater the squared distance to `seed` is than that to `own_seed`."""
+    gaps = (np.pad(f32(point) * weights - each, (0, -len(point) % 8)) for each in (seed, own_seed))
+    to_seed, to_own = (sum((gap * gap).reshape(-1, 8)) for gap in gaps)
+    s = to_seed - to_own
     return ((s[0] + s[2]) + (s[1] + s[3])) + ((s[4] + s[6]) + (s[5] + s[7]))
 
 
@@ -57,9 +59,10 @@ def search(features, grid, weights, iterations, connectivity, init, scan, update
         for k, backward in itertools.product(superpixels, (False, scan == "back-and-forth")):
             for p in members(k)[:: -1 if backward else 1]:
                 candidates = [k, *(labels[q] for q in around(p, neighbourhood))]
-                best = min(
-                    candidates, key=lambda j, p=p: squared_distance(points[p], seeds[j], weights)
-                )
+                excess = [
+                    excess_distance(points[p], seeds[j], seeds[k], weights) for j in candidates
+                ]
+                best = candidates[np.argmin(excess)]
                 if best != k and sizes[k] > 1:
                     labels[p] = best
                     for j, sign in ((k, -1), (best, 1)):

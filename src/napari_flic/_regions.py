@@ -14,8 +14,6 @@ from ._engine.jit import Array, kernel
 from ._engine.lattice import Lattice
 from ._job import as_array_like, checked_spacing
 
-_BAND_VALUES = 1 << 17
-
 
 def checked_labels(labels: Any, name: str = "labels") -> Array:
     array = np.asarray(as_array_like(labels, name))
@@ -98,7 +96,7 @@ def _measure_frame(
     geometry, boxes = np.zeros((len(names), 4), np.int64), np.zeros((len(names), 6), np.int64)
     boxes[:, :3] = labels.shape
     moments = np.zeros((len(names), channels, 3))
-    for z, top, bottom in Lattice.of(labels.shape).bands(_BAND_VALUES // max(1, channels)):
+    for z, top, bottom in Lattice.of(labels.shape).bands(channels):
         rows = labels[z, top:bottom].astype(np.int64, order="C") - low
         _add_band(
             rows,

@@ -138,7 +138,7 @@ def test_workers_change_nothing(shape, count):
     np.testing.assert_array_equal(record(image, count).labels, alone)
 
 
-def test_bands_visited_at_once_share_no_superpixel():
+def test_tiles_visited_at_once_share_no_superpixel():
     take = record(texture((1100, 1200), blur=4), 5000, 0.5, max_num_iter=1)._timeline.takes[0]
     take.seek(len(take.moves))
     touching = adjacency(take.state.lattice.view(take.state.labels)[0])
@@ -152,7 +152,7 @@ def test_bands_visited_at_once_share_no_superpixel():
         assert len(reached) == len(set(reached))
 
 
-def test_bands_leave_no_seam():
+def test_tiles_leave_no_seam():
     image = np.tile(data.gravel(), (3, 3))[:1200, :1200]
     across = np.diff(flic(image, 5000), axis=0).astype(bool).mean(axis=1)
     cuts = [across[row - 8 : row + 9].mean() for row in (300, 600, 900)]

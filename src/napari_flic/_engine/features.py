@@ -4,48 +4,66 @@ import numpy as np
 
 from .colour import FINE_WHITE, UNIT, write_lab
 from .intensity import Intensity
-from .jit import Array
-from .lattice import Lattice
+from .jit import Array, kernel, read_only
+from .lattice import Band, Lattice
+from .simd import put
 from .team import Team
 
-_LIMIT = 1000 * UNIT  # Ten times the usual range: hot pixels are clipped here.
-_BAND_VALUES = 1 << 17
+_LIMIT = 1000.0 * UNIT  # Ten times the usual range: hot pixels are clipped here.
+_COMPILED_FOR = tuple(map(np.dtype, ("u1", "u2", "f4", "f8")))  # Others are converted first.
 
 
-def _rescaled(values: Array, intensity: Intensity, top: int, low: int, high: int) -> Array:
-    factor = np.divide(
-        top, intensity.span, out=np.zeros(len(intensity.span)), where=intensity.span > 0
-    )
-    width = values.shape[1]
-    # Whole rows at once: numpy is slow to loop over a short channel axis.
-    scaled = values.astype(np.float64, order="C").reshape(len(values), -1)
-    with np.errstate(invalid="ignore", over="ignore"):
-        scaled -= np.tile(intensity.low, width)
-        scaled *= np.tile(factor, width)
-    np.fmin(np.fmax(scaled, low, out=scaled), high, out=scaled)  # These also replace NaN.
-    return np.rint(scaled, out=scaled).reshape(values.shape)
+@kernel
+def _scale_rows(
+    rows: Array,
+    low: Array,
+    gain: Array,
+    limits: tuple[float, float],
+    out: Array,
+    start: int,
+    row: int,
+) -> None:
+    for y in range(rows.shape[0]):
+        for i in range(rows.shape[1]):
+            value = (rows[y, i] - low[i]) * gain[i]
+            value = value if value > limits[0] else limits[0]  # This also replaces NaN.
+            put(out, start + y * row + i, np.int32(np.rint(min(value, limits[1]))))
 
 
 def compute_features(
     lattice: Lattice, image: Array, intensity: Intensity, chroma: float, team: Team
 ) -> Array:
     """Scale a (Z, Y, X, C) image. `chroma` weights CIELAB's a and b."""
-    channels = image.shape[3]
+    channels, lab = image.shape[3], intensity.lab
     features = lattice.zeros(np.int16, channels)
-    is_plain_rgb = image.dtype == np.uint8 and (intensity.low[0], intensity.span[0]) == (0, 255)
+    is_plain_rgb = lab and image.dtype == np.uint8 and intensity.span[0] == 255
+    if not is_plain_rgb:
+        top, limits = (
+            (FINE_WHITE, (0.0, float(FINE_WHITE))) if lab else (100 * UNIT, (-_LIMIT, _LIMIT))
+        )
+        gains = top / np.where(intensity.span > 0, intensity.span, np.inf)
+        # A value for each entry of a row lets the loop vectorise for any number of channels.
+        low, gain = np.tile(intensity.low, lattice.width), np.tile(gains, lattice.width)
 
-    def fill(band: tuple[int, int, int]) -> None:
+    def scale(values: Array, out: Array, start: int, row: int) -> None:
+        values = values if values.dtype in _COMPILED_FOR else values.astype(np.float64)
+        rows = read_only(values).reshape(len(values), -1)
+        _scale_rows(rows, low, gain, limits, out, start * channels, row * channels)
+
+    def fill(band: Band) -> None:
         z, first, last = band
-        values = image[z, first:last]
-        if not intensity.lab:
-            scaled = _rescaled(values, intensity, 100 * UNIT, -_LIMIT, _LIMIT)
-            lattice.view(features)[z, first:last] = scaled
-            return
-        if not is_plain_rgb:
-            values = _rescaled(values, intensity, FINE_WHITE, 0, FINE_WHITE).astype(np.uint16)
-        start = lattice.origin + z * lattice.plane + first * lattice.row
-        write_lab(values, chroma, features, start, lattice.row)
+        values, start = (
+            image[z, first:last],
+            lattice.origin + z * lattice.plane + first * lattice.row,
+        )
+        if not lab:
+            scale(values, features, start, lattice.row)
+        elif is_plain_rgb:
+            write_lab(values, chroma, features, start, lattice.row)
+        else:
+            fine = np.empty((values.shape[0] * values.shape[1], 3), np.int16)
+            scale(values, fine, 0, lattice.width)
+            write_lab(fine.reshape(values.shape), chroma, features, start, lattice.row)
 
-    is_direct = intensity.lab and is_plain_rgb
-    team.map(fill, lattice.bands() if is_direct else lattice.bands(_BAND_VALUES // channels))
+    team.each(fill, lattice.bands(channels))
     return features

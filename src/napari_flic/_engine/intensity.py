@@ -14,6 +14,7 @@ _MOST_VALUES = 1 << 20  # Bounds the sample of an image with hundreds of channel
 _NOISE_POINTS = 1024
 _MEDIAN_ROUGHNESS = 1.652  # The median absolute second difference of white noise of deviation 1.
 _TEXTURE = 3.5  # What the texture of a busy photograph adds to the estimate, in colour units.
+_WITH_DIFFERENCES = np.vstack([np.eye(3), np.diff(np.eye(3), axis=0) / 2**0.5])
 
 
 class Sample(NamedTuple):
@@ -38,7 +39,6 @@ class Intensity(NamedTuple):
         return 1 if self.lab else max(1, int(np.count_nonzero(self.span)))
 
 
-@functools.lru_cache(8)
 def _even_fractions(count: int) -> Array:
     """Spread points over [0, 1) with no period that an image's rows could share."""
     return np.asarray((np.arange(count) + np.arange(count) ** 2 * _GOLDEN % 1) / count)
@@ -50,16 +50,6 @@ def _spread(population: int, count: int) -> Array:
     return (_even_fractions(count) * population).astype(np.intp)
 
 
-def _valid_pixels(image: Array, valid: Array | None, count: int) -> Array:
-    pixels = _spread(image.size // image.shape[3], count)
-    if valid is not None:
-        pixels = pixels[valid.take(pixels)]
-        if len(pixels) < count / 4:
-            everywhere = np.flatnonzero(valid)
-            pixels = everywhere[_spread(len(everywhere), count)]
-    return pixels
-
-
 def _gather(image: Array, pixels: Array) -> Array:
     """Return the values at flat `pixels`, channels first."""
     if image.flags.c_contiguous:
@@ -67,45 +57,65 @@ def _gather(image: Array, pixels: Array) -> Array:
     return np.ascontiguousarray(image[np.unravel_index(pixels, image.shape[:3])].T)
 
 
-def _roughness(image: Array, valid: Array | None, spacing: Sequence[float], pixels: Array) -> Array:
-    shape = image.shape[:3]
+def _triples(shape: Sequence[int], spacing: Sequence[float], pixels: Array) -> Array:
+    """Extend some of the flat `pixels` to three in a line along the finest axis."""
     axis = min((2, 1, 0), key=lambda axis: (shape[axis] < 3, spacing[axis]))
-    stride = math.prod(shape[axis + 1 :])
-    triples = pixels[pixels // stride % shape[axis] < shape[axis] - 2, None] + (
-        0,
-        stride,
-        2 * stride,
-    )
-    if valid is not None:
-        triples = triples[valid.take(triples).all(axis=1)]
-    values = _gather(image, triples).astype(np.float64)
-    return np.asarray((values[:, 0] - values[:, 1]) + (values[:, 2] - values[:, 1]))
+    stride, firsts = math.prod(shape[axis + 1 :]), pixels[:: 1 + len(pixels) // _NOISE_POINTS]
+    return firsts[firsts // stride % shape[axis] < shape[axis] - 2, None] + stride * np.arange(3)
+
+
+@functools.lru_cache(8)
+def _even_places(
+    shape: tuple[int, ...], spacing: tuple[float, ...], count: int
+) -> tuple[Array, Array]:
+    pixels = _spread(math.prod(shape), count)
+    return pixels, _triples(shape, spacing, pixels)
+
+
+def _valid_places(valid: Array, spacing: tuple[float, ...], count: int) -> tuple[Array, Array]:
+    pixels, triples = _even_places(valid.shape, spacing, count)
+    pixels = pixels[valid.take(pixels)]
+    if len(pixels) < count / 4:
+        everywhere = np.flatnonzero(valid)
+        pixels = everywhere[_spread(len(everywhere), count)]
+        triples = _triples(valid.shape, spacing, pixels)
+    return pixels, triples[valid.take(triples).all(axis=1)]
 
 
 def _sorted(values: Array) -> Array:
     return np.sort(values, axis=1, kind="stable" if values.itemsize == 1 else None)
 
 
-def _extremes(ordered: Array) -> Array:
+def _extremes(ordered: Array) -> tuple[list[float], list[float]]:
     """Return the 0.1 and 99.9 percentiles, leaving out a few values even of a small image."""
     count = ordered.shape[1]
     skipped = max(count // 1000, min(8, count // 100))
-    return np.array([ordered[:, skipped], ordered[:, -1 - skipped]], np.float64)
+    return ordered[:, skipped].tolist(), ordered[:, -1 - skipped].tolist()
 
 
-def draw_sample(image: Array, valid: Array | None, spacing: Sequence[float], count: int) -> Sample:
+def draw_sample(
+    image: Array, valid: Array | None, spacing: tuple[float, ...], count: int
+) -> Sample:
     """Sample about `count` valid pixels of a (Z, Y, X, C) image."""
     channels = image.shape[3]
-    pixels = _valid_pixels(image, valid, min(count, max(256, _MOST_VALUES // channels)))
+    count = min(count, max(256, _MOST_VALUES // channels))
+    pixels, triples = (
+        _even_places(image.shape[:3], spacing, count)
+        if valid is None
+        else _valid_places(valid, spacing, count)
+    )
     values = _sorted(_gather(image, pixels))
     rare = [np.empty(0)] * channels
-    for channel, (low, high) in enumerate(_extremes(values).T.tolist() if len(pixels) else ()):
+    for channel, (low, high) in enumerate(
+        zip(*_extremes(values), strict=True) if len(pixels) else ()
+    ):
         if low == high:
             differs = image[..., channel] != low
             found = image[..., channel][differs if valid is None else differs & valid]
             rare[channel] = found[_spread(len(found), _NOISE_POINTS)].astype(np.float64)
-    roughness = _roughness(image, valid, spacing, pixels[:: 1 + len(pixels) // _NOISE_POINTS])
-    return Sample(values, roughness, rare)
+    lines = _gather(image, triples).astype(np.float64)
+    steps = lines[:, 1:] - lines[:, :-1]
+    return Sample(values, steps[:, 1] - steps[:, 0], rare)
 
 
 def pool(samples: Sequence[Sample]) -> Sample:
@@ -117,21 +127,38 @@ def pool(samples: Sequence[Sample]) -> Sample:
     )
 
 
-def _colour_range(low: float, high: float, dtype: np.dtype[np.generic]) -> tuple[float, float]:
+def _colour_range(low: float, high: float, ordered: Array) -> tuple[float, float]:
     """Return black and white: the usual ones for the values' bit depth, if they fill it."""
-    if dtype.kind in "fb" and high <= 1:
+    if ordered.dtype.kind in "fb" and high <= 1:
         white = 1.0
     else:
         white = 2.0 ** max(8, math.ceil(math.log2(max(high, 0) + 1))) - 1
-    is_usual = low >= 0 and (high - low >= white / 8 or high == low)
+    # The few darkest and brightest count here: on a nearly empty slide they are the tissue.
+    reach = min(max(ordered[:, -1].tolist()), white) - max(min(ordered[:, 0].tolist()), 0)
+    is_usual = low >= -white / 8 and (reach >= white / 8 or high == low)
     return (0, white) if is_usual else (low, high)
 
 
-def _deviation(roughness: Array) -> float:
-    """Estimate the standard deviation of white noise, as a root mean square over channels."""
-    middle = roughness.shape[1] // 2
-    medians = np.sort(np.abs(roughness).astype(np.float32))[:, middle].tolist()
-    return math.hypot(*medians) / len(medians) ** 0.5 / _MEDIAN_ROUGHNESS
+def _deviations(roughness: Array) -> list[float]:
+    """Estimate the standard deviation of white noise in each row."""
+    ordered = np.abs(roughness, dtype=np.float32)
+    ordered.sort()
+    return [median / _MEDIAN_ROUGHNESS for median in ordered[:, ordered.shape[1] // 2].tolist()]
+
+
+def _root_mean_square(values: Sequence[float]) -> float:
+    return math.hypot(*values) / math.sqrt(len(values))
+
+
+def _noise(roughness: Array, span: list[float], lab: bool) -> float:
+    live = [channel for channel, width in enumerate(span) if width > 0]
+    if not live or not roughness.size:
+        return 0.0
+    if not lab:
+        return _root_mean_square(_deviations(100 * roughness[live] / np.array(span)[live, None]))
+    # A photograph's fine texture is alike in red, green and blue, and its noise is not.
+    deviations = _deviations(_WITH_DIFFERENCES @ roughness * (100 / span[0]))
+    return max(_root_mean_square(deviations[:3]) - _TEXTURE, _root_mean_square(deviations[3:]))
 
 
 def measure(sample: Sample, lab: bool) -> Intensity:
@@ -140,21 +167,16 @@ def measure(sample: Sample, lab: bool) -> Intensity:
     if not count:
         return Intensity(np.zeros(channels), np.ones(channels), lab, 0.0)
     low, high = _extremes(sample.values)
-    for channel in np.flatnonzero(low == high):
-        # Over 99.9% is background, so the scale has to come from the little that is not.
-        found = np.concatenate([sample.values[channel], sample.rare[channel]])
-        found = found[found != low[channel]]
-        if len(found):
-            faint, bright = np.percentile(found, (10, 90), method="nearest")
-            low[channel], high[channel] = min(low[channel], faint), max(high[channel], bright)
+    for channel in range(channels):
+        if low[channel] == high[channel]:
+            # Over 99.9% is background, so the scale has to come from the little that is not.
+            found = np.concatenate([sample.values[channel], sample.rare[channel]])
+            if len(found := found[found != low[channel]]):
+                faint, bright = np.percentile(found, (10, 90), method="nearest").tolist()
+                low[channel], high[channel] = min(low[channel], faint), max(high[channel], bright)
     if lab:
-        low[:], high[:] = _colour_range(min(low), max(high), sample.values.dtype)
-    span = high - low
-    if not sample.roughness.size or not span.any():
-        return Intensity(low, span, lab, 0.0)
-    roughness = sample.roughness[span > 0] * (100 / span[span > 0, None])
-    noise = _deviation(roughness)
-    if lab:
-        # A photograph's fine texture is alike in red, green and blue, and its noise is not.
-        noise = max(noise - _TEXTURE, _deviation(roughness[1:] - roughness[:-1]) / 2**0.5)
-    return Intensity(low, span, lab, noise)
+        black, white = _colour_range(min(low), max(high), sample.values)
+        low, high = [black] * channels, [white] * channels
+    span = [top - bottom for bottom, top in zip(low, high, strict=True)]
+    noise = _noise(sample.roughness, span, lab)
+    return Intensity(np.array(low, np.float64), np.array(span, np.float64), lab, noise)

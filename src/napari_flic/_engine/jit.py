@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
+import numpy as np
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
@@ -28,3 +29,10 @@ def inlined(function: _Function) -> _Function:
     """Compile a function that only kernels call."""
     compiled = numba.njit(forceinline=True, no_cpython_wrapper=True, **_SETTINGS)(function)
     return cast("_Function", compiled)
+
+
+def read_only(array: Array) -> Array:
+    """Return a contiguous view or copy, so that all such input shares one compiled kernel."""
+    view = np.ascontiguousarray(array).view()
+    view.flags.writeable = False
+    return view

@@ -10,9 +10,11 @@ from numpy.typing import DTypeLike
 from .jit import Array
 
 Shape = tuple[int, int, int]
+Band = tuple[int, int, int]
 
 _SLACK = 128  # Lets a vector load start at any pixel or neighbour, and in whole 64-pixel words.
-_BAND_PIXELS = 1 << 18
+_BAND_VALUES = 1 << 19
+_SLAB_PIXELS = 1 << 18
 MAX_SIZE = 2**31 - 1  # Flat indices are stored as int32.
 
 
@@ -76,9 +78,9 @@ class Lattice(NamedTuple):
         """List the flat offsets of a pixel's neighbours, in raster order."""
         return _neighbours(self.strides, connectivity)
 
-    def bands(self, pixels: int = _BAND_PIXELS) -> list[tuple[int, int, int]]:
+    def bands(self, channels: int) -> list[Band]:
         """Cut each plane into runs of rows, as (z, first y, last y + 1)."""
-        rows = max(1, pixels // self.width)
+        rows = max(1, _BAND_VALUES // (self.width * max(channels, 1)))
         return [
             (z, y, min(y + rows, self.height))
             for z in range(self.depth)
@@ -89,7 +91,9 @@ class Lattice(NamedTuple):
         """Cut the flat range across the first axis, into parts that depend on the shape alone."""
         # Slabs are thick, because their seams are joined on one thread.
         layers, stride = (self.depth, self.plane) if self.depth > 1 else (self.height, self.row)
-        count = max(1, min(layers // 32, layers * stride // _BAND_PIXELS, 64))
+        count = max(
+            1, min(max(layers // 32, 2 * (layers >= 16)), layers * stride // _SLAB_PIXELS, 32)
+        )
         count -= count % 2 if count > 1 else 0
         cuts = [self.origin + layers * i // count * stride for i in range(count + 1)]
         return list(itertools.pairwise(cuts))

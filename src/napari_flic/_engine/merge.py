@@ -5,7 +5,6 @@ over flat arrays instead: each region proposes its cheapest edge, the cheapest p
 priced again and carried out in order, and the graph is packed for the next round.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -92,7 +91,7 @@ def _price(graph: Graph, cost: Cost, a: int, b: int, border: int) -> int:
     return int(reinterpret(contrast * weight, np.int32))
 
 
-@kernel
+@inlined
 def _propose(graph: Graph, cost: Cost, cheapest: Array) -> int:
     """Put each region's cheapest edge, as cost << 32 | edge, at the front of `cheapest`, once."""
     nothing = np.iinfo(np.int64).max
@@ -113,12 +112,34 @@ def _propose(graph: Graph, cost: Cost, cheapest: Array) -> int:
     return count
 
 
-@kernel
+@inlined
+def _sort_roughly(keys: Array, ends: Array, ordered: Array) -> None:
+    """Order keys by cost into as many bins as there are keys, in linear time."""
+    count = len(keys)
+    low = high = at(keys, 0) >> 32
+    for i in range(count):
+        low, high = min(low, at(keys, i) >> 32), max(high, at(keys, i) >> 32)
+        put(ends, i, 0)
+    per_cost = (count << 31) // (high - low + 1)
+    for key in keys:
+        slot = ((key >> 32) - low) * per_cost >> 31
+        put(ends, slot, at(ends, slot) + 1)
+    for i in range(1, count):
+        put(ends, i, at(ends, i) + at(ends, i - 1))
+    for key in keys:
+        slot = ((key >> 32) - low) * per_cost >> 31
+        put(ends, slot, at(ends, slot) - 1)
+        put(ordered, at(ends, slot), key)
+
+
+@inlined
 def _carry_out(
     graph: Graph, cost: Cost, keys: Array, parents: Array, names: Array, tree: Tree, merges: int
 ) -> int:
-    """Merge along each proposed edge that is still no dearer than the last of them."""
-    limit, channels = at(keys, len(keys) - 1) >> 32, graph.means.shape[1]
+    """Merge along each proposed edge that is still no dearer than the dearest of them."""
+    limit, channels = 0, graph.means.shape[1]
+    for key in keys:
+        limit = max(limit, key >> 32)
     for region in range(len(graph.sizes)):
         put(parents, region, region)
     for key in keys:
@@ -142,7 +163,7 @@ def _carry_out(
     return merges
 
 
-@kernel
+@inlined
 def _pack_regions(graph: Graph, parents: Array, names: Array) -> None:
     """Close the gaps that merges left. `parents` then maps old numbers to new ones."""
     count, channels = 0, graph.means.shape[1]
@@ -161,7 +182,7 @@ def _pack_regions(graph: Graph, parents: Array, names: Array) -> None:
         count += survives
 
 
-@kernel
+@inlined
 def _pack_edges(edges: Array, numbers: Array, ends: Array, latest: Array, spare: Array) -> int:
     """Renumber the edges, drop those inside a region and add up those that repeat.
 
@@ -203,6 +224,41 @@ def _pack_edges(edges: Array, numbers: Array, ends: Array, latest: Array, spare:
     return count
 
 
+class _Work(NamedTuple):
+    """Scratch space, with an entry for each region unless noted."""
+
+    names: Array  # int32: the region's number in the tree
+    parents: Array  # int32
+    ends: Array  # int32
+    latest: Array  # int32
+    proposals: Array  # int64
+    ordered: Array  # int64
+    spare: Array  # as large as the edges
+
+
+@kernel
+def _merge_in_rounds(
+    graph: Graph, target: int, cost: Cost, pace: float, tree: Tree, work: _Work
+) -> tuple[int, int]:
+    """Return how many regions, the outside included, and how many edges are left."""
+    nodes, edges, merges = len(graph.sizes), len(graph.edges), 0
+    while True:
+        left = nodes - merges
+        edges = _pack_edges(
+            graph.edges[:edges], work.parents, work.ends[:left], work.latest, work.spare
+        )
+        excess = left - 1 - target
+        if excess <= 0 or not edges:
+            return left, edges
+        now = Graph(graph.sizes[:left], graph.means[:left], graph.edges[:edges])
+        count = _propose(now, cost, work.proposals)
+        _sort_roughly(work.proposals[:count], work.ends, work.ordered)
+        # Few merges among many regions hardly affect each other, so the last go together.
+        count = min(count, excess, max(int(pace * excess) + 1, target // 16))
+        merges = _carry_out(now, cost, work.ordered[:count], work.parents, work.names, tree, merges)
+        _pack_regions(now, work.parents, work.names)
+
+
 def merge(graph: Graph, target: int, cost: Cost, pace: float) -> tuple[Tree, Graph]:
     """Merge until `target` regions remain, or none touch. This uses up `graph`.
 
@@ -210,22 +266,14 @@ def merge(graph: Graph, target: int, cost: Cost, pace: float) -> tuple[Tree, Gra
     Returns the order of merges and the graph of what remains.
     """
     nodes = len(graph.sizes)
-    tree = Tree.of(nodes)
-    names, parents = np.arange(nodes, dtype=np.int32), np.arange(nodes, dtype=np.int32)
-    keys, spare = np.empty(nodes, np.int64), np.empty_like(graph.edges)
-    ends, latest = keys.view(np.int32).reshape(2, nodes)
-    sizes, means, edges = graph
-    merges = 0
-    while True:
-        left = nodes - merges
-        edges = edges[: _pack_edges(edges, parents, ends[:left], latest[:left], spare)]
-        graph = Graph(sizes[:left], means[:left], edges)
-        excess = left - 1 - target
-        if excess <= 0 or not len(edges):
-            return tree, graph
-        proposals = keys[: _propose(graph, cost, keys)]
-        proposals.sort()
-        # Few merges among many regions hardly affect each other, so the last go together.
-        quota = min(excess, max(math.ceil(pace * excess), target // 16))
-        merges = _carry_out(graph, cost, proposals[:quota], parents, names, tree, merges)
-        _pack_regions(graph, parents, names)
+    tree, small, large = (
+        Tree.of(nodes),
+        np.empty((4, nodes), np.int32),
+        np.empty((2, nodes), np.int64),
+    )
+    small[:2] = np.arange(nodes)
+    work = _Work(
+        small[0], small[1], small[2], small[3], large[0], large[1], np.empty_like(graph.edges)
+    )
+    left, edges = _merge_in_rounds(graph, target, cost, pace, tree, work)
+    return tree, Graph(graph.sizes[:left], graph.means[:left], graph.edges[:edges])

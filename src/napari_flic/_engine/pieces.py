@@ -4,6 +4,7 @@ All of it works on runs: stretches of one label in the flat array. One bit a pix
 a run starts, so counting bits finds any pixel's run. Piece 0 is the padding and the mask.
 """
 
+import bisect
 import itertools
 from typing import NamedTuple
 
@@ -84,18 +85,23 @@ def _join(labels: Array, runs: Runs, stride: int, start: int, stop: int) -> None
 
 
 @kernel
-def _number(labels: Array, runs: Runs, first: int, last: int, count: int) -> int:
-    """Replace parents by piece numbers from `count` on. A parent precedes its children."""
+def _number(labels: Array, runs: Runs, first: int, last: int, start: int) -> tuple[int, int, int]:
+    """Replace parents by piece numbers from `start` on. A parent precedes its children.
+
+    Returns the next free number, the lowest met, and the end of the last run of an older piece.
+    """
+    count, oldest, reach = start, start, first
     for run in range(first, last):
-        parent = at(runs.pieces, run)
-        if parent != run:
-            put(runs.pieces, run, at(runs.pieces, parent))
+        piece = at(runs.pieces, run)
+        if piece != run:
+            piece = at(runs.pieces, piece)
+            oldest, reach = min(oldest, piece), run + 1 if piece < start else reach
         elif at(labels, at(runs.starts, run)):
-            put(runs.pieces, run, count)
-            count += 1
+            piece, count = count, count + 1
         else:
-            put(runs.pieces, run, 0)
-    return count
+            piece = 0
+        put(runs.pieces, run, piece)
+    return count, oldest, reach
 
 
 @inlined
@@ -220,7 +226,7 @@ class Pieces:
             for stride in lattice.strides[1:]:
                 _join(labels, runs, stride, slab[0] + stride, slab[1])
 
-        team.map(join_within, self._slabs)
+        team.each(join_within, self._slabs)
         across = lattice.strides[-1]
         for start, _ in self._slabs[1:]:
             _join(labels, runs, across, start, start + across)
@@ -229,9 +235,13 @@ class Pieces:
             int(runs.starts.searchsorted(np.int32(start))) for start, _ in self._slabs[1:]
         ]
         self._run_spans = list(itertools.pairwise([0, *first_runs, len(runs.pieces)]))
-        self._first_pieces = [1]
-        for first, last in self._run_spans:
-            self._first_pieces.append(_number(labels, runs, first, last, self._first_pieces[-1]))
+        # Each slab measures the pieces that begin in it, as far as they go, so no threads clash.
+        self._first_pieces, self._reaches = [1], [last for _, last in self._run_spans]
+        for slab, (first, last) in enumerate(self._run_spans):
+            count, oldest, reach = _number(labels, runs, first, last, self._first_pieces[-1])
+            for earlier in range(bisect.bisect(self._first_pieces, oldest) - 1, slab):
+                self._reaches[earlier] = reach
+            self._first_pieces.append(count)
         self.count = self._first_pieces[-1] - 1
 
     def _find_runs(self, labels: Array) -> Runs:
@@ -240,12 +250,12 @@ class Pieces:
         spans = list(itertools.pairwise(cuts))
         start_bits, counts = np.zeros(words, np.int64), np.zeros(words + 1, np.int64)
         start_bits[0] = counts[1] = 1  # The leading padding is run 0.
-        self._team.map(lambda span: _mark_starts(labels, start_bits, counts, *span), spans)
+        self._team.each(lambda span: _mark_starts(labels, start_bits, counts, *span), spans)
         counts.cumsum(out=counts)
         total = int(counts[-1])
         runs = Runs(start_bits, counts, np.empty(total + 1, np.int32), np.empty(total, np.int32))
         runs.starts[0], runs.pieces[0], runs.starts[-1] = 0, 0, self._lattice.size
-        self._team.map(lambda span: _list_starts(runs, *span), spans)
+        self._team.each(lambda span: _list_starts(runs, *span), spans)
         return runs
 
     def graph(self, features: Array, labels: Array, lengths: bool) -> Graph:
@@ -258,7 +268,8 @@ class Pieces:
         def survey(slab: int) -> Array:
             span = self._run_spans[slab]
             running = np.empty((1024, _FOUR), np.int32)
-            _measure(features, runs, span, (firsts[slab], firsts[slab + 1]), running, sums, sizes)
+            wanted = firsts[slab], firsts[slab + 1]
+            _measure(features, runs, (span[0], self._reaches[slab]), wanted, running, sums, sizes)
             start, stop = self._slabs[slab]
             behind = runs.starts.searchsorted(np.int32(max(0, start - strides[-1])))
             edges = np.empty(((2 * len(strides) - 1) * (span[1] - behind + 1) + 2, 3), np.int32)
@@ -268,9 +279,6 @@ class Pieces:
             return edges[1:count].copy()
 
         edges = np.concatenate(self._team.map(survey, range(len(self._slabs))))
-        # A piece that began in an earlier slab was left alone there, so that no threads clash.
-        for span, first in zip(self._run_spans[1:], firsts[1:-1], strict=True):
-            _measure(features, runs, span, (1, first), np.empty((16, _FOUR), np.int32), sums, sizes)
         means = np.empty((len(sums), channels), np.float32)
         np.divide(sums[:, :channels], np.maximum(sizes, 1)[:, None], out=means, casting="unsafe")
         return Graph(sizes, means, edges)
@@ -279,7 +287,7 @@ class Pieces:
         """Fill contiguous int32 `out` with the int32 entry of `values` for each pixel's piece."""
         lines = self._lattice.depth * self._lattice.height
         cuts = [lines * i // len(self._slabs) for i in range(len(self._slabs) + 1)]
-        self._team.map(
+        self._team.each(
             lambda span: _paint(self._runs, self._lattice, values, span[0], span[1], out),
-            itertools.pairwise(cuts),
+            list(itertools.pairwise(cuts)),
         )

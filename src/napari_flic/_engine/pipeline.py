@@ -87,9 +87,11 @@ class Observer(Protocol):
 
 
 def measure_intensity(image: Array, valid: Array | None, settings: Settings) -> Intensity:
-    # RGB needs only its bit depth from the sample; other images need their percentiles.
-    count = 512 if settings.lab else 65536
-    return measure(draw_sample(image, valid, settings.spacing, count), settings.lab)
+    if settings.lab and image.dtype == np.uint8:  # A glance shows that a photograph is one.
+        glance = measure(draw_sample(image, valid, settings.spacing, 512), lab=True)
+        if glance.span[0] == 255:
+            return glance
+    return measure(draw_sample(image, valid, settings.spacing, 65536), settings.lab)
 
 
 def _iterate(
@@ -97,17 +99,17 @@ def _iterate(
 ) -> None:
     count = len(state.counts) - 1
     batch = max(1, _BATCH_PIXELS * count // state.lattice.size)
-    for bands in phases(state):
+    for tiles in phases(state):
         if observer is not None:
-            for order in bands:
+            for order in tiles:
                 observer.visit(state, rules, order)
                 team.advance(share * len(order) / count)
-        elif len(bands) == 1:
-            for start in range(0, len(bands[0]), batch):
-                team.advance(share * visit(state, rules, bands[0][start : start + batch]) / count)
+        elif len(tiles) == 1:
+            for start in range(0, len(tiles[0]), batch):
+                team.advance(share * visit(state, rules, tiles[0][start : start + batch]) / count)
         else:
-            visited = sum(map(len, bands))
-            team.map(lambda order: visit(state, rules, order), bands, share * visited / count)
+            visited = sum(map(len, tiles))
+            team.map(lambda order: visit(state, rules, order), tiles, share * visited / count)
     if not rules.joint:
         centre_seeds(state)
     if observer is not None:

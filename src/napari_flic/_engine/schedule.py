@@ -1,13 +1,14 @@
 """The order in which an iteration visits superpixels, and which it may visit at once.
 
-Algorithm 1 fixes no order. A small image goes in raster order. A large one is cut into bands,
-and each superpixel belongs to the band that holds the centre of its box. A visit changes only
-a superpixel and its neighbours, so those with no neighbour in another band are visited band
-by band, at once. The few left over get the same treatment along the next axis, and the last
-go one by one. Threads thus give exactly what one thread gives in the same order, and no
-superpixel is confined to a band.
+Algorithm 1 fixes no order. A small image goes in raster order. A large one is cut into tiles,
+and each superpixel belongs to the tile that holds the centre of its box. A visit changes only
+a superpixel and its neighbours, so those with no neighbour in another tile are visited tile
+by tile, at once. Those along the cuts follow in phases that cut along fewer axes, and the last
+few go one by one. Threads thus give exactly what one thread gives in the same order, and no
+superpixel is confined to a tile.
 """
 
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -19,7 +20,7 @@ SERIAL_PIXELS = 1 << 20
 """Images up to this size are not worth the threads."""
 
 _CELLS_A_BAND = 16
-_MOST_BANDS = 64
+_MOST_TILES = 64
 
 
 @inlined
@@ -46,14 +47,10 @@ def _mark_touching(boxes: Array, before: Array, after: Array, axis: int, blocked
                 blocked[a] = blocked[b] = True
 
 
-def _split(state: Superpixels, axis: int, pending: Array) -> tuple[list[Array], Array]:
-    """Return the pending labels that each band can visit alone, and the rest."""
+def _cut(state: Superpixels, axis: int, count: int) -> tuple[Array, Array]:
+    """Return each superpixel's band along an axis, and whether it may touch another band's."""
     boxes, length = state.boxes[1:], state.lattice.shape[axis]
     low, high = boxes[:, axis].astype(np.int64), -boxes[:, axis + 3]
-    cells = length / (high - low + 1).mean()
-    if cells < 4:
-        return [], pending
-    count = int(np.clip(cells // _CELLS_A_BAND // 2 * 2, 2, _MOST_BANDS))
     band = (low + high) * count // (2 * length)
     blocked = np.zeros(len(boxes), np.bool_)
     across = 1 if axis == 2 else 2
@@ -65,19 +62,35 @@ def _split(state: Superpixels, axis: int, pending: Array) -> tuple[list[Array], 
         after = np.flatnonzero(~is_before & (low - 1 <= high[is_before].max()))
         before, after = (side[np.argsort(boxes[side, across])] for side in (before, after))
         _mark_touching(boxes, before, after, across, blocked)
-    waits = blocked[pending - 1]
-    free = pending[~waits]
-    bands = band[free - 1]
-    return [free[bands == index] for index in range(count)], pending[waits]
+    return band, blocked
+
+
+def _band_counts(state: Superpixels) -> dict[int, int]:
+    """Return how many bands to make along each axis that is worth cutting."""
+    shape, boxes = state.lattice.shape, state.boxes[1:]
+    if shape[0] * shape[1] * shape[2] <= SERIAL_PIXELS:
+        return {}
+    across = {
+        axis: shape[axis] / (1 - boxes[:, axis] - boxes[:, axis + 3]).mean() for axis in range(3)
+    }
+    axes = [axis for axis in range(3) if across[axis] >= 4]
+    most = round(_MOST_TILES ** (1 / max(len(axes), 1)))
+    return {axis: min(max(int(across[axis] / _CELLS_A_BAND), 2), most) for axis in axes}
 
 
 def phases(state: Superpixels) -> Iterator[list[Array]]:
     """Yield lists of label sequences. Finish one list before asking for the next."""
-    pending = np.arange(1, len(state.counts))
-    depth, height, width = state.lattice.shape
-    if depth * height * width > SERIAL_PIXELS:
-        for axis in range(3):
-            if len(pending):
-                bands, pending = _split(state, axis, pending)
-                yield bands
+    pending, counts = np.arange(1, len(state.counts)), _band_counts(state)
+    for size in range(len(counts), 0, -1):
+        for axes in itertools.combinations(counts, size):
+            tiles, waits = np.zeros(len(pending), np.int64), np.zeros(len(pending), np.bool_)
+            for axis in axes:
+                band, blocked = _cut(state, axis, counts[axis])
+                tiles, waits = (
+                    tiles * counts[axis] + band[pending - 1],
+                    waits | blocked[pending - 1],
+                )
+            free, tiles, pending = pending[~waits], tiles[~waits], pending[waits]
+            # The largest go first, so that the threads finish together.
+            yield sorted((free[tiles == tile] for tile in np.unique(tiles)), key=len, reverse=True)
     yield [pending]

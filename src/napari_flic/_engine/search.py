@@ -51,8 +51,8 @@ class Log(NamedTuple):
 
 
 @inlined
-def _distance(state: Superpixels, pixel: Pixel, label: int) -> Any:
-    """Return the square of the paper's distance from a pixel to a seed."""
+def _terms(state: Superpixels, pixel: Pixel, label: int) -> Any:
+    """Return lanes that add up to the square of the paper's distance from a pixel to a seed."""
     index, _, head = pixel
     lanes = lanes_of(state.wide)
     seed = load(state.seeds, label * lanes, LANES)
@@ -63,18 +63,18 @@ def _distance(state: Superpixels, pixel: Pixel, label: int) -> Any:
         seed = load(state.seeds, label * lanes + lane, LANES)
         gap = point * load(state.weights, lane, LANES) - seed
         squares = squares + gap * gap
-    return total(squares)
+    return squares
 
 
 @inlined
 def _nearest(state: Superpixels, rules: Rules, pixel: Pixel, own: int) -> int:
     """Return the label with the nearest seed. Ties keep `own`, then the earlier neighbour."""
-    best, least = own, _distance(state, pixel, own)
+    best, least, own_terms = own, np.float32(0), _terms(state, pixel, own)
     for offset in rules.neighbours:
         other = at(state.labels, pixel[0] + offset)
-        distance = _distance(state, pixel, other)
-        best += (other - best) * (distance < least)
-        least = min(least, distance)
+        change = total(_terms(state, pixel, other) - own_terms)
+        best += (other - best) * (change < least)
+        least = min(least, change)
     return best
 
 
@@ -124,7 +124,7 @@ def _scan_span(
         pixel = pixel_at(state.features, start + step, place)
         if one_rival >> bit & 1:
             best = at(rivals, _MARGIN + step) ^ label
-            if _distance(state, pixel, best) >= _distance(state, pixel, label):
+            if total(_terms(state, pixel, best) - _terms(state, pixel, label)) >= 0:
                 continue
         else:
             best = _nearest(state, rules, pixel, label)
@@ -144,20 +144,32 @@ def _scan_span(
 
 @inlined
 def _scan(
-    state: Superpixels, rules: Rules, label: int, backward: bool, rivals: Array, log: Log | None
-) -> None:
-    """Make one pass over a superpixel's bounding box."""
+    state: Superpixels,
+    rules: Rules,
+    label: int,
+    backward: bool,
+    last_row: tuple[int, int],
+    rivals: Array,
+    log: Log | None,
+) -> tuple[int, int]:
+    """Pass over the rows of a superpixel's box up to (z, y) `last_row`, or back from there.
+
+    Returns the row in which a pixel moved last, or one before the box if none did.
+    """
     box = label * LANES
     z0, y0, x0 = at(state.boxes, box), at(state.boxes, box + 1), at(state.boxes, box + 2)
-    z1, y1, x1 = -at(state.boxes, box + 3), -at(state.boxes, box + 4), -at(state.boxes, box + 5)
-    spans = (x1 - x0) // _SPAN + 1
+    bottom, x1 = -at(state.boxes, box + 4), -at(state.boxes, box + 5)
+    spans, z1, moved_in = (x1 - x0) // _SPAN + 1, last_row[0], (z0 - 1, y0)
     for dz in range(z1 - z0 + 1):
         z = z1 - dz if backward else z0 + dz
+        y1 = last_row[1] if z == z1 else bottom
         for dy in range(y1 - y0 + 1):
-            y = y1 - dy if backward else y0 + dy
+            y, size = y1 - dy if backward else y0 + dy, at(state.counts, label)
             for span in range(spans):
                 x = x0 + _SPAN * (spans - 1 - span if backward else span)
                 _scan_span(state, rules, label, (z, y, x, x1 + 1 - x), backward, rivals, log)
+            moved_in = moved_in if at(state.counts, label) == size else (z, y)
+    return moved_in
 
 
 @kernel
@@ -166,8 +178,13 @@ def _visit(state: Superpixels, rules: Rules, order: Array, rivals: Array, log: L
         label = at(order, turn)
         if log is not None and log.used[0] + at(state.counts, label) > len(log.moves):
             return turn
+        last_row = -at(state.boxes, label * LANES + 3), -at(state.boxes, label * LANES + 4)
         for second in range(2):
-            _scan(state, rules, label, rules.back_and_forth and second == 1, rivals, log)
+            backward = rules.back_and_forth and second == 1
+            moved_in = _scan(state, rules, label, backward, last_row, rivals, log)
+            if rules.back_and_forth:
+                # Nothing has changed since the later rows chose, so they would choose alike.
+                last_row = moved_in
             if log is not None:
                 row = LANES * log.used[1]
                 put(log.passes, row, load(state.boxes, label * LANES, LANES))

@@ -148,11 +148,11 @@ def plant(
     )
     state.boxes[1:, :3], state.boxes[1:, 3:6] = cells[:, :3], 1 - cells[:, 3:]
     inside = None if valid is None else valid.view(np.uint8)
-    step = max(_CELLS_A_TASK, len(cells) // 64)
-    team.map(
-        lambda first: _fill_cells(state, cells, inside, (first, min(first + step, len(cells)))),
-        range(0, len(cells), step),
-    )
+    spans = [
+        (first, min(first + _CELLS_A_TASK, len(cells)))
+        for first in range(0, len(cells), _CELLS_A_TASK)
+    ]
+    team.each(lambda span: _fill_cells(state, cells, inside, span), spans)
     centre_seeds(state)
     return state
 

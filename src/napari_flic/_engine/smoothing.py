@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .jit import Array, kernel
-from .lattice import Lattice
+from .lattice import Band, Lattice
 from .simd import at, put
 from .team import Team
 
@@ -19,7 +19,7 @@ def _blur(
     source: Array,
     present: Array,
     lattice: Lattice,
-    band: tuple[int, int, int],
+    band: Band,
     axis: int,
     taps: Array,
     scratch: Array,
@@ -72,9 +72,9 @@ def smooth(
         return features
     present = np.empty(features.shape, np.uint8)  # Padding is never read.
     spare = lattice.zeros(np.int16, features.shape[1])
-    bands = lattice.bands()
+    bands = lattice.bands(features.shape[1])
 
-    def mark(band: tuple[int, int, int]) -> None:
+    def mark(band: Band) -> None:
         rows = band[0], slice(*band[1:])
         if valid is None:
             lattice.view(present)[rows] = 1
@@ -86,12 +86,12 @@ def smooth(
         steps = np.arange(-radii[axis], radii[axis] + 1)
         taps = np.exp(-0.5 * (steps / sigmas[axis]) ** 2).astype(np.float32)
 
-        def blur_band(band: tuple[int, int, int]) -> None:
+        def blur_band(band: Band) -> None:
             _blur(source, present, lattice, band, axis, taps, np.empty(2 * _BLOCK, np.float32), out)
 
-        team.map(blur_band, bands)
+        team.each(blur_band, bands)
 
-    team.map(mark, bands)
+    team.each(mark, bands)
     for axis in range(3):
         if radii[axis]:
             blur(axis, features, spare)

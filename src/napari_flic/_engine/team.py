@@ -1,11 +1,13 @@
 """Threads that run kernels side by side, and the progress that they report."""
 
+import math
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from typing import Self, TypeVar
 
 Progress = Callable[[float], object]
+_STRETCHES_A_WORKER = 3
 _Task = TypeVar("_Task")
 _Result = TypeVar("_Result")
 
@@ -25,7 +27,7 @@ class Team:
 
     def __init__(self, workers: int = 1, progress: Progress | None = None) -> None:
         self._pool = ThreadPoolExecutor(workers, "flic") if workers > 1 else None
-        self._progress = progress
+        self._workers, self._progress = workers, progress
         self._done, self._scale = 0.0, 1.0
 
     def __enter__(self) -> Self:
@@ -44,6 +46,12 @@ class Team:
         self._done += share * self._scale
         if self._progress:
             self._progress(min(self._done, 1.0))
+
+    def each(self, work: Callable[[_Task], object], tasks: Sequence[_Task]) -> None:
+        """Do many small tasks, in long stretches so that threads fault in separate pages."""
+        step = math.ceil(len(tasks) / (_STRETCHES_A_WORKER * self._workers))
+        stretches = [tasks[start : start + step] for start in range(0, len(tasks), step)]
+        self.map(lambda stretch: [work(task) for task in stretch], stretches)
 
     def map(
         self, work: Callable[[_Task], _Result], tasks: Iterable[_Task], share: float = 0.0
