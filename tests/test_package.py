@@ -68,7 +68,10 @@ def test_flic_has_every_option_with_its_default():
 
 
 def test_a_processor_without_wide_vectors_gives_the_same_labels(tmp_path):
-    code = "import numpy, napari_flic, skimage.data as d; numpy.save('a', napari_flic.flic(d.coffee(), sigma=1))"
+    code = (
+        "import numpy, napari_flic, skimage.data\n"
+        "numpy.save('a', napari_flic.flic(skimage.data.coffee(), sigma=1))"
+    )
     python("-c", code, cwd=tmp_path, NUMBA_CPU_NAME="generic", NUMBA_CACHE_DIR=str(tmp_path))
     np.testing.assert_array_equal(
         np.load(tmp_path / "a.npy"), napari_flic.flic(data.coffee(), sigma=1)
@@ -87,12 +90,9 @@ def test_bounds_checking_covers_the_vector_loads(tmp_path):
 
 
 def test_the_manifest_is_valid():
-    assert (
-        "valid"
-        in python("-m", "npe2", "validate", "--imports", "napari-flic")
-        .replace("invalid", "")
-        .lower()
-    )
+    report = python("-m", "npe2", "validate", "--imports", "napari-flic").lower()
+    assert "valid" in report
+    assert "invalid" not in report
 
 
 @pytest.mark.parametrize("route", ["wheel", "git"])
@@ -105,34 +105,14 @@ def test_it_installs_outside_the_checkout(tmp_path, route):
         python("-m", "build", "--no-isolation", copy)  # By way of the sdist.
         source = next((copy / "dist").glob("*.whl"))
     else:
-        git = [
-            "git",
-            "-c",
-            "user.name=test",
-            "-c",
-            "user.email=test@example.invalid",
-            "-c",
-            "commit.gpgsign=false",
-        ]
-        for command in (["init"], ["add", "."], ["commit", "-m", "Copy"]):
+        git = ["git", "-c", "user.name=test", "-c", "user.email=test@example.invalid"]
+        for command in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "-m", "Copy"]):
             subprocess.run(git + command, cwd=copy, check=True, capture_output=True)
         source = f"git+{copy.as_uri()}"
-    python(
-        "-m",
-        "pip",
-        "install",
-        "--no-deps",
-        "--no-index",
-        "--no-build-isolation",
-        "--target",
-        site,
-        source,
-    )
+    offline = ["--no-deps", "--no-index", "--no-build-isolation"]
+    python("-m", "pip", "install", *offline, "--target", site, source)
     code = "import napari_flic as f; print(f.__file__, f.flic([[0, 0, 9, 9]], 2))"
-    assert (
-        python("-c", code, cwd=tmp_path, PYTHONPATH=str(site))
-        == f"{site / 'napari_flic' / '__init__.py'} [[1 1 2 2]]\n"
-    )
-    assert (site / "napari_flic_manifest" / "napari.yaml").read_text() == (
-        ROOT / "napari.yaml"
-    ).read_text()
+    printed = python("-c", code, cwd=tmp_path, PYTHONPATH=str(site))
+    assert printed == f"{site / 'napari_flic' / '__init__.py'} [[1 1 2 2]]\n"
+    manifest = site / "napari_flic_manifest" / "napari.yaml"
+    assert manifest.read_text() == (ROOT / "napari.yaml").read_text()

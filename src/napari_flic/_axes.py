@@ -153,8 +153,8 @@ def read_layout(
         return _shared_layout(letters, shape)
     letters = _checked_axes(axes, shape)
     channels = [i for i, letter in enumerate(letters) if letter in _CHANNELS]
-    agreeing = [*channels, *(i - len(shape) for i in channels)] or [None]
-    if not is_auto and channel_axis not in agreeing:
+    agreeing = [*channels, *(i - len(shape) for i in channels)]
+    if not is_auto and channel_axis not in (agreeing or (None,)):
         raise ValueError(
             f"channel_axis={channel_axis!r} contradicts axes={axes!r}. Give only axes."
         )

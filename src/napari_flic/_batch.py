@@ -171,6 +171,7 @@ class Batch:
             raise OSError(
                 f"cannot make the folder {out.parent} ({error.strerror}); choose another -o"
             ) from error
+        labels: Any
         if chunked:
             from ._chunked.output import Output
             from ._chunked.run import run_chunked

@@ -12,7 +12,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ._engine.pipeline import DEFAULT_COUNT
+from ._engine.pipeline import DEFAULT_COUNT as DEFAULT_COUNT
 
 Sigma = float | Sequence[float] | Literal["auto"]
 Init = Literal["centroid", "gradient"]

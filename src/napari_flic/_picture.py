@@ -13,7 +13,7 @@ _CHANNEL_COLOURS = np.array([(0, 1, 0), (1, 0, 1), (0, 0.6, 1), (1, 0.5, 0)])
 
 def display_range(volume: Array, is_rgb: bool) -> Intensity:
     """Choose black and white for a (Z, Y, X, C) image."""
-    finite = np.isfinite(volume).all(axis=-1) if volume.dtype.kind == "f" else None
+    finite = np.asarray(np.isfinite(volume).all(axis=-1)) if volume.dtype.kind == "f" else None
     return measure(draw_sample(volume, finite, (1, 1, 1), 16384), is_rgb)
 
 
@@ -37,7 +37,7 @@ def resample(plane: Array, size: tuple[int, int]) -> Array:
         ((np.arange(new) + 0.5) * old / new).astype(int)
         for new, old in zip(size, plane.shape, strict=False)
     )
-    return plane[rows][:, columns]
+    return np.asarray(plane[rows][:, columns])
 
 
 def fitted_size(

@@ -227,5 +227,5 @@ def adjacency(
         a, b = along[:-1][differs].astype(np.int64), along[1:][differs].astype(np.int64)
         inside = (a != background) & (b != background) & (np.minimum(a, b) >= 0)
         faces = np.full(np.count_nonzero(inside), math.prod(steps) / step)
-        borders += sparse.csr_array((faces, (a[inside], b[inside])), shape=(size, size))
+        borders = borders + sparse.csr_array((faces, (a[inside], b[inside])), shape=(size, size))
     return sparse.csr_array(borders + borders.T)

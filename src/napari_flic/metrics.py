@@ -173,7 +173,7 @@ def explained_variation(
         gaps = volume[..., channel][inside].astype(np.float64)
         gaps -= gaps.mean()
         explained += (np.bincount(rows, gaps) ** 2 / sizes).sum()
-        whole += gaps @ gaps
+        whole += float(gaps @ gaps)
     return float(explained / whole) if whole else 1.0
 
 

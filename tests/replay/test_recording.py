@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import imageio_ffmpeg
 import numpy as np
 import pytest
@@ -45,7 +47,7 @@ def test_frames_lead_from_the_grid_to_the_result(case, by):
     np.testing.assert_array_equal(frames[-2].labels, flic(image, 9, **unmerged))
     np.testing.assert_array_equal(frames[-1].labels, flic(image, 9, **options))
     np.testing.assert_array_equal(recording.labels, frames[-1].labels)
-    for before, after in zip(frames, frames[1:-1], strict=False):
+    for before, after in pairwise(frames[:-1]):
         changed = set(map(tuple, np.argwhere(before.labels != after.labels)))
         if by == "iteration":  # A pixel may have gone and come back.
             assert changed <= set(map(tuple, after.moved))

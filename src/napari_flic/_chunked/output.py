@@ -128,7 +128,7 @@ class Output:
                     dict(zip(SPATIAL, level.shape, strict=True)).get(a, layout.length(a))
                     for a in axes
                 ],
-                chunks=[dict(zip(SPATIAL, chunks, strict=True)).get(a, 1) for a in axes],
+                chunks=tuple(dict(zip(SPATIAL, chunks, strict=True)).get(a, 1) for a in axes),
                 dtype=dtype,
                 fill_value=0,
                 dimension_names=list(axes.lower()),

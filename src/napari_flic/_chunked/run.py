@@ -116,9 +116,9 @@ class _ChunkedRun:
         )
         if needed > memory_limit():
             raise TooLargeError(
-                f"Superpixels {width:,.0f} pixels wide need blocks of {needed / 1e9:,.0f} GB, over the "
-                f"limit of {memory_limit() / 1e9:.0f} GB. Give a smaller size or a larger n_segments, "
-                "or use a coarser level of the image."
+                f"Superpixels {width:,.0f} pixels wide need blocks of {needed / 1e9:,.0f} GB, "
+                f"over the limit of {memory_limit() / 1e9:.0f} GB. Give a smaller size or a "
+                "larger n_segments, or use a coarser level of the image."
             )
         self._threads = min(self._threads, memory_limit() // needed)
         return blocks, width
@@ -152,7 +152,7 @@ class _ChunkedRun:
             offsets[claims.frame, block] = last
             last += claims.count(block)
         levels = pyramid(job.volume_shape, job.settings.spacing)
-        dtype = np.dtype(np.int32 if last < 2**31 else np.int64)
+        dtype = np.dtype("int32" if last < 2**31 else "int64")
         arrays = self._output.create_levels(layout, levels, blocks.stored_size, dtype)
         tasks = [
             task(

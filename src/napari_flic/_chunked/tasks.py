@@ -8,8 +8,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-import dask
-from dask.base import is_dask_collection
+from dask.base import compute, get_scheduler, is_dask_collection, named_schedulers
 from dask.delayed import delayed
 
 from .._engine.team import Progress
@@ -44,7 +43,7 @@ def task(function: Callable[..., Any], *arguments: Any, lazy: tuple[Any, ...] = 
 @contextlib.contextmanager
 def connected(scheduler: Any) -> Iterator[Any]:
     """Turn an address into a client, and None into whatever dask is set to use."""
-    if isinstance(scheduler, str) and scheduler not in dask.base.named_schedulers:
+    if isinstance(scheduler, str) and scheduler not in named_schedulers:
         try:
             from distributed import Client
         except ImportError as error:
@@ -59,7 +58,7 @@ def connected(scheduler: Any) -> Iterator[Any]:
         with Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False) as client:
             yield client
     elif scheduler is None:
-        current = dask.base.get_scheduler()
+        current = get_scheduler()
         yield getattr(current, "__self__", current)  # A default Client's `get` is a method.
     else:
         yield scheduler
@@ -100,4 +99,4 @@ class Runner:
         with ThreadPoolExecutor(threads, "flic") as pool:
             scheduler = pool if self._scheduler in (None, "threads") else self._scheduler
             hooks = [(None, None, None, after_task, None)]
-            return list(dask.compute(*tasks, scheduler=scheduler, callbacks=hooks, chunksize=1))
+            return list(compute(*tasks, scheduler=scheduler, callbacks=hooks, chunksize=1))

@@ -1,7 +1,6 @@
 """The starting grid: exactly K boxes, as near to cubes in physical space as they can be."""
 
 import functools
-import itertools
 import math
 from collections.abc import Sequence
 
@@ -108,7 +107,8 @@ def lay_grid(
     # Cells that the mask cuts count as whole ones, because each surplus seed forces a merge,
     # which costs accuracy. So look for the coarsest grid that has enough.
     overall, best = round(count * valid.size / int(np.count_nonzero(valid))), None
-    for attempt in itertools.count():
+    attempt = 0
+    while True:
         boxes = _regular_boxes(shape, spacing, overall)
         occupied = np.empty(len(boxes), np.bool_)
         _find_occupied(boxes, valid, occupied)
@@ -116,6 +116,6 @@ def lay_grid(
         if found >= count and (best is None or found < len(best[0])):
             best = boxes[occupied], width_of_cells(shape, spacing, overall)
         if best is not None and (len(best[0]) <= 1.01 * count or attempt >= _ATTEMPTS):
-            break
+            return best
         overall = min(valid.size, max(count, math.ceil(overall * count / found) + (found < count)))
-    return best
+        attempt += 1

@@ -28,7 +28,8 @@ class Cost(NamedTuple):
     """What a merge costs, with h = n₁n₂ / (n₁ + n₂) for regions of n₁ and n₂ pixels.
 
     The even cost, (|Δmean|² + floor) · h³, keeps sizes alike. The adaptive one,
-    (|Δmean|² + floor) · h^1.625 / border^0.75, lets flat regions grow and spares small, distinct ones.
+    (|Δmean|² + floor) · h^1.625 / border^0.75, lets flat regions grow and spares small,
+    distinct ones.
     """
 
     floor: float

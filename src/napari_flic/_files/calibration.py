@@ -72,7 +72,7 @@ class Calibration:
         return self.steps.get(axis, self.steps.get("X", 1.0) if axis in "ZY" else 1.0)
 
     def renamed(self, old: str, new: str) -> "Calibration":
-        """Follow axes from the letters `old` to `new`. A time step is no depth, so it is dropped."""
+        """Follow axes from the letters `old` to `new`. A time step never becomes a depth."""
         pairs = [(a, b) for a, b in zip(old, new, strict=True) if (a in "ZYX") == (b in "ZYX")]
         return Calibration(
             {b: self.steps[a] for a, b in pairs if a in self.steps},

@@ -6,6 +6,7 @@ import logging
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import imagecodecs
 import imageio.v3
@@ -50,7 +51,8 @@ def _read_picture(path: Path) -> Opened:
         values = imagecodecs.png_decode(path.read_bytes())  # Pillow would cut 16 bits to 8.
     else:
         wanted = {"P": "RGBA", "PA": "RGBA", "LA": "RGBA", "CMYK": "RGB", "YCbCr": "RGB"}.get(mode)
-        values = imageio.v3.imread(path, plugin="pillow", index=... if is_movie else 0, mode=wanted)
+        pages: Any = ... if is_movie else 0  # imageio's annotations omit the ellipsis for "all".
+        values = imageio.v3.imread(path, plugin="pillow", index=pages, mode=wanted)
     return Opened([values], ("T" * is_movie + "YXS")[: values.ndim], [Calibration()])
 
 

@@ -61,8 +61,8 @@ def focus(frame: Frame) -> tuple[int, ...] | None:
 def scan_lines(frame: Frame, rows: int, columns: int) -> Array:
     """Return the box, and an arrow at the scan position, as (lines, 2 ends, row and column).
 
-    The arrow runs along the row being scanned up to a ring around the pixel that moved last. Once the
-    pass is over, it points from the corner where the scan began to where it ended.
+    The arrow runs along the row being scanned up to a ring around the pixel that moved last. Once
+    the pass is over, it points from the corner where the scan began to where it ended.
     """
     if frame.box is None:
         return np.empty((0, 2, 2))

@@ -12,7 +12,8 @@ def legend_html(columns: int) -> str:
         colours = [colour] if colour else [FORWARD, BACKWARD]
         signs = "".join(f'<span style="color:{each}"><b>{symbol}</b></span>' for each in colours)
         cells.append(
-            f'<td align="center" bgcolor="#3a3f47">{signs}</td><td style="{_ONE_LINE}">&nbsp;{meaning}&nbsp;</td>'
+            f'<td align="center" bgcolor="#3a3f47">{signs}</td>'
+            f'<td style="{_ONE_LINE}">&nbsp;{meaning}&nbsp;</td>'
         )
     rows = ["".join(cells[start : start + columns]) for start in range(0, len(cells), columns)]
     return f"<table><tr>{'</tr><tr>'.join(rows)}</tr></table>"
@@ -27,12 +28,9 @@ def inspector_html(frame: Frame) -> str:
         note = "wins" if seed.wins else "own" if seed.was_own else ""
         numbers = [f"{value:.2f}" for value in (seed.colour, seed.spatial, seed.distance)]
         rows.append(("th" if seed.wins else "td", [str(seed.label), *numbers, note]))
-    body = "".join(
-        "<tr>"
-        + "".join(
-            f'<{tag} align="right" style="{_ONE_LINE}">{cell}&nbsp;</{tag}>' for cell in cells
-        )
-        + "</tr>"
-        for tag, cells in rows
-    )
-    return f"<table>{body}</table>"
+    return f"<table>{''.join(_row_html(tag, cells) for tag, cells in rows)}</table>"
+
+
+def _row_html(tag: str, cells: list[str]) -> str:
+    tagged = [f'<{tag} align="right" style="{_ONE_LINE}">{cell}&nbsp;</{tag}>' for cell in cells]
+    return f"<tr>{''.join(tagged)}</tr>"

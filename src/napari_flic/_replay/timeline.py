@@ -73,7 +73,7 @@ class Timeline:
         first = self.job.options.start_label
         rows = np.maximum(self.result.ravel() - (first - 1), 0)
         sizes = np.bincount(rows)[1:]
-        places = np.indices(self.result.shape, sparse=True)
+        places: tuple[Array, ...] = np.indices(self.result.shape, sparse=True)
         sums = [
             np.bincount(rows, np.broadcast_to(p, self.result.shape).ravel())[1:] for p in places
         ]

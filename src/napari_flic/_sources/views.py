@@ -126,7 +126,8 @@ class Polygons(_View):
                     slice(None) if is_open else slice(max(position, 0), max(position + 1, 0))
                 )
             slab = np.moveaxis(mask[tuple(index)], plane.tolist(), (-2, -1))
-            slab[(..., *polygon(*shifted[:, plane].T, slab.shape[-2:]))] = True
+            rows, columns = polygon(shifted[:, plane[0]], shifted[:, plane[1]], slab.shape[-2:])
+            slab[..., rows, columns] = True
         return mask
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from magicgui.widgets import CheckBox, Container, RadioButtons, SpinBox, Widget
 from napari.layers import Image, Labels
+from qtpy.QtWidgets import QRadioButton
 
 from .._memory import memory_limit
 from .._sources.editing import superpixel_at
@@ -64,13 +65,11 @@ class AnnotationWidget(Container[Widget]):
         self.tool = RadioButtons(
             name="tool",
             choices=list(_HINTS),
-            value=PAINT,
             orientation="horizontal",
             tooltip="What the left mouse button does.",
         )
-        for button in self.tool.native.findChildren(
-            type(self.tool.native.layout().itemAt(0).widget())
-        ):
+        self.tool.value = PAINT
+        for button in self.tool.native.findChildren(QRadioButton):
             button.setToolTip(_HINTS[button.text()])
         self.paint_class = SpinBox(
             name="paint_class",
@@ -223,7 +222,8 @@ class AnnotationWidget(Container[Widget]):
                 shape = layout.shape_of(layout.label_axes)
         if 2 * math.prod(shape) > memory_limit() // 4:
             raise ValueError(
-                "An annotation of this size would not fit in memory. Annotate a preview of a region, or a coarser level."
+                "An annotation of this size would not fit in memory. Annotate a preview of a "
+                "region, or a coarser level."
             )
         data = np.zeros(shape, np.uint16)
         return self._viewer.add_labels(

@@ -41,15 +41,16 @@ class ImageControls:
         self.axes = LineEdit(
             name="axes",
             label="Axes",
-            tooltip="A letter for each dimension: Z, Y and X are space, C is channels, and T or any "
-            "other letter counts separate frames. Correct it if it is wrong.",
+            tooltip="A letter for each dimension: Z, Y and X are space, C is channels, and T or "
+            "any other letter counts separate frames. Correct it if it is wrong.",
         )
         self.scope = narrow(
             ComboBox(
                 name="scope",
                 label="Segment",
                 choices=self._scopes,
-                tooltip="Only the slice on screen, every slice by itself, or supervoxels through the depth.",
+                tooltip="Only the slice on screen, every slice by itself, or supervoxels "
+                "through the depth.",
             )
         )
         self.level = narrow(

@@ -34,7 +34,8 @@ class InspectPanel:
                 name="style",
                 label="Show as",
                 choices=[OUTLINES, FILLED, MEAN_COLOUR],
-                tooltip="Outlines over the image, a colour for each label, or each superpixel's mean colour.",
+                tooltip="Outlines over the image, a colour for each label, or each "
+                "superpixel's mean colour.",
             )
         )
         self.seeds = CheckBox(
@@ -56,7 +57,8 @@ class InspectPanel:
         self.compare = PushButton(
             name="compare",
             text="Compare with truth",
-            tooltip="Measure the superpixels against the truth, and mark where they leak across its boundaries.",
+            tooltip="Measure the superpixels against the truth, and mark where they leak "
+            "across its boundaries.",
         )
         self.report = paragraph(rich=True, name="report", visible=False)
         parts = [
@@ -197,7 +199,8 @@ class InspectPanel:
             f"<tr><td>{name}&nbsp;&nbsp;</td><td>{value:.3f}</td></tr>"
             for name, value in scores.items()
         )
-        self.report.value = f'<table>{rows}</table><span style="color:{_LEAK}">■</span> {np.mean(leaking):.1%} of pixels leak'
+        key = f'<span style="color:{_LEAK}">■</span>'
+        self.report.value = f"<table>{rows}</table>{key} {np.mean(leaking):.1%} of pixels leak"
         self.report.show()
         remove(self._viewer, self._helpers.pop("leaks", None))
         colours = DirectLabelColormap(color_dict={0: "transparent", 1: _LEAK, None: "transparent"})

@@ -123,7 +123,7 @@ class Bindings:
 
     def mouse(self, callbacks: list[Any], callback: Callable[..., object]) -> None:
         callbacks.append(callback)
-        self._undo.append(lambda: callback in callbacks and callbacks.remove(callback))
+        self._undo.append(lambda: callbacks.remove(callback) if callback in callbacks else None)
 
     def key(self, key: str, callback: Callable[..., object]) -> None:
         keymap = self._viewer.keymap

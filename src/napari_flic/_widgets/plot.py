@@ -18,7 +18,8 @@ class ConvergencePlot(QWidget):  # type: ignore[misc]
         super().__init__()
         self.setFixedHeight(62)
         self.setToolTip(
-            "How many pixels each superpixel gives away in its turn. This falls as the search converges."
+            "How many pixels each superpixel gives away in its turn. "
+            "This falls as the search converges."
         )
         self._curve = np.zeros(2), np.zeros(2)
         self._iterations: list[float] = []

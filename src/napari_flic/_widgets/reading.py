@@ -79,12 +79,12 @@ class Choices:
                     "Only grey layers can be joined as channels. Select just one layer."
                 )
             same_place = other.ndim == first.ndim and np.allclose(
-                *(world_matrix(each, first.ndim) for each in (first, other)), atol=0
+                world_matrix(first, first.ndim), world_matrix(other, first.ndim), atol=0
             )
             if not same_place or not np.array_equal(other.level_shapes, first.level_shapes):
                 raise ValueError(
-                    f"'{other.name}' and '{first.name}' differ in shape or position, so they cannot be "
-                    "channels of one image. Select just one of them."
+                    f"'{other.name}' and '{first.name}' differ in shape or position, so they "
+                    "cannot be channels of one image. Select just one of them."
                 )
         return [layer.data[self.level] if layer.multiscale else layer.data for layer in self.layers]
 

@@ -68,7 +68,8 @@ class SuperpixelWidget(Container[Widget]):
         self.to_disk_button = PushButton(
             name="to_disk_button",
             text="Whole image…",
-            tooltip="Segment the whole image in parts, into a folder of your choice. Choosing the same folder again resumes.",
+            tooltip="Segment the whole image in parts, into a folder of your choice. "
+            "Choosing the same folder again resumes.",
             visible=False,
         )
         self.live = CheckBox(
@@ -268,7 +269,8 @@ class SuperpixelWidget(Container[Widget]):
             self._stop(explain(error))
             return
         if note:
-            note = f" {note}, so only {' × '.join(map(str, job.layout.shape_of(job.layout.spatial_axes)))} pixels of the visible region were used."
+            extent = " × ".join(map(str, job.layout.shape_of(job.layout.spatial_axes)))
+            note = f" {note}, so only {extent} pixels of the visible region were used."
         self._in_use = reading.layers
         self._start(
             "Running…",
@@ -318,7 +320,7 @@ class SuperpixelWidget(Container[Widget]):
             if reading.source.layout.length("Z") > 1 and len(reading.source.spacing) > 2
             else "superpixels"
         )
-        return f"{outcome.count:,} {kind} in {_duration(outcome.seconds)}."
+        return f"{outcome.superpixels:,} {kind} in {_duration(outcome.seconds)}."
 
     def _on_granularity(self, count: int) -> None:
         old = self._result

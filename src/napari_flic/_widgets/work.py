@@ -22,7 +22,7 @@ from .._sources.source import Source
 
 class Outcome(NamedTuple):
     labels: Array
-    count: int
+    superpixels: int
     seconds: float
     table: pd.DataFrame
     nested: Hierarchy | None
