@@ -9,6 +9,7 @@ from ._engine.intensity import Intensity, draw_sample, measure
 from ._engine.jit import Array
 
 _CHANNEL_COLOURS = np.array([(0, 1, 0), (1, 0, 1), (0, 0.6, 1), (1, 0.5, 0)])
+_YELLOW, _NAVY = (240, 228, 66), (0, 60, 110)
 
 
 def display_range(volume: Array, is_rgb: bool) -> Intensity:
@@ -58,11 +59,16 @@ def outline(labels: Array) -> Array:
     return edge
 
 
+def outline_colour(picture: Array) -> tuple[int, int, int]:
+    """Return a colour that shows on most of an 8-bit picture: yellow is lost in bright field."""
+    return _NAVY if np.median(picture[..., :3] @ (0.3, 0.6, 0.1)) > 150 else _YELLOW
+
+
 def outlined(volume: Array, labels: Array, is_rgb: bool, size: tuple[int, int]) -> Array:
     """Draw the outlines of (Z, Y, X) labels on the middle slice of a (Z, Y, X, C) image."""
     middle = len(labels) // 2
     picture = to_rgb(resample(volume[middle], size), display_range(volume, is_rgb))
-    picture[outline(resample(labels[middle], size))] = (240, 228, 66)
+    picture[outline(resample(labels[middle], size))] = outline_colour(picture)
     return picture
 
 

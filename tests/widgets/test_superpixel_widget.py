@@ -307,3 +307,11 @@ def test_the_command_shows_a_hyperstack_by_its_axes(viewer, desk, tmp_path):
         viewer.layers[-1].data, flic(stack, axes="TZCYX", spacing=(4, 1, 1))
     )
     np.testing.assert_array_equal(viewer.layers[-1].scale, (1, 2, 0.5, 0.5))
+
+
+@pytest.mark.parametrize(("background", "is_dark"), [(240, True), (20, False)])
+def test_outlines_stand_out_on_bright_and_dark_images(viewer, desk, widget, background, is_dark):
+    image = np.full((20, 90, 3), background, np.uint8)
+    image[5:15, 30:50] = 128
+    viewer.add_image(image, rgb=True)
+    assert (desk.run(widget).get_color(1)[:3].mean() < 0.5) == is_dark

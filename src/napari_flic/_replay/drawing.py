@@ -92,9 +92,11 @@ class Painter:
         font = ImageFont.load_default(14)
         pen.text((8, height + 5), frame.caption, "white", font)
         x = 8.0
-        for _, meaning, colour in marks.LEGEND:
+        for symbol, meaning, colour in marks.LEGEND:
             if colour:
-                pen.rectangle((x, height + 30, x + 8, height + 38), colour)
+                swatch = pen.ellipse if symbol == "●" else pen.rectangle
+                thin = 3 * (symbol == "━")
+                swatch((x, height + 30 + thin, x + 8, height + 38 - thin), colour)
                 pen.text((x + 13, height + 25), meaning, "#C8CCD2", font)
                 x += 26 + pen.textlength(meaning, font)
         return np.asarray(canvas)

@@ -97,8 +97,9 @@ class InspectPanel:
         self._comparing.cancel()
 
     def restyle(self) -> None:
-        if self._result:
-            style_labels(self._viewer, self._result.layer, self.style.value != FILLED)
+        if result := self._result:
+            outlines = self.style.value != FILLED
+            style_labels(self._viewer, result.layer, outlines, over=result.reading.layers[0])
 
     def _on_table(self) -> None:
         self._comparing.cancel()

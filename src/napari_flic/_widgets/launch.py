@@ -67,9 +67,8 @@ def show(viewer: Any, image: Opened | None, name: str, labels: Opened | None) ->
         widget.run()
     else:
         data, keywords = _layer_arguments(labels, split=False)
-        style_labels(
-            viewer, viewer.add_labels(data, name=f"{name} labels", **keywords), outlines=True
-        )
+        layer = viewer.add_labels(data, name=f"{name} labels", **keywords)
+        style_labels(viewer, layer, outlines=True, over=layers[0])
     return widget
 
 

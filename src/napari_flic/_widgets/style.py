@@ -2,17 +2,30 @@
 
 from typing import Any
 
+import numpy as np
 from napari.utils.colormaps import CyclicLabelColormap, label_colormap
 
+from .._picture import outline_colour
 from .._replay.marks import OUTLINE
 
 
-def style_labels(viewer: Any, layer: Any, outlines: bool) -> None:
-    """Show outlines in one colour. napari has none in 3D, where it shows filled labels."""
+def _colour_over(image: Any) -> Any:
+    thumbnail = image.thumbnail[..., :3]
+    lit = thumbnail.any(axis=-1)  # napari pads a thumbnail with black to make it square.
+    shown = thumbnail[np.ix_(lit.any(axis=1), lit.any(axis=0))]
+    return np.divide(outline_colour(shown), 255) if shown.size else OUTLINE
+
+
+def style_labels(viewer: Any, layer: Any, outlines: bool, over: Any = None) -> None:
+    """Show outlines in one colour, which suits the image layer `over`.
+
+    napari has no outlines in 3D, where it shows filled labels.
+    """
     outlines = outlines and viewer.dims.ndisplay == 2
     if bool(layer.contour) != outlines:
         layer.contour = int(outlines)
-        plain = CyclicLabelColormap(colors=["transparent", OUTLINE, OUTLINE])
+        colour = OUTLINE if over is None else _colour_over(over)
+        plain = CyclicLabelColormap(colors=["transparent", colour, colour])
         layer.colormap = plain if outlines else label_colormap(49, 0.5)
 
 

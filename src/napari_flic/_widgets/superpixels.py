@@ -384,7 +384,7 @@ class SuperpixelWidget(Container[Widget]):
                 metadata=self._metadata(reading, options),
                 **reading.placement.keywords,
             )
-            style_labels(self._viewer, layer, outlines=True)
+            style_labels(self._viewer, layer, outlines=True, over=image)
             return f"{count:,} superpixels in {_duration(seconds)}, saved as {out.name}."
 
         self._in_use = reading.layers
