@@ -52,6 +52,7 @@ def recording(desk, widget):
         row(f"A step by {by}, with its layer updates", spread(seconds))
     widget.step_mode.value = False
     desk.viewer.layers.clear()
+    desk.wait()  # napari 0.9 can crash if layers are added before it has drawn the empty canvas.
 
 
 def annotating(desk, widget, image):

@@ -1,5 +1,7 @@
 """Small pieces of interface that the widgets share."""
 
+import atexit
+import threading
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
@@ -9,6 +11,11 @@ from qtpy.QtWidgets import QFrame, QScrollArea, QSizePolicy, QVBoxLayout, QWidge
 
 _LEAST_DOCK_SIZE = (310, 240)
 _Slider = TypeVar("_Slider", bound=Widget)
+
+# When Python exits with a window open, Qt hides the docks while it takes the viewer apart.
+# Touching the layers at that point would abort the process.
+_exiting = threading.Event()
+atexit.register(_exiting.set)
 
 
 def group(widgets: Sequence[Widget], **settings: Any) -> Container[Widget]:
@@ -95,6 +102,8 @@ class DockWatcher(QObject):  # type: ignore[misc]
         native.installEventFilter(self)
 
     def eventFilter(self, watched: Any, event: Any) -> bool:
+        if _exiting.is_set():
+            return False
         kind = event.type()
         if kind == QEvent.Type.Show:
             self._shown()
