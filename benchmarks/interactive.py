@@ -55,6 +55,10 @@ def recording(desk, widget):
     desk.wait()  # napari 0.9 can crash if layers are added before it has drawn the empty canvas.
 
 
+def click(desk, layer, pixel):
+    return timed(lambda: (desk.press(layer, pixel), desk.release(layer, pixel)))[0]
+
+
 def annotating(desk, widget, image):
     desk.viewer.add_image(image)
     widget.settings.by_name["n_segments"].value = 50_000
@@ -66,14 +70,13 @@ def annotating(desk, widget, image):
         f"{ms(ours)}, {ours / theirs:.3f} of `regionprops_table`",
     )
     desk.dock("Superpixel annotation")
-    desk.drag(layer, (5, 5))  # This adds the annotation layer.
+    desk.wait()
+    row("The first click, which adds the annotation layer", ms(click(desk, layer, (2048, 2048))))
+    desk.wait()
     painted, seconds = desk.viewer.layers["annotation"].data, []
     for pixel in np.random.default_rng(0).integers(50, 4000, (30, 2)):
         before = np.count_nonzero(painted)
-        seconds.append(
-            timed(partial(desk.press, layer, pixel))[0]
-            + timed(partial(desk.release, layer, pixel))[0]
-        )
+        seconds.append(click(desk, layer, pixel))
         assert np.count_nonzero(painted) > before
         desk.wait()
     row("A click that paints one of those superpixels", spread(seconds))

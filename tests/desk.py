@@ -1,5 +1,6 @@
 """Works a napari window as a person does, through Qt's own mouse and key events."""
 
+import functools
 import time
 
 import numpy as np
@@ -38,7 +39,7 @@ class Desk:
         self.settle(widget)
         return next((each for each in self.viewer.layers[::-1] if "flic" in each.metadata), None)
 
-    @property
+    @functools.cached_property
     def canvas(self):
         return next(w for w in self.window.findChildren(QWidget) if w.inherits("QOpenGLWidget"))
 
