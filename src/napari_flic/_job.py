@@ -1,6 +1,7 @@
 """A caller's image, mask and options, checked and put in the engine's terms."""
 
 import functools
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -162,7 +163,7 @@ class Job:
 
     @property
     def frames(self) -> list[tuple[int, ...]]:
-        return list(np.ndindex(self.layout.shape_of(self.layout.frame_axes)))
+        return list(itertools.product(*map(range, self.layout.shape_of(self.layout.frame_axes))))
 
     @property
     def volume_shape(self) -> tuple[int, ...]:

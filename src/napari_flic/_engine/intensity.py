@@ -14,7 +14,6 @@ _MOST_VALUES = 1 << 20  # Bounds the sample of an image with hundreds of channel
 _NOISE_POINTS = 1024
 _MEDIAN_ROUGHNESS = 1.652  # The median absolute second difference of white noise of deviation 1.
 _TEXTURE = 3.5  # What the texture of a busy photograph adds to the estimate, in colour units.
-_WITH_DIFFERENCES = np.vstack([np.eye(3), np.diff(np.eye(3), axis=0) / 2**0.5])
 
 
 class Sample(NamedTuple):
@@ -157,8 +156,11 @@ def _noise(roughness: Array, span: list[float], lab: bool) -> float:
     if not lab:
         return _root_mean_square(_deviations(100 * roughness[live] / np.array(span)[live, None]))
     # A photograph's fine texture is alike in red, green and blue, and its noise is not.
-    deviations = _deviations(_WITH_DIFFERENCES @ roughness * (100 / span[0]))
-    return max(_root_mean_square(deviations[:3]) - _TEXTURE, _root_mean_square(deviations[3:]))
+    deviations = _deviations(np.concatenate([roughness, roughness[1:] - roughness[:-1]]))
+    within, between = (
+        100 / span[0] * _root_mean_square(part) for part in (deviations[:3], deviations[3:])
+    )
+    return max(within - _TEXTURE, between / math.sqrt(2))
 
 
 def measure(sample: Sample, lab: bool) -> Intensity:

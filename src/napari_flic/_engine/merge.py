@@ -10,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .jit import Array, inlined, kernel
-from .simd import at, put, reinterpret
+from .simd import at, prefetch, put, reinterpret
 
 _NEVER = np.iinfo(np.int32).max
 _f32 = np.float32
+_AHEAD = 8
 
 
 class Graph(NamedTuple):
@@ -134,6 +135,19 @@ def _sort_roughly(keys: Array, ends: Array, ordered: Array) -> None:
 
 
 @inlined
+def _look_ahead(graph: Graph, keys: Array, turn: int, parents: Array, names: Array) -> None:
+    """Fetch what later turns will need: in order of cost, they jump all over the image."""
+    prefetch(graph.edges, 3 * (at(keys, min(turn + 2 * _AHEAD, len(keys) - 1)) & 0xFFFFFFFF))
+    edge = 3 * (at(keys, min(turn + _AHEAD, len(keys) - 1)) & 0xFFFFFFFF)
+    for end in range(2):
+        region = at(graph.edges, edge + end)
+        prefetch(parents, region)
+        prefetch(names, region)
+        prefetch(graph.sizes, region)
+        prefetch(graph.means, region * graph.means.shape[1])
+
+
+@inlined
 def _carry_out(
     graph: Graph, cost: Cost, keys: Array, parents: Array, names: Array, tree: Tree, merges: int
 ) -> int:
@@ -143,8 +157,9 @@ def _carry_out(
         limit = max(limit, key >> 32)
     for region in range(len(graph.sizes)):
         put(parents, region, region)
-    for key in keys:
-        edge = 3 * (key & 0xFFFFFFFF)
+    for turn in range(len(keys)):
+        _look_ahead(graph, keys, turn, parents, names)
+        edge = 3 * (at(keys, turn) & 0xFFFFFFFF)
         a = find_root(parents, at(graph.edges, edge))
         b = find_root(parents, at(graph.edges, edge + 1))
         if a == b or _price(graph, cost, a, b, at(graph.edges, edge + 2)) > limit:

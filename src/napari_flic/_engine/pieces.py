@@ -49,6 +49,16 @@ def _mark_starts(labels: Array, start_bits: Array, counts: Array, first: int, la
 
 
 @kernel
+def _add_up(counts: Array) -> int:
+    """Turn counts into running totals. numpy takes several times as long."""
+    total = 0
+    for word in range(len(counts)):
+        total += at(counts, word)
+        put(counts, word, total)
+    return total
+
+
+@kernel
 def _list_starts(runs: Runs, first: int, last: int) -> None:
     run = at(runs.before_word, first)
     for word in range(first, last):
@@ -151,6 +161,13 @@ def _measure(
                 start = end
 
 
+@kernel
+def _divide(sums: Array, sizes: Array, means: Array) -> None:
+    for piece in range(len(means)):
+        for channel in range(means.shape[1]):
+            means[piece, channel] = sums[piece, channel] / max(sizes[piece], 1)
+
+
 @inlined
 def _implied(labels: Array, pixel: int, row: int) -> int:
     """Return as bits the contacts with the left neighbour that the row above shows as well."""
@@ -251,8 +268,7 @@ class Pieces:
         start_bits, counts = np.zeros(words, np.int64), np.zeros(words + 1, np.int64)
         start_bits[0] = counts[1] = 1  # The leading padding is run 0.
         self._team.each(lambda span: _mark_starts(labels, start_bits, counts, *span), spans)
-        counts.cumsum(out=counts)
-        total = int(counts[-1])
+        total = _add_up(counts)
         runs = Runs(start_bits, counts, np.empty(total + 1, np.int32), np.empty(total, np.int32))
         runs.starts[0], runs.pieces[0], runs.starts[-1] = 0, 0, self._lattice.size
         self._team.each(lambda span: _list_starts(runs, *span), spans)
@@ -271,7 +287,7 @@ class Pieces:
             wanted = firsts[slab], firsts[slab + 1]
             _measure(features, runs, (span[0], self._reaches[slab]), wanted, running, sums, sizes)
             start, stop = self._slabs[slab]
-            behind = runs.starts.searchsorted(np.int32(max(0, start - strides[-1])))
+            behind = runs.before_word[max(0, start - self._lattice.strides[-1]) // _WORD]
             edges = np.empty(((2 * len(strides) - 1) * (span[1] - behind + 1) + 2, 3), np.int32)
             edges[0] = 0
             recent = np.zeros(_RECENT, np.int32)
@@ -280,7 +296,7 @@ class Pieces:
 
         edges = np.concatenate(self._team.map(survey, range(len(self._slabs))))
         means = np.empty((len(sums), channels), np.float32)
-        np.divide(sums[:, :channels], np.maximum(sizes, 1)[:, None], out=means, casting="unsafe")
+        _divide(sums, sizes, means)
         return Graph(sizes, means, edges)
 
     def paint(self, values: Array, out: Array) -> None:

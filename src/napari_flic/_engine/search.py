@@ -7,6 +7,7 @@ import numpy as np
 from .jit import Array, inlined, kernel
 from .seeds import (
     LANES,
+    ROWS_AHEAD,
     Pixel,
     Superpixels,
     aligned_zeros,
@@ -14,6 +15,7 @@ from .seeds import (
     lanes_of,
     pixel_at,
     place_of,
+    prefetch_span,
     transfer,
 )
 from .simd import (
@@ -110,6 +112,9 @@ def _scan_span(
     """Let each outline pixel in a span of (z, y, x, length) choose. The others have no choice."""
     z, y, x, length = span
     start = state.lattice.origin + z * state.lattice.plane + y * state.lattice.row + x
+    if not backward:
+        ahead = state.lattice.plane if state.lattice.depth > 1 else ROWS_AHEAD * state.lattice.row
+        prefetch_span(state, start + ahead, rules.neighbours[-1])
     own, waiting, one_rival = _survey(state.labels, rules, start, label, rivals)
     inside = ~(-2 << min(length - 1, 63))
     own, waiting = own & inside, waiting & inside

@@ -10,11 +10,13 @@ import numpy as np
 
 from .jit import Array, inlined, kernel
 from .lattice import Lattice
-from .simd import at, convert, load, minimum, put, splice, vector
+from .simd import at, convert, load, minimum, prefetch, put, splice, vector
 from .team import Team
 
 LANES = 8
 AXES = 3
+ROWS_AHEAD = 4
+_LINE = 32  # 16-bit values in a cache line.
 _FAR = 1e18  # The seed of label 0, which so never wins. Its square still fits a float32.
 _CELLS_A_TASK = 512
 
@@ -62,6 +64,15 @@ def pixel_at(features: Array, index: int, place: Any) -> tuple[int, Any, Any]:
 
 
 @inlined
+def prefetch_span(state: Superpixels, start: int, to_labels: int) -> None:
+    """Fetch a stretch of a later row. The processor cannot foresee steps that long."""
+    for line in range(3):
+        prefetch(state.labels, start + to_labels + _LINE * line)
+    for line in range(4):
+        prefetch(state.features, start * state.features.shape[1] + _LINE * line)
+
+
+@inlined
 def transfer(state: Superpixels, pixel: Pixel, source: int, target: int, joint: bool) -> None:
     """Move a pixel between superpixels. With `joint`, both seeds follow at once."""
     index, place, head = pixel
@@ -93,6 +104,7 @@ def _fill_cell(state: Superpixels, cells: Array, valid: Array | None, cell: int,
             start = lattice.origin + z * lattice.plane + y * lattice.row
             unpadded = (z * lattice.height + y) * lattice.width
             in_row = 0
+            prefetch_span(state, start + ROWS_AHEAD * lattice.row + at(cells, 6 * cell + 2), 0)
             for x in range(at(cells, 6 * cell + 2), at(cells, 6 * cell + 5)):
                 if valid is None or at(valid, unpadded + x):
                     put(state.labels, start + x, label)
@@ -114,12 +126,15 @@ def _fill_cells(
             _fill_cell(state, cells, valid, cell, lane)
 
 
+@kernel
+def _bytes_to_next_line(memory: Array) -> int:
+    return -np.int64(memory.ctypes.data) & 63  # type: ignore[return-value]
+
+
 def aligned_zeros(rows: int, lanes: int, dtype: type[np.generic]) -> Array:
     """Return zeros whose rows never straddle a cache line, which would stall every update."""
-    size = rows * lanes * np.dtype(dtype).itemsize
-    memory = np.zeros(size + 64, np.uint8)
-    start = -memory.__array_interface__["data"][0] % 64
-    return memory[start : start + size].view(dtype).reshape(rows, lanes)
+    memory = np.zeros(rows * lanes * np.dtype(dtype).itemsize + 64, np.uint8)
+    return np.ndarray((rows, lanes), dtype, memory, _bytes_to_next_line(memory))
 
 
 def plant(

@@ -222,6 +222,19 @@ def _call(builder: Any, name: str, result: Any, *args: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, function_type, name), args)
 
 
+@_primitive
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Start fetching an element into the cache. It is only a hint, so any index is safe."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        data = context.make_array(array)(context, builder, args[0]).data
+        element = builder.gep(data, [context.cast(builder, args[1], index, types.int64)])
+        address = builder.bitcast(element, cgutils.voidptr_t)
+        _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, _INT32(0), _INT32(3), _INT32(1))
+
+    return types.none(array, index), emit
+
+
 def _bit_operation(name: str, *flags: Any) -> Callable[..., Any]:
     def definition(_: Any, bits: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:

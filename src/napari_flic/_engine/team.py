@@ -49,6 +49,9 @@ class Team:
 
     def each(self, work: Callable[[_Task], object], tasks: Sequence[_Task]) -> None:
         """Do many small tasks, in long stretches so that threads fault in separate pages."""
+        if len(tasks) == 1:
+            work(tasks[0])
+            return
         step = math.ceil(len(tasks) / (_STRETCHES_A_WORKER * self._workers))
         stretches = [tasks[start : start + step] for start in range(0, len(tasks), step)]
         self.map(lambda stretch: [work(task) for task in stretch], stretches)
