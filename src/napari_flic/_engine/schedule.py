@@ -47,11 +47,13 @@ def _mark_touching(boxes: Array, before: Array, after: Array, axis: int, blocked
                 blocked[a] = blocked[b] = True
 
 
-def _cut(state: Superpixels, axis: int, count: int) -> tuple[Array, Array]:
+def _cut(state: Superpixels, axis: int, count: int, pending: Array) -> tuple[Array, Array]:
     """Return each superpixel's band along an axis, and whether it may touch another band's."""
-    boxes, length = state.boxes[1:], state.lattice.shape[axis]
+    boxes = state.boxes[1:]
     low, high = boxes[:, axis].astype(np.int64), -boxes[:, axis + 3]
-    band = (low + high) * count // (2 * length)
+    # Bands hold equally many of the pending superpixels, so that the threads get equal work.
+    centres = np.sort((low + high)[pending - 1])
+    band = centres[len(centres) * np.arange(1, count) // count].searchsorted(low + high, "right")
     blocked = np.zeros(len(boxes), np.bool_)
     across = 1 if axis == 2 else 2
     for cut in range(1, count):
@@ -83,9 +85,11 @@ def phases(state: Superpixels) -> Iterator[list[Array]]:
     pending, counts = np.arange(1, len(state.counts)), _band_counts(state)
     for size in range(len(counts), 0, -1):
         for axes in itertools.combinations(counts, size):
+            if not len(pending):
+                return
             tiles, waits = np.zeros(len(pending), np.int64), np.zeros(len(pending), np.bool_)
             for axis in axes:
-                band, blocked = _cut(state, axis, counts[axis])
+                band, blocked = _cut(state, axis, counts[axis], pending)
                 tiles, waits = (
                     tiles * counts[axis] + band[pending - 1],
                     waits | blocked[pending - 1],
