@@ -15,7 +15,7 @@ Region = tuple[slice, ...]
 MARGIN_CELLS = 3
 _LEAST_CELLS = 8
 _MOST_SMALL_BLOCKS = 64  # Margins make small blocks slow, which only a small image can afford.
-_VALUES = {2: 1 << 24, 3: 7_000_000}  # In a block. A volume's margin is a larger share.
+_VALUES = {2: 1 << 24, 3: 9_000_000}  # In a block. A volume's margin is a larger share.
 _STORED_SIDE = {2: 1024, 3: 128}
 
 

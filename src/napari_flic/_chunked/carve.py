@@ -49,7 +49,7 @@ def _bounds(free: Array) -> Region:
 def _claimed_labels(
     tree: Tree, sizes: Array, touches: Array, counts: range, mean_size: float
 ) -> Array:
-    """Map pieces to claimed labels or 0, cutting where the claimed have the right mean size.
+    """Map regions to claimed labels or 0, cutting where the claimed have the right mean size.
 
     Errors in the count would otherwise add up over the blocks.
     """
@@ -86,20 +86,20 @@ def carve(
     pieces = Pieces(state.lattice, state.labels, team)
     graph = pieces.graph(state.features, state.labels, cost.adaptive)
     del state
-    sizes, counts = (
-        graph.sizes.copy(),
-        range(max(1, int(count / _COUNT_LEEWAY)), int(count * _COUNT_LEEWAY) + 2),
-    )
+    counts = range(max(1, int(count / _COUNT_LEEWAY)), int(count * _COUNT_LEEWAY) + 2)
+    # The exact order is slow, and matters only among the counts that may be chosen.
+    first_merges, graph = merge_pieces(graph, counts[-1], cost)
+    regions, sizes = first_merges.cut(counts[-1]), graph.sizes.copy()
     tree, _ = merge_pieces(graph, counts[0], cost, exact_order=True)
 
     painted = np.empty(free.shape, np.int32)
-    pieces.paint(np.arange(len(sizes), dtype=np.int32), painted)
+    pieces.paint(regions, painted)
     touches = np.zeros(len(sizes), np.bool_)
     for plane in painted[tuple(slice(max(s.start, 0), s.stop) for s in within(core, bounds))]:
         touches[plane] = True
     touches[0] = False
     numbers = _claimed_labels(tree, sizes, touches, counts, mean_size)
-    pieces.paint(numbers, painted)
+    pieces.paint(numbers[regions], painted)
     labels = np.zeros(window_shape, np.int32)
     labels[bounds] = painted
     claims.write(block, labels, int(numbers.max()))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from numcodecs import Zstd
+from numcodecs import LZ4
 
 from .._atomic import atomically
 from .._engine.jit import Array
@@ -36,7 +36,7 @@ class Claims:
         for other in self.blocks.around(block):
             region = common(window, self.blocks.core(other))
             if region and (part := labels[within(region, window)]).any():
-                packed = Zstd(1).encode(part.astype(_dtype(count), order="C"))
+                packed = LZ4().encode(part.astype(_dtype(count), order="C"))
                 parts[_name(other)] = np.frombuffer(packed, np.uint8)
         with atomically(self.path(block)) as temporary:
             np.savez(temporary, allow_pickle=False, count=count, **parts)
@@ -52,7 +52,7 @@ class Claims:
             for other in others:
                 region = common(self.blocks.window(block), self.blocks.core(other))
                 if region and _name(other) in file:
-                    labels = np.frombuffer(Zstd().decode(file[_name(other)]), dtype)
+                    labels = np.frombuffer(LZ4().decode(file[_name(other)]), dtype)
                     parts.append((region, labels.reshape(shape_of(region))))
         return parts
 

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import zarr
+from zarr.codecs import ZstdCodec
 
 from .._atomic import atomically
 from .._axes import SPATIAL, Layout
@@ -130,6 +131,7 @@ class Output:
                 ],
                 chunks=tuple(dict(zip(SPATIAL, chunks, strict=True)).get(a, 1) for a in axes),
                 dtype=dtype,
+                compressors=ZstdCodec(level=1),
                 fill_value=0,
                 dimension_names=list(axes.lower()),
             )
