@@ -14,6 +14,7 @@ from .._files.reading import open_image
 
 _LOADED_BYTES = 1 << 28
 _SPLIT_CHANNELS = 8
+_LAYOUT_MILLISECONDS = 200
 
 
 def _layer_arguments(opened: Opened, split: bool) -> tuple[Any, dict[str, Any]]:
@@ -97,7 +98,11 @@ def launch(file: Path | None, labels_file: Path | None, axes: str | None) -> int
         print("error: napari needs Qt. In the checkout, run: pip install '.[all]'", file=sys.stderr)
         return 1
     import napari
+    from qtpy.QtCore import QTimer
 
-    show(napari.Viewer(), opened[0], file.absolute().name.split(".")[0] if file else "", opened[1])
+    viewer = napari.Viewer()
+    show(viewer, opened[0], file.absolute().name.split(".")[0] if file else "", opened[1])
+    # The dock narrows the canvas only once Qt has laid out the window, which would crop the image.
+    QTimer.singleShot(_LAYOUT_MILLISECONDS, lambda: viewer.reset_view())
     napari.run()
     return 0
