@@ -9,15 +9,14 @@ from PIL import Image, ImageDraw, ImageFont
 from skimage import data, segmentation, util
 
 from napari_flic import flic, flic_chunked, hierarchy, record
-from napari_flic._picture import outline, outline_colour
+from napari_flic._picture import outline, outline_colour, resample
 
 IMAGES = Path(__file__).parents[1] / "docs" / "images"
 SIDE, GAP, TITLE_HEIGHT = 320, 6, 26
 
 
 def outlined(image, labels, side=SIDE):
-    rows, columns = (np.arange(side) * n // side for n in labels.shape)
-    picture, labels = (array[rows][:, columns] for array in (image, labels))
+    picture, labels = (resample(array, (side, side)) for array in (image, labels))
     picture = util.img_as_ubyte(np.atleast_3d(picture / image.max()) * np.ones(3))
     picture[outline(labels)] = outline_colour(picture)
     return picture

@@ -7,9 +7,10 @@ from PIL import Image
 
 from ._engine.intensity import Intensity, draw_sample, measure
 from ._engine.jit import Array
+from ._replay.marks import OUTLINE, rgb
 
 _CHANNEL_COLOURS = np.array([(0, 1, 0), (1, 0, 1), (0, 0.6, 1), (1, 0.5, 0)])
-_YELLOW, _NAVY = (240, 228, 66), (0, 60, 110)
+_NAVY = (0, 60, 110)
 
 
 def display_range(volume: Array, is_rgb: bool) -> Intensity:
@@ -61,7 +62,7 @@ def outline(labels: Array) -> Array:
 
 def outline_colour(picture: Array) -> tuple[int, int, int]:
     """Return a colour that shows on most of an 8-bit picture: yellow is lost in bright field."""
-    return _NAVY if np.median(picture[..., :3] @ (0.3, 0.6, 0.1)) > 150 else _YELLOW
+    return _NAVY if np.median(picture[..., :3] @ (0.3, 0.6, 0.1)) > 150 else rgb(OUTLINE)
 
 
 def outlined(volume: Array, labels: Array, is_rgb: bool, size: tuple[int, int]) -> Array:
