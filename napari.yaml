@@ -5,10 +5,10 @@ contributions:
   commands:
     - id: napari-flic.superpixels
       title: FLIC superpixels
-      python_name: napari_flic._widgets.superpixels:SuperpixelWidget
+      python_name: napari_flic._napari.superpixels.widget:SuperpixelWidget
     - id: napari-flic.annotation
       title: Superpixel annotation
-      python_name: napari_flic._widgets.annotation:AnnotationWidget
+      python_name: napari_flic._napari.annotation.widget:AnnotationWidget
   widgets:
     - command: napari-flic.superpixels
       display_name: FLIC superpixels

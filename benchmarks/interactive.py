@@ -15,7 +15,7 @@ from skimage.measure import regionprops_table
 from napari_flic import flic, record, region_table
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
-from desk import Desk
+from viewer_driver import Desk
 
 PROPERTIES = ["label", "num_pixels", "area", "centroid", "bbox", "intensity_mean", "intensity_std"]
 

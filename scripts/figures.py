@@ -9,7 +9,8 @@ from PIL import Image, ImageDraw, ImageFont
 from skimage import data, segmentation, util
 
 from napari_flic import flic, flic_chunked, hierarchy, record
-from napari_flic._picture import outline, outline_colour, resample
+from napari_flic._measure.boundaries import outline
+from napari_flic._render.picture import outline_colour, resample
 
 IMAGES = Path(__file__).parents[1] / "docs" / "images"
 SIDE, GAP, TITLE_HEIGHT = 320, 6, 26

@@ -20,7 +20,7 @@ os.environ["NAPARI_CONFIG"] = ""  # napari's defaults, not the settings of whoev
 
 import jupyter_lab  # noqa: E402
 import napari  # noqa: E402
-from desk import Desk  # noqa: E402
+from viewer_driver import Desk  # noqa: E402
 
 
 def save(name, picture):

@@ -9,7 +9,7 @@ import tifffile
 
 from napari_flic import flic, flic_chunked, metrics
 from napari_flic._cli import main
-from napari_flic._files.reading import open_image
+from napari_flic._io.reading import open_image
 
 pytestmark = pytest.mark.data
 

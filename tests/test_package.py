@@ -13,7 +13,7 @@ import pytest
 from skimage import data
 
 import napari_flic
-from napari_flic._options import DEFAULTS, DESCRIPTIONS
+from napari_flic._segment.options import DEFAULTS, DESCRIPTIONS
 
 ROOT = Path(__file__).parents[1]
 PACKAGE = Path(napari_flic.__file__).parent

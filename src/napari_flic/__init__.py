@@ -1,49 +1,9 @@
 """Fast, accurate superpixels: FLIC for scripts, Jupyter, the command line and napari."""
 
-import importlib
-from typing import TYPE_CHECKING, Any
+import lazy_loader
 
-from ._flic import flic
-from ._hierarchy import Hierarchy, hierarchy
-
-if TYPE_CHECKING:
-    from . import metrics as metrics
-    from . import notebook as notebook
-    from ._chunked.run import flic_chunked
-    from ._regions import adjacency, region_table
-    from ._replay.frame import Frame
-    from ._replay.recording import Recording, record
-
-__all__ = [
-    "Frame",
-    "Hierarchy",
-    "Recording",
-    "adjacency",
-    "flic",
-    "flic_chunked",
-    "hierarchy",
-    "record",
-    "region_table",
-]
-
-# These bring in pandas, dask or Pillow, which a plain call to `flic` should not wait for.
-_LAZY = {
-    "Frame": "._replay.frame",
-    "Recording": "._replay.recording",
-    "record": "._replay.recording",
-    "adjacency": "._regions",
-    "region_table": "._regions",
-    "flic_chunked": "._chunked.run",
-}
-
-
-def __getattr__(name: str) -> Any:
-    if name in ("metrics", "notebook"):
-        return importlib.import_module(f".{name}", __name__)
-    if name in _LAZY:
-        return getattr(importlib.import_module(_LAZY[name], __name__), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-
-
-def __dir__() -> list[str]:
-    return [*__all__, "metrics"]
+# The names are listed in __init__.pyi. Each is imported on first use, so that a plain call to
+# `flic` does not wait for pandas, dask or Pillow.
+__getattr__, __dir__, _names = lazy_loader.attach_stub(__name__, __file__)
+# `notebook` needs an extra, so `from napari_flic import *` must not reach it.
+__all__ = [name for name in _names if name not in ("metrics", "notebook")]

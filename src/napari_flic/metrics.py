@@ -13,11 +13,11 @@ from scipy import ndimage, sparse
 from scipy.sparse.csgraph import maximum_bipartite_matching
 from scipy.spatial import KDTree
 
-from ._engine.jit import Array
-from ._job import as_array_like
-from ._overlap import overlap, renumbered
-from ._picture import outline
-from ._regions import checked_labels, layout_of_image
+from napari_flic._base.arrays import Array
+from napari_flic._base.checks import as_array_like, checked_labels
+from napari_flic._measure.boundaries import outline
+from napari_flic._measure.overlap import overlap, renumbered
+from napari_flic._measure.regions import layout_of_image
 
 __all__ = [
     "achievable_segmentation_accuracy",

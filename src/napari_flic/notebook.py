@@ -14,12 +14,12 @@ except ImportError as error:
         "napari_flic.notebook needs ipywidgets. In the checkout, run: pip install '.[jupyter]'"
     ) from error
 
-from ._job import Job
-from ._options import DEFAULT_COUNT, DESCRIPTIONS
-from ._picture import fitted_size, outlined, png_bytes
-from ._replay.player import Player
-from ._replay.recording import record_job
-from ._run import number_across_frames, run
+from napari_flic._render.picture import fitted_size, outlined, png_bytes
+from napari_flic._replay.recording import record_job
+from napari_flic._replay.views.player import Player
+from napari_flic._segment.frames import number_across_frames, run
+from napari_flic._segment.job import Job
+from napari_flic._segment.options import DEFAULT_COUNT, DESCRIPTIONS
 
 __all__ = ["Explorer", "explore"]
 

@@ -16,7 +16,7 @@ from napari_flic._engine.colour import UNIT
 from napari_flic._engine.grid import lay_grid
 from napari_flic._engine.lattice import Lattice
 from napari_flic._engine.pieces import Pieces
-from napari_flic._engine.team import Team
+from napari_flic._engine.workers import Team
 
 
 def starting_state(image, **options):

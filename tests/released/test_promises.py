@@ -13,7 +13,7 @@ from calls import CALLS, digest
 
 from napari_flic import flic, flic_chunked
 from napari_flic._cli import main
-from napari_flic._files.reading import open_image
+from napari_flic._io.reading import open_image
 
 HERE = Path(__file__).parent
 STORED = HERE / "stored"

@@ -11,7 +11,7 @@ from scipy import ndimage
 from skimage import data
 
 from napari_flic import flic, record
-from napari_flic._replay.tour import TICK_SECONDS, Tour
+from napari_flic._replay.schedule import TICK_SECONDS, Tour
 
 STEP_SIZES = ["pixel", "pass", "superpixel", "iteration"]
 IMAGE = texture((24, 30))

@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from .jit import Array, inlined, kernel, read_only
+from napari_flic._base.arrays import Array
+
+from .jit import inlined, kernel, read_only
 from .simd import at, put, reinterpret
 
 UNIT = 32

@@ -2,12 +2,14 @@
 
 import numpy as np
 
+from napari_flic._base.arrays import Array
+
 from .colour import FINE_WHITE, UNIT, write_lab
 from .intensity import Intensity
-from .jit import Array, kernel, read_only
+from .jit import kernel, read_only
 from .lattice import Band, Lattice
 from .simd import put
-from .team import Team
+from .workers import Team
 
 _LIMIT = 1000.0 * UNIT  # Ten times the usual range: hot pixels are clipped here.
 _COMPILED_FOR = tuple(map(np.dtype, ("u1", "u2", "f4", "f8")))  # Others are converted first.

@@ -6,7 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .jit import Array, kernel
+from napari_flic._base.arrays import Array
+
+from .jit import kernel
 from .lattice import Shape
 
 _ATTEMPTS = 6

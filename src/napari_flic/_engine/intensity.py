@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import Array
+from napari_flic._base.arrays import Array
 
 _GOLDEN = (5**0.5 - 1) / 2
 _MOST_VALUES = 1 << 20  # Bounds the sample of an image with hundreds of channels.

@@ -1,13 +1,13 @@
 """The compiler settings that all kernels share."""
 
 from collections.abc import Callable
-from typing import Any, TypeAlias, TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numpy.typing import NDArray
 
-Array: TypeAlias = NDArray[Any]
+from napari_flic._base.arrays import Array
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Kernels only fill arrays that they are given, so they need no reference counting (`_nrt`),

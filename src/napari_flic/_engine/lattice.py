@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
-from .jit import Array
+from napari_flic._base.arrays import Array
 
 Shape = tuple[int, int, int]
 Band = tuple[int, int, int]

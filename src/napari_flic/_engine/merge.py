@@ -9,7 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import Array, inlined, kernel
+from napari_flic._base.arrays import Array
+
+from .jit import inlined, kernel
 from .simd import at, prefetch, put, reinterpret
 
 _NEVER = np.iinfo(np.int32).max

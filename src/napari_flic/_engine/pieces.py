@@ -10,11 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import Array, inlined, kernel
+from napari_flic._base.arrays import Array
+
+from .jit import inlined, kernel
 from .lattice import Lattice
 from .merge import Graph, find_root
 from .simd import at, convert, count_ones, equal_bits, load, put, trailing_zeros, vector
-from .team import Team
+from .workers import Team
 
 _WORD = 64
 _FOUR = 4  # Channels that are summed at once.

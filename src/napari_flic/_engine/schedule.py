@@ -13,7 +13,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .jit import Array, inlined, kernel
+from napari_flic._base.arrays import Array
+
+from .jit import inlined, kernel
 from .seeds import Superpixels
 
 SERIAL_PIXELS = 1 << 20

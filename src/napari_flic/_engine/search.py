@@ -4,7 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .jit import Array, inlined, kernel
+from napari_flic._base.arrays import Array
+
+from .jit import inlined, kernel
 from .seeds import (
     LANES,
     ROWS_AHEAD,

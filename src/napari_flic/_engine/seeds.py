@@ -8,10 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .jit import Array, inlined, kernel
+from napari_flic._base.arrays import Array
+
+from .jit import inlined, kernel
 from .lattice import Lattice
 from .simd import at, convert, load, minimum, prefetch, put, splice, vector
-from .team import Team
+from .workers import Team
 
 LANES = 8
 AXES = 3

@@ -5,10 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .jit import Array, kernel
+from napari_flic._base.arrays import Array
+
+from .jit import kernel
 from .lattice import Band, Lattice
 from .simd import at, put
-from .team import Team
+from .workers import Team
 
 _BLOCK = 1024  # Values smoothed at a time, so that the sums stay in the first cache.
 _REACH = 3.0  # In standard deviations.

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from .take import Candidate
+from .log import Candidate
 
 Stage = Literal["grid", "scanning", "scanned", "result"]
 Direction = Literal["forward", "backward"]

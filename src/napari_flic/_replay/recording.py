@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._job import Job
-from .._memory import require_room
-from .._options import DEFAULTS
-from .._run import Result, run
+from napari_flic._replay.views.movie import save_movie
+from napari_flic._segment.frames import Result, require_room, run
+from napari_flic._segment.job import Job
+from napari_flic._segment.options import DEFAULTS
+
 from .frame import Frame
-from .movie import save_movie
-from .take import Take
+from .log import Take
 from .timeline import Frames, StepSize, Timeline
 
 _LOG_BYTES_A_PIXEL = 48  # The moves, as logged and then joined, and a second label map.
@@ -72,7 +72,7 @@ class Recording:
             return {
                 "text/plain": f"{self!r}\nFor a player, install ipywidgets (the extra 'jupyter')."
             }
-        from .player import Player
+        from napari_flic._replay.views.player import Player
 
         return Player(self._timeline)._repr_mimebundle_(**kwargs) | {"text/plain": repr(self)}
 

@@ -7,11 +7,12 @@ from typing import Literal, NamedTuple, get_args, overload
 
 import numpy as np
 
-from .._engine.jit import Array
-from .._job import Job
-from .._run import number_across_frames
+from napari_flic._base.arrays import Array
+from napari_flic._segment.frames import number_across_frames
+from napari_flic._segment.job import Job
+
 from .frame import Direction, Frame, Stage
-from .take import Take
+from .log import Take
 
 StepSize = Literal["pixel", "pass", "superpixel", "iteration"]
 STEP_SIZES: tuple[StepSize, ...] = get_args(StepSize)

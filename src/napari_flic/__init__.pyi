@@ -1,0 +1,11 @@
+from . import metrics as metrics
+from . import notebook as notebook
+from ._measure.regions import adjacency as adjacency
+from ._measure.regions import region_table as region_table
+from ._replay.frame import Frame as Frame
+from ._replay.recording import Recording as Recording
+from ._replay.recording import record as record
+from ._segment.chunked.run import flic_chunked as flic_chunked
+from ._segment.flic import flic as flic
+from ._segment.hierarchy import Hierarchy as Hierarchy
+from ._segment.hierarchy import hierarchy as hierarchy

@@ -1,0 +1,1 @@
+"""Painting, merging and splitting superpixels, on plain arrays."""

@@ -1,0 +1,1 @@
+"""What every other layer needs: array types, axes, checks, memory limits and atomic writes."""

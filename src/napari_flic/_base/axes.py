@@ -1,0 +1,161 @@
+"""How an array's axes are read: which are space, which channels, and which count frames."""
+
+import math
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Any, Literal
+
+import numpy as np
+
+from .arrays import Array
+
+ChannelAxis = int | Literal["auto"] | None
+SPATIAL = "ZYX"
+_CHANNELS = "CS"
+
+
+@dataclass(frozen=True)
+class Layout:
+    """An array's shape with one letter for each axis.
+
+    Z, Y and X are space, C is channels, S is RGB(A) samples, and any other letter counts frames.
+    """
+
+    axes: str
+    shape: tuple[int, ...]
+
+    @cached_property
+    def _lengths(self) -> dict[str, int]:
+        return dict(zip(self.axes, self.shape, strict=True))
+
+    def length(self, letters: str) -> int:
+        return math.prod(self.shape_of(letters))
+
+    @cached_property
+    def label_axes(self) -> str:
+        return "".join(axis for axis in self.axes if axis not in _CHANNELS)
+
+    @cached_property
+    def spatial_axes(self) -> str:
+        return "".join(axis for axis in self.axes if axis in SPATIAL)
+
+    @cached_property
+    def frame_axes(self) -> str:
+        return "".join(axis for axis in self.label_axes if axis not in SPATIAL)
+
+    @cached_property
+    def channels(self) -> int:
+        return self.length(_CHANNELS)
+
+    def shape_of(self, letters: str) -> tuple[int, ...]:
+        """Return the lengths of these axes, with 1 for one that the array lacks."""
+        return tuple([self._lengths.get(letter, 1) for letter in letters])
+
+    def along_zyx(self, values: Sequence[float], missing: float) -> tuple[float, ...]:
+        """Reorder values given for the spatial axes in the array's own order."""
+        by_letter = dict(zip(self.spatial_axes, values, strict=True))
+        return tuple(by_letter.get(letter, missing) for letter in SPATIAL)
+
+    def frame_index(self, frame: Sequence[int], axes: str) -> tuple[Any, ...]:
+        """Return the index that takes one frame from an array with these `axes`."""
+        position = dict(zip(self.frame_axes, frame, strict=True))
+        return tuple(position.get(axis, slice(None)) for axis in axes)
+
+    def to_volume(self, frame: Array, channels: bool = True) -> Array:
+        """See a frame of the image, or part of one, as (Z, Y, X, C); or of a mask as (Z, Y, X)."""
+        axes = [a for a in self.axes if a in SPATIAL or (channels and a in _CHANNELS)]
+        order = [axes.index(letter) for letter in SPATIAL + _CHANNELS if letter in axes]
+        lengths = dict(zip(axes, frame.shape, strict=True))
+        shape = [lengths.get(letter, 1) for letter in SPATIAL] + [self.channels] * channels
+        return frame.transpose(order).reshape(shape)
+
+    def from_volumes(self, volumes: Array) -> Array:
+        """See labels of shape (frames..., Z, Y, X) in the image's own order of axes."""
+        axes = self.frame_axes + "".join(letter for letter in SPATIAL if letter in self.axes)
+        return volumes.reshape(self.shape_of(axes)).transpose(
+            [axes.index(a) for a in self.label_axes]
+        )
+
+
+# Repeated calls on one shape then reuse its cached properties.
+_shared_layout = lru_cache(8)(Layout)
+
+
+def _checked_axes(axes: object, shape: tuple[int, ...]) -> str:
+    example = "such as 'YX', 'ZYX', 'CYX', 'YXS' (RGB) or 'TZCYX'"
+    if not isinstance(axes, str):
+        raise TypeError(f"axes must be a string {example}, but got {axes!r}.")
+    letters = axes.upper()
+    if len(letters) != len(shape) or not letters.isalpha() or len(set(letters)) < len(letters):
+        raise ValueError(
+            f"axes={axes!r} does not fit an image of shape {shape}. Give {len(shape)} different "
+            f"letters, one for each axis, {example}."
+        )
+    if sum(letter in letters for letter in SPATIAL) < 2:
+        raise ValueError(
+            f"axes={axes!r} has under two of the spatial axes Z, Y and X. Use a form {example}."
+        )
+    return letters
+
+
+def _guess_axes(shape: tuple[int, ...], warn: bool) -> str:
+    if len(shape) in (3, 4) and shape[-1] in (3, 4):
+        return "ZYXS"[-len(shape) :]
+    if len(shape) > 3:
+        raise ValueError(
+            f"Cannot tell what the axes of an image of shape {shape} are. Name them with axes, "
+            f"for example axes={'TZCYX'[-len(shape) :]!r}."
+        )
+    if warn and len(shape) == 3:
+        for axis, others in ((0, shape[1:]), (-1, shape[:2])):
+            if 1 < shape[axis] <= 4 and min(others) >= 4 * shape[axis]:
+                warnings.warn(
+                    f"Reading shape {shape} as a volume. If it has {shape[axis]} channels, pass "
+                    f"channel_axis={axis}; if it is a volume, channel_axis=None silences this.",
+                    stacklevel=5,
+                )
+    return SPATIAL[-len(shape) :]
+
+
+def _axes_around_channel(shape: tuple[int, ...], channel_axis: object) -> str:
+    spatial = len(shape) - (channel_axis is not None)
+    if channel_axis is not None and not isinstance(channel_axis, int | np.integer):
+        raise TypeError(
+            f"channel_axis must be an integer, None or 'auto', but got {channel_axis!r}."
+        )
+    if spatial not in (2, 3):
+        raise ValueError(
+            f"channel_axis={channel_axis} leaves {spatial} spatial axes in shape {shape}, where 2 "
+            "or 3 are needed. Use channel_axis=None for a grey image, or name all axes with axes."
+        )
+    letters = SPATIAL[-spatial:]
+    if channel_axis is None:
+        return letters
+    if not -len(shape) <= channel_axis < len(shape):
+        raise ValueError(
+            f"channel_axis={channel_axis} is outside shape {shape}. "
+            f"Use a number from {-len(shape)} to {len(shape) - 1}."
+        )
+    position = int(channel_axis) % len(shape)
+    # As in scikit-image, three channels are taken for RGB.
+    return letters[:position] + ("S" if shape[position] == 3 else "C") + letters[position:]
+
+
+def read_layout(
+    shape: tuple[int, ...], axes: str | None, channel_axis: ChannelAxis, warn: bool = True
+) -> Layout:
+    """Name the axes of an image. With `warn`, say so when a guess is doubtful."""
+    is_auto = isinstance(channel_axis, str) and channel_axis == "auto"
+    if axes is None:
+        letters = _guess_axes(shape, warn) if is_auto else _axes_around_channel(shape, channel_axis)
+        return _shared_layout(letters, shape)
+    letters = _checked_axes(axes, shape)
+    channels = [i for i, letter in enumerate(letters) if letter in _CHANNELS]
+    agreeing = [*channels, *(i - len(shape) for i in channels)]
+    if not is_auto and channel_axis not in (agreeing or (None,)):
+        raise ValueError(
+            f"channel_axis={channel_axis!r} contradicts axes={axes!r}. Give only axes."
+        )
+    return _shared_layout(letters, shape)

@@ -1,0 +1,128 @@
+"""Arrays that are read only as far as they are indexed."""
+
+import itertools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+from skimage.draw import polygon
+
+from .arrays import Array, Region, lengths
+
+
+class _View:
+    """Takes a tuple of integers and unit-step slices, one for each axis."""
+
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+
+    def read(self, region: Region) -> Array:
+        raise NotImplementedError
+
+    def __getitem__(self, index: tuple[Any, ...]) -> Array:
+        region = tuple(
+            slice(*i.indices(n)[:2]) if isinstance(i, slice) else slice(i, i + 1)
+            for i, n in zip(index, self.shape, strict=True)
+        )
+        return self.read(region)[tuple(slice(None) if isinstance(i, slice) else 0 for i in index)]
+
+
+class Window(_View):
+    """A region of one array, or of several as the channels along a new last axis."""
+
+    def __init__(self, arrays: Sequence[Any], region: Region) -> None:
+        self._arrays, self._region = arrays, region
+        self.shape = lengths(region) + (len(arrays),) * (len(arrays) > 1)
+        self.dtype = np.result_type(*(array.dtype for array in arrays))
+
+    def read(self, region: Region) -> Array:
+        index = tuple(
+            slice(o.start + r.start, o.start + r.stop)
+            for o, r in zip(self._region, region, strict=False)
+        )
+        if len(self._arrays) == 1:
+            return np.asarray(self._arrays[0][index])
+        return np.stack([np.asarray(array[index]) for array in self._arrays[region[-1]]], axis=-1)
+
+
+def covered(region: Region, matrix: Array, shape: Sequence[int]) -> Region:
+    """Return the part of an array of `shape` that a region falls on, through an affine `matrix`."""
+    corners = np.array(list(itertools.product(*((s.start - 0.5, s.stop - 0.5) for s in region))))
+    landed = corners @ matrix[:-1, :-1].T + matrix[:-1, -1] + 0.5
+    low = np.clip(np.floor(landed.min(axis=0) + 1e-6), 0, shape)
+    high = np.clip(
+        np.maximum(np.ceil(landed.max(axis=0) - 1e-6), np.floor(landed.min(axis=0) + 1e-6) + 1),
+        0,
+        shape,
+    )
+    return tuple(slice(int(a), int(b)) for a, b in zip(low, high, strict=True))
+
+
+class Resampled(_View):
+    """Labels as seen from another grid. `matrix` takes this grid's indices to theirs."""
+
+    def __init__(self, labels: Any, matrix: Array, shape: tuple[int, ...]) -> None:
+        self._labels, self._matrix = labels, matrix
+        self.shape, self.dtype = shape, np.dtype(labels.dtype)
+
+    def read(self, region: Region) -> Array:
+        needed = covered(region, self._matrix, self._labels.shape)
+        if 0 in lengths(needed):
+            return np.zeros(lengths(region), self.dtype)
+        linear = self._matrix[:-1, :-1]
+        offset = linear @ [side.start for side in region] + self._matrix[:-1, -1]
+        offset -= [side.start for side in needed]
+        values = np.asarray(self._labels[needed])
+        ndim = max(linear.shape)  # scipy wants as many axes going in as coming out.
+        square, shift = np.zeros((ndim, ndim)), np.zeros(ndim)
+        square[ndim - values.ndim :, ndim - len(region) :], shift[ndim - values.ndim :] = (
+            linear,
+            offset,
+        )
+        if (
+            values.shape == lengths(region)
+            and np.allclose(square, np.eye(ndim))
+            and np.allclose(shift, 0)
+        ):
+            return values
+        values = values.reshape((1,) * (ndim - values.ndim) + values.shape)
+        shape = (1,) * (ndim - len(region)) + lengths(region)
+        seen = ndimage.affine_transform(values, square, shift, shape, order=0, mode="grid-constant")
+        return np.asarray(seen).reshape(lengths(region))
+
+
+class Polygons(_View):
+    """A mask of flat polygons, given as rows of vertices on this grid.
+
+    A polygon covers its own slice. Along an axis where all lie in one slice, or where a
+    coordinate is NaN, they reach through the whole image.
+    """
+
+    def __init__(self, polygons: Sequence[Array], shape: tuple[int, ...]) -> None:
+        self._polygons = polygons
+        self.shape, self.dtype = shape, np.dtype(np.bool_)
+        self._through = ~(np.ptp(np.vstack(polygons), axis=0) >= 0.5)
+
+    def read(self, region: Region) -> Array:
+        mask = np.zeros(lengths(region), np.bool_)
+        for vertices in self._polygons:
+            shifted = vertices - [side.start for side in region]
+            plane = np.sort(np.argsort(np.nan_to_num(np.ptp(shifted, axis=0)), kind="stable")[-2:])
+            index = []
+            for axis, position in enumerate(np.nan_to_num(shifted[0]).round().astype(int)):
+                is_open = axis in plane or self._through[axis]
+                index.append(
+                    slice(None) if is_open else slice(max(position, 0), max(position + 1, 0))
+                )
+            slab = np.moveaxis(mask[tuple(index)], plane.tolist(), (-2, -1))
+            rows, columns = polygon(shifted[:, plane[0]], shifted[:, plane[1]], slab.shape[-2:])
+            slab[..., rows, columns] = True
+        return mask
+
+
+def ellipse_outline(corners: Array) -> Array:
+    """Return the ellipse inside four corners, as a polygon."""
+    angles = np.linspace(0, 2 * np.pi, 128, endpoint=False)[:, None]
+    across, along = (corners[1] - corners[0]) / 2, (corners[3] - corners[0]) / 2
+    return np.asarray(corners.mean(axis=0) + np.cos(angles) * across + np.sin(angles) * along)

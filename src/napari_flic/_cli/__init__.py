@@ -1,0 +1,5 @@
+"""The command `napari-flic`."""
+
+from .arguments import main
+
+__all__ = ["main"]

@@ -1,0 +1,1 @@
+"""Measurements of labels: region tables, overlaps and boundaries."""

@@ -1,0 +1,1 @@
+"""napari's layers as FLIC's input and output, with no Qt."""

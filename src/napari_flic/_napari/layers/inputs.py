@@ -1,0 +1,222 @@
+"""Turn layers and the user's choices into something to segment, with no pixel loaded."""
+
+import math
+import string
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from napari.layers import Shapes
+
+from napari_flic._base.arrays import Array, Region, lengths
+from napari_flic._base.axes import SPATIAL, read_layout
+from napari_flic._base.lazy import Polygons, Resampled, Window, ellipse_outline
+from napari_flic._segment.source import Source
+
+from .placement import Placement, finest, matrix_between, world_matrix
+
+CURRENT_SLICE, EACH_SLICE = "Current slice", "Each slice"
+CURRENT_VOLUME, VOLUME = "Current volume", "Volume"
+_NAMES = {"time": "T", "frame": "T", "frames": "T", "depth": "Z", "plane": "Z", "slice": "Z"}
+_NAMES |= {"channel": "C", "channels": "C", "ch": "C", "row": "Y", "col": "X", "column": "X"}
+
+
+def _letter(name: object) -> str:
+    word = str(name).strip().lower()
+    return (
+        word.upper()
+        if len(word) == 1 and word in string.ascii_lowercase.replace("s", "")
+        else _NAMES.get(word, "")
+    )
+
+
+def guess_axes(viewer: Any, layer: Any) -> tuple[str, str]:
+    """Return a letter for each dimension of a layer, and those that no name backs."""
+    names = zip(layer.axis_labels, viewer.dims.axis_labels[-layer.ndim :], strict=False)
+    letters = [_letter(own) or _letter(viewers) for own, viewers in names]
+    letters = [letter if letters.count(letter) == 1 else "" for letter in letters]
+    unnamed = [axis for axis, letter in enumerate(letters) if not letter]
+    order, shape = "XYZT", finest(layer).shape
+    if len(unnamed) >= 5:
+        order = "XYCZT" if shape[unnamed[-3]] <= shape[unnamed[-4]] else "XYZCT"
+    spare = [letter for letter in order + "PQRUVWABDEFG" if letter not in letters]
+    for axis, letter in zip(reversed(unnamed), spare, strict=False):
+        letters[axis] = letter
+    return "".join(letters), "".join(letters[axis] for axis in unnamed)
+
+
+def pixel_sizes(layer: Any, axes: str) -> tuple[Array, str]:
+    """Return the world size of a step along each dimension, with lengths in one unit."""
+    sizes = np.linalg.norm(world_matrix(layer, layer.ndim)[:-1, :-1], axis=0)
+    unit = layer.units[max(axes.find(letter) for letter in SPATIAL)]
+    for axis, own in enumerate(layer.units):
+        if axes[axis] in SPATIAL and own != unit and own.is_compatible_with(unit):
+            sizes[axis] *= (1 * own).to(unit).magnitude
+    return sizes, "px" if str(unit) == "pixel" else f"{unit:~}"
+
+
+class Reading(NamedTuple):
+    source: Source
+    placement: Placement
+    layers: tuple[Any, ...]  # The image layers that it came from.
+
+
+@dataclass(frozen=True)
+class Choices:
+    """What to segment. `axes` has a letter for each dimension of the layers."""
+
+    layers: tuple[Any, ...]
+    axes: str
+    scope: str = VOLUME
+    level: int = 0
+    mask: Any = None
+
+    @property
+    def arrays(self) -> list[Any]:
+        first = self.layers[0]
+        for other in self.layers[1:]:
+            if first.rgb or other.rgb or "C" in self.axes:
+                raise ValueError(
+                    "Only grey layers can be joined as channels. Select just one layer."
+                )
+            same_place = other.ndim == first.ndim and np.allclose(
+                world_matrix(first, first.ndim), world_matrix(other, first.ndim), atol=0
+            )
+            if not same_place or not np.array_equal(other.level_shapes, first.level_shapes):
+                raise ValueError(
+                    f"'{other.name}' and '{first.name}' differ in shape or position, so they "
+                    "cannot be channels of one image. Select just one of them."
+                )
+        return [layer.data[self.level] if layer.multiscale else layer.data for layer in self.layers]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(int(n) for n in self.layers[0].level_shapes[self.level][: self.layers[0].ndim])
+
+    @property
+    def factors(self) -> Array:
+        """How many of the finest pixels make one of this level, along each dimension."""
+        return np.asarray(self.layers[0].downsample_factors[self.level], float)
+
+
+def _checked_axes(choices: Choices) -> str:
+    axes = read_layout(choices.shape, choices.axes, "auto").axes
+    if "S" in axes:
+        raise ValueError(
+            "S stands for the RGB samples that napari already knows. Use C for channels."
+        )
+    return axes
+
+
+def _current_index(viewer: Any, choices: Choices) -> list[int]:
+    position = (choices.layers[0].world_to_data(viewer.dims.point) + 0.5) / choices.factors
+    return list(np.clip(position, 0, np.subtract(choices.shape, 1)).astype(int).tolist())
+
+
+def _plane(viewer: Any, axes: str) -> str:
+    """Return the two axes of a slice: those on screen, if both are spatial."""
+    shown = [axis - (viewer.dims.ndim - len(axes)) for axis in viewer.dims.displayed]
+    letters = "".join(axes[axis] for axis in shown if axis >= 0 and axes[axis] in SPATIAL)
+    return letters if len(letters) == 2 else "".join(a for a in SPATIAL if a in axes)[-2:]
+
+
+def _visible_part(
+    choices: Choices, axes: str, region: Region, here: list[int], budget: int
+) -> Region:
+    """Cut a region to the current frame and what is on screen, and then to `budget` pixels."""
+    layer = choices.layers[0]
+    on_screen = np.array(layer.corner_pixels) + np.array([[0], [1]])
+    low, high = on_screen * layer.downsample_factors[layer.data_level] / choices.factors
+    sides, middles = [], []
+    for axis, (letter, side) in enumerate(zip(axes, region, strict=True)):
+        if letter not in SPATIAL + "C":
+            side = slice(here[axis], here[axis] + 1)
+        is_shown = (
+            letter in SPATIAL
+            and side.stop - side.start > 1
+            and on_screen[1, axis] - on_screen[0, axis] > 1
+        )
+        if is_shown:
+            side = slice(int(low[axis]), min(math.ceil(high[axis]), side.stop))
+        sides.append(side)
+        middles.append((side.start + side.stop) // 2 if is_shown else here[axis])
+    extents = [
+        n for n, letter in zip(lengths(tuple(sides)), axes, strict=True) if letter in SPATIAL
+    ]
+    longest = max(extents)
+    while math.prod(min(n, longest) for n in extents) > budget:
+        longest = longest * 15 // 16
+    for axis, side in enumerate(sides):
+        if axes[axis] in SPATIAL and side.stop - side.start > longest:
+            start = min(max(middles[axis] - longest // 2, side.start), side.stop - longest)
+            sides[axis] = slice(start, start + longest)
+    return tuple(sides)
+
+
+def on_grid(layer: Any, matrix: Array, shape: tuple[int, ...]) -> Any:
+    """See a Labels layer from a grid; `matrix` takes the grid's indices to the layer's."""
+    if layer.multiscale:  # The coarsest level that is as fine as the grid.
+        reach = np.maximum(np.abs(matrix[:-1, :-1]).sum(axis=1), 1) * 1.001
+        level = max(i for i, f in enumerate(layer.downsample_factors) if (f <= reach).all())
+        factors = np.append(layer.downsample_factors[level], 1)
+        matrix = matrix / factors[:, None]
+        matrix[:, -1] -= (factors - 1) / (2 * factors)
+        return Resampled(layer.data[level], matrix, shape)
+    return Resampled(layer.data, matrix, shape)
+
+
+def _mask(layer: Any, matrix: Array, shape: tuple[int, ...]) -> Any:
+    if not isinstance(layer, Shapes):
+        return on_grid(layer, matrix, shape)
+    polygons, linear = [], matrix[:-1, :-1]
+    for vertices, kind in zip(layer.data, layer.shape_type, strict=True):
+        if kind not in ("line", "path"):
+            points = ellipse_outline(vertices) if kind == "ellipse" else vertices
+            points = (points - matrix[:-1, -1]) @ np.linalg.pinv(linear).T
+            points[:, ~linear.any(axis=0)] = np.nan
+            polygons.append(points)
+    if not polygons:
+        raise ValueError(
+            f"The mask '{layer.name}' encloses nothing. Draw a shape, or choose no mask."
+        )
+    return Polygons(polygons, shape)
+
+
+def read(viewer: Any, choices: Choices, budget: int | None = None) -> Reading:
+    """With a `budget` of pixels, take only the visible region, or the middle of it."""
+    layer, axes, here = choices.layers[0], _checked_axes(choices), _current_index(viewer, choices)
+    spatial = _plane(viewer, axes) if choices.scope in (CURRENT_SLICE, EACH_SLICE) else SPATIAL
+    spare = iter(letter for letter in "NPQRUVWABDEFG" if letter not in axes)
+    axes = "".join(next(spare) if a in SPATIAL and a not in spatial else a for a in axes)
+    only_here = choices.scope in (CURRENT_SLICE, CURRENT_VOLUME)
+    region = tuple(
+        slice(i, i + 1) if only_here and letter not in SPATIAL + "C" else slice(0, n)
+        for letter, i, n in zip(axes, here, choices.shape, strict=True)
+    )
+    if budget is not None:
+        region = _visible_part(choices, axes, region, here, budget)
+    arrays, step = choices.arrays, choices.factors
+    start = np.array([side.start for side in region]) * step + (step - 1) / 2
+    own = [axis for axis, letter in enumerate(axes) if letter != "C"]
+
+    mask = None
+    if choices.mask is not None:
+        to_layer = np.diag([*step, 1])
+        to_layer[:-1, -1] = [
+            here[axis] if letter == "C" else start[axis] for axis, letter in enumerate(axes)
+        ]
+        matrix = matrix_between(layer, choices.mask, viewer.dims.point) @ to_layer[:, [*own, -1]]
+        mask = _mask(choices.mask, matrix, tuple(lengths(region)[axis] for axis in own))
+    samples = (slice(0, arrays[0].shape[-1]),) if layer.rgb else ()
+    is_lazy_already = (
+        len(arrays) == 1 and hasattr(arrays[0], "dask") and not hasattr(arrays[0], "dims")
+    )
+    image = arrays[0][region] if is_lazy_already else Window(arrays, region + samples)
+    sizes = pixel_sizes(layer, axes)[0] * step
+    spacing = tuple(
+        size for size, letter in zip(sizes.tolist(), axes, strict=True) if letter in SPATIAL
+    )
+    skip = int(axes[0] == "C")  # Without a leading axis, napari shows labels on all of it.
+    image_axes = axes + "S" * layer.rgb + "C" * (len(arrays) > 1)
+    source = Source(image, image_axes, spacing, mask, axes[skip:])
+    return Reading(source, Placement.of(layer, start, step, skip), choices.layers)

@@ -1,0 +1,1 @@
+"""Pieces of Qt interface that the docks share."""

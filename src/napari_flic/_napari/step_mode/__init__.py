@@ -1,0 +1,1 @@
+"""Step mode: a recording on napari's canvas."""

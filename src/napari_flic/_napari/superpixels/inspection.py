@@ -1,0 +1,91 @@
+"""Other ways to see a result: mean colours, seeds, the neighbour graph, and its errors."""
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from napari_flic import metrics
+from napari_flic._base.arrays import Array
+from napari_flic._measure.overlap import leaks
+from napari_flic._measure.regions import adjacency
+from napari_flic._render.picture import display_range, to_rgb
+from napari_flic._segment.source import Source
+
+
+def _by_label(table: pd.DataFrame, values: Array, labels: Array) -> Array:
+    lookup = np.zeros(
+        (
+            max(int(labels.max()), int(table["label"].to_numpy().max(initial=0))) + 1,
+            *values.shape[1:],
+        ),
+        values.dtype,
+    )
+    lookup[table["label"]] = values
+    return lookup
+
+
+def mean_colours(source: Source, table: pd.DataFrame, labels: Array) -> Array:
+    """Paint each superpixel with its mean: in the image's values if grey, else as RGB."""
+    means = table.filter(like="intensity_mean").to_numpy(np.float32)
+    if means.shape[1] == 1:
+        return np.asarray(_by_label(table, means[:, 0], labels)[labels])
+    is_rgb = "S" in source.axes and means.shape[1] in (3, 4)
+    means = means[None, :, : 3 if is_rgb else None]
+    colours = to_rgb(means, display_range(means[None], is_rgb))[0]
+    return np.asarray(_by_label(table, colours, labels)[labels])
+
+
+def centres(source: Source, table: pd.DataFrame) -> Array:
+    """Return each row's centroid, in indices of the labels."""
+    spatial = source.layout.spatial_axes
+    return np.column_stack(
+        [
+            table[f"centroid-{spatial.index(axis)}"] / source.spacing[spatial.index(axis)]
+            if axis in spatial
+            else table[axis.lower()]
+            for axis in source.layout.label_axes
+        ]
+    )
+
+
+def neighbour_graph(source: Source, table: pd.DataFrame, labels: Array) -> Array:
+    """Return a line between the centres of each touching pair, as (lines, 2 ends, coordinates)."""
+    pairs = sparse.triu(adjacency(labels, axes=source.layout.label_axes), format="coo")
+    places = _by_label(table, centres(source, table), labels)
+    return np.stack([places[pairs.row], places[pairs.col]], axis=1)
+
+
+def compare(source: Source, labels: Array, truth: Array) -> tuple[dict[str, float], Array]:
+    """Return the metrics, averaged over frames, and which pixels leak across true boundaries."""
+    layout, rows = source.layout, []
+    leaking = np.zeros(labels.shape, np.uint8)
+    for frame in np.ndindex(layout.shape_of(layout.frame_axes)):
+        index = layout.frame_index(frame, layout.label_axes)
+        ours, true = labels[index], truth[index]
+        inside = ours != 0
+        if not inside.any():
+            continue
+        leaking[index] = leaks(ours, true) & inside
+        image = np.moveaxis(
+            layout.to_volume(source.image[layout.frame_index(frame, layout.axes)]), -1, 0
+        )
+        rows.append(
+            {
+                "Boundary recall": metrics.boundary_recall(ours, true, mask=inside),
+                "Undersegmentation error": metrics.undersegmentation_error(ours, true, mask=inside),
+                "Achievable accuracy": metrics.achievable_segmentation_accuracy(
+                    ours, true, mask=inside
+                ),
+                "Explained variation": metrics.explained_variation(
+                    volume := layout.to_volume(ours, channels=False),
+                    image,
+                    channel_axis=0,
+                    mask=volume,
+                ),
+                "Compactness": metrics.compactness(ours, mask=inside),
+                "Contour density": metrics.contour_density(ours, mask=inside),
+            }
+        )
+    if not rows:
+        raise ValueError("There are no superpixels to compare. Widen the mask and run again.")
+    return {name: float(np.mean([row[name] for row in rows])) for name in rows[0]}, leaking

@@ -1,0 +1,107 @@
+"""Controls for the options, made from their one definition."""
+
+import math
+from typing import Any
+
+from magicgui.widgets import CheckBox, ComboBox, FloatSlider, FloatSpinBox, SpinBox
+from psygnal import Signal
+
+from napari_flic._engine.workers import available_cores
+from napari_flic._napari.qt.parts import group, narrow, row, with_readout_tooltip
+from napari_flic._segment.options import DEFAULT_COUNT, DEFAULTS, DESCRIPTIONS
+
+_FOLDED = (
+    "adaptive",
+    "sigma",
+    "max_num_iter",
+    "connectivity",
+    "enforce_connectivity",
+    "init",
+    "scan",
+    "update",
+    "convert2lab",
+    "workers",
+)
+_WORDS = {
+    "connectivity": {1: "4 (6 in 3D)", 2: "8 (18 in 3D)", 3: "8 (26 in 3D)"},
+    "convert2lab": {"auto": "if RGB", True: "yes", False: "no"},
+    "workers": {0: "all cores"} | {count: str(count) for count in range(1, available_cores() + 1)},
+}
+_DEFAULT_WIDTH = 24  # Pixels.
+
+
+def _control(name: str) -> Any:
+    description, default = DESCRIPTIONS[name], getattr(DEFAULTS, name)
+    common: dict[str, Any] = {"name": name, "label": description.label, "tooltip": description.help}
+    low, high = description.usual
+    if name in _WORDS or description.choices:
+        words: Any = _WORDS.get(name) or {choice: choice for choice in description.choices}
+        return narrow(ComboBox(choices=[(text, value) for value, text in words.items()], **common))
+    if description.kind is bool:
+        return CheckBox(value=default, **common)
+    if name == "compactness":
+        return with_readout_tooltip(
+            FloatSlider(value=default, min=low, max=high, step=0.5, **common)
+        )
+    if description.kind is int:
+        control: Any = SpinBox(min=int(low), max=int(high), **common)
+    else:
+        control = FloatSpinBox(min=low, max=high, step=0.5 if name == "sigma" else None, **common)
+    if name == "sigma":  # One step below the range stands for the default.
+        control.min = low - 0.5
+        control.native.setSpecialValueText("auto")
+    control.value = default if isinstance(default, int) else control.min
+    control.native.setKeyboardTracking(False)
+    return control
+
+
+class OptionControls:
+    changed = Signal()
+
+    def __init__(self) -> None:
+        self.by_name = {
+            name: _control(name) for name in ("n_segments", "size", "compactness", *_FOLDED)
+        }
+        self._count, self._size = self.by_name["n_segments"], self.by_name["size"]
+        self._count.value = DEFAULT_COUNT
+        self._count.step = None
+        self._size.native.setMinimumWidth(80)
+        self._size.hide()
+        self._pixel = 0.0
+        self.measure = ComboBox(
+            name="measure",
+            choices=[("number", "n_segments"), ("size", "size")],
+            tooltip="Give the number of superpixels, or their mean width.",
+        )
+        amount = row(self.measure, self._count, self._size, label="Superpixels")
+        self.main = [amount, self.by_name["compactness"]]
+        self.more = group([self.by_name[name] for name in _FOLDED])
+        self.measure.changed.connect(self._on_measure)
+        for control in self.by_name.values():
+            control.changed.connect(lambda: self.changed.emit())
+        self.set_pixel(1.0, "px")
+
+    def _on_measure(self) -> None:
+        self._size.visible = self.measure.value == "size"
+        self._count.visible = self.measure.value != "size"
+        self.changed.emit()
+
+    def set_pixel(self, pixel: float, unit: str) -> None:
+        """Show sizes in an image's unit, keeping their value in pixels."""
+        self._size.native.setSuffix(f" {unit}")
+        if pixel != self._pixel:
+            width = self._size.value / self._pixel if self._pixel else _DEFAULT_WIDTH
+            self._pixel = pixel
+            with self._size.changed.blocked():
+                self._size.native.setDecimals(max(1, 1 - math.floor(math.log10(pixel))))
+                self._size.native.setRange(pixel, 1e5 * pixel)
+                self._size.value = width * pixel
+
+    def values(self) -> dict[str, Any]:
+        """Return keywords for `flic`."""
+        values = {name: control.value for name, control in self.by_name.items()}
+        del values["size" if self.measure.value == "n_segments" else "n_segments"]
+        values["sigma"] = "auto" if values["sigma"] < 0 else values["sigma"]
+        values["workers"] = values["workers"] or None
+        values["convert2lab"] = None if values["convert2lab"] == "auto" else values["convert2lab"]
+        return values

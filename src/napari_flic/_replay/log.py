@@ -1,0 +1,118 @@
+"""The search of one 2D image or volume: its log, and its state after any number of moves."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_flic._base.arrays import Array
+from napari_flic._engine.jit import kernel
+from napari_flic._engine.search import Log, Rules, visit
+from napari_flic._engine.seeds import AXES, Superpixels, pixel_at, place_of, transfer
+from napari_flic._engine.simd import at
+
+
+class Candidate(NamedTuple):
+    """A seed that a pixel weighed. The distance is √(colour² + spatial²), in colour units."""
+
+    label: int
+    colour: float
+    spatial: float
+    distance: float
+    was_own: bool
+    wins: bool
+
+
+@kernel
+def _replay(state: Superpixels, moves: Array, start: int, stop: int) -> None:
+    """Redo or undo logged moves. The sums are exact, so either direction gives one state."""
+    lattice, undo = state.lattice, stop < start
+    for step in range(abs(stop - start)):
+        move = 3 * (start - 1 - step if undo else start + step)
+        index, target, source = at(moves, move), at(moves, move + 1), at(moves, move + 2)
+        z, within_plane = divmod(index - lattice.origin, lattice.plane)
+        y, x = divmod(within_plane, lattice.row)
+        pixel = pixel_at(state.features, index, place_of(z, y, x))
+        transfer(state, pixel, target if undo else source, source if undo else target, False)
+
+
+def _means(state: Superpixels) -> Array:
+    return np.asarray(state.sums[:, : AXES + state.features.shape[1]] / state.counts[:, None])
+
+
+class Take:
+    """Observes one search, and afterwards winds its own copy of the state to and fro."""
+
+    image: Array  # (Z, Y, X, C)
+    state: Superpixels
+
+    def __init__(self, joint: bool) -> None:
+        self.count = 0  # Stays 0 for a frame that is wholly masked.
+        self.moves = np.empty((0, 3), np.int32)  # flat pixel, new label, old label
+        self.passes = np.empty((0, 8), np.int32)  # as in `Log`
+        self._joint = joint
+        self._seeds_by_iteration: list[Array] = []
+        self._neighbours: tuple[int, ...] = ()
+        self._position = 0
+        self._logs: list[tuple[Array, Array]] = []
+
+    def begin(self, image: Array, state: Superpixels, unit: float) -> None:
+        self.image, self.count, self._unit = image.copy(), len(state.counts) - 1, unit
+        self.state = state._replace(
+            labels=state.labels.copy(),
+            sums=state.sums.copy(),
+            counts=state.counts.copy(),
+            boxes=state.boxes.copy(),
+        )
+        self._seeds_by_iteration.append(_means(state))
+
+    def visit(self, state: Superpixels, rules: Rules, order: Array) -> None:
+        self._neighbours = rules.neighbours
+        while len(order):
+            # One visit moves fewer pixels than the frame has, so every round gets somewhere.
+            moves = np.empty((state.lattice.size, 2), np.int32)
+            log = Log(moves, np.empty((2 * len(order), 8), np.int32), np.zeros(2, np.int64))
+            order = order[visit(state, rules, order, log) :]
+            self._logs.append((moves[: log.used[0]].copy(), log.passes[: log.used[1]]))
+
+    def end_iteration(self, state: Superpixels) -> None:
+        if not self._joint:
+            self._seeds_by_iteration.append(_means(state))
+
+    def finish(self) -> None:
+        """Join the logs, once the search is over."""
+        all_moves, all_passes, done = [self.moves], [self.passes], 0
+        for moves, passes in self._logs:
+            sources = np.repeat(passes[:, 6], np.diff(passes[:, 7], prepend=0))
+            passes[:, 7] += done
+            done += len(moves)
+            all_moves.append(np.column_stack([moves, sources]))
+            all_passes.append(passes)
+        self.moves, self.passes, self._logs = np.vstack(all_moves), np.vstack(all_passes), []
+
+    @property
+    def starting_seeds(self) -> Array:
+        return self._seeds_by_iteration[0]
+
+    def seek(self, moves: int) -> None:
+        _replay(self.state, self.moves, self._position, moves)
+        self._position = moves
+
+    def seeds(self, passes_done: int) -> Array:
+        """Return rows of (z, y, x, features...) by label, as the search saw them here."""
+        if self._joint:
+            return _means(self.state)
+        return self._seeds_by_iteration[passes_done // (2 * self.count)]
+
+    def candidates(self, move: int, passes_done: int, offset: int) -> tuple[Candidate, ...]:
+        """Return what the pixel of a move chose among, with `offset` added to the labels."""
+        self.seek(move)
+        state, (pixel, winner, own) = self.state, self.moves[move].tolist()
+        around = state.labels[pixel + np.array(self._neighbours)].tolist()
+        labels = [label for label in dict.fromkeys([own, *around]) if label]
+        point = np.concatenate([state.lattice.coordinates(np.array(pixel)), state.features[pixel]])
+        gaps = (self.seeds(passes_done)[labels] - point) * state.weights[: len(point)] / self._unit
+        spatial, colour = (np.linalg.norm(part, axis=1) for part in np.hsplit(gaps, [AXES]))
+        return tuple(
+            Candidate(label + offset, c, s, float(np.hypot(c, s)), label == own, label == winner)
+            for label, c, s in zip(labels, colour.tolist(), spatial.tolist(), strict=True)
+        )

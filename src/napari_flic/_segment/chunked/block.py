@@ -1,0 +1,107 @@
+"""Segment one block's window, and claim the superpixels that touch the block."""
+
+import bisect
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from napari_flic._base.arrays import Array, Region
+from napari_flic._base.axes import Layout
+from napari_flic._engine.intensity import Intensity
+from napari_flic._engine.merge import Tree
+from napari_flic._engine.pieces import Pieces
+from napari_flic._engine.pipeline import merge_pieces, search
+from napari_flic._engine.settings import Settings
+from napari_flic._engine.workers import Team
+from napari_flic._segment.job import usable_pixels
+
+from .blocks import MARGIN_CELLS, Block, within
+from .claims import Claims
+
+_COUNT_LEEWAY = 1.5  # How far the window's count may stray, for the claimed count to be right.
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """What was decided once for the whole image."""
+
+    layout: Layout
+    settings: Settings
+    intensity: Intensity
+
+
+def _stagger(free: Array, core: Region, margin: tuple[int, ...], block: Block) -> None:
+    """Take a varying part of a cell off each margin.
+
+    The starting grid then neither follows nor avoids the borders of blocks.
+    """
+    shares = np.random.default_rng(block).random((3, 2))
+    for axis, (before, after) in enumerate((shares.T * margin).T.astype(int) // MARGIN_CELLS):
+        along = np.moveaxis(free, axis, 0)
+        along[: max(0, core[axis].start - margin[axis] + before)] = False
+        along[core[axis].stop + margin[axis] - after :] = False
+
+
+def _bounds(free: Array) -> Region:
+    sides = [np.flatnonzero(free.any(axis=others)) for others in ((1, 2), (0, 2), (0, 1))]
+    return tuple(slice(int(side[0]), int(side[-1]) + 1) for side in sides)
+
+
+def _claimed_labels(
+    tree: Tree, sizes: Array, touches: Array, counts: range, mean_size: float
+) -> Array:
+    """Map regions to claimed labels or 0, cutting where the claimed have the right mean size.
+
+    Errors in the count would otherwise add up over the blocks.
+    """
+
+    def cut(count: int) -> tuple[Array, Array, float]:
+        labels = tree.cut(count)
+        claimed = np.zeros(labels.max() + 1, np.bool_)
+        claimed[labels[touches]] = True
+        return labels, claimed, claimed.sum() - sizes[claimed[labels]].sum() / mean_size
+
+    first_enough = bisect.bisect_left(counts[:-1], -0.5, key=lambda count: cut(count)[2])
+    labels, claimed, _ = cut(counts[first_enough])
+    return np.asarray((claimed.cumsum() * claimed).astype(np.int32)[labels])
+
+
+def carve(
+    recipe: Recipe, claims: Claims, block: Block, mean_size: float, image: Any, mask: Any
+) -> None:
+    """Write a block's claim. `image` and `mask` are its window, in the caller's axes."""
+    volume, valid = usable_pixels(recipe.layout, recipe.settings.lab, image, mask)
+    free = claims.unclaimed(block)
+    if valid is not None:
+        free &= valid
+    core = within(claims.blocks.core(block), claims.blocks.window(block))
+    if not free[core].any():
+        claims.write(block, np.zeros(free.shape, np.uint8), 0)
+        return
+    _stagger(free, core, claims.blocks.margin, block)
+    bounds, window_shape = _bounds(free), free.shape
+    free = np.ascontiguousarray(free[bounds])
+    count = max(1, round(np.count_nonzero(free) / mean_size))
+    team = Team()
+    state, cost = search(volume[bounds], free, count, recipe.settings, recipe.intensity, team)
+    pieces = Pieces(state.lattice, state.labels, team)
+    graph = pieces.graph(state.features, state.labels, cost.adaptive)
+    del state
+    counts = range(max(1, int(count / _COUNT_LEEWAY)), int(count * _COUNT_LEEWAY) + 2)
+    # The exact order is slow, and matters only among the counts that may be chosen.
+    first_merges, graph = merge_pieces(graph, counts[-1], cost)
+    regions, sizes = first_merges.cut(counts[-1]), graph.sizes.copy()
+    tree, _ = merge_pieces(graph, counts[0], cost, exact_order=True)
+
+    painted = np.empty(free.shape, np.int32)
+    pieces.paint(regions, painted)
+    touches = np.zeros(len(sizes), np.bool_)
+    for plane in painted[tuple(slice(max(s.start, 0), s.stop) for s in within(core, bounds))]:
+        touches[plane] = True
+    touches[0] = False
+    numbers = _claimed_labels(tree, sizes, touches, counts, mean_size)
+    pieces.paint(numbers[regions], painted)
+    labels = np.zeros(window_shape, np.int32)
+    labels[bounds] = painted
+    claims.write(block, labels, int(numbers.max()))

@@ -1,0 +1,120 @@
+"""How a volume is cut into blocks, and which blocks come first."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from napari_flic._base.arrays import Region, lengths
+from napari_flic._engine.grid import width_of_cells
+
+Block = tuple[int, ...]
+
+MARGIN_CELLS = 3
+_LEAST_CELLS = 8
+_MOST_SMALL_BLOCKS = 64  # Margins make small blocks slow, which only a small image can afford.
+_VALUES = {2: 1 << 24, 3: 9_000_000}  # In a block. A volume's margin is a larger share.
+_STORED_SIDE = {2: 1024, 3: 128}
+
+
+def common(a: Region, b: Region) -> Region | None:
+    both = tuple(
+        slice(max(p.start, q.start), min(p.stop, q.stop)) for p, q in zip(a, b, strict=True)
+    )
+    return both if min(lengths(both)) > 0 else None
+
+
+def within(region: Region, outer: Region) -> Region:
+    """Return `region` as an index into an array that covers `outer`."""
+    return tuple(
+        slice(r.start - o.start, r.stop - o.start) for r, o in zip(region, outer, strict=True)
+    )
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """A regular grid over (Z, Y, X). Margins are at most half a block."""
+
+    shape: tuple[int, ...]
+    size: tuple[int, ...]
+    margin: tuple[int, ...] = (0, 0, 0)
+
+    @property
+    def counts(self) -> tuple[int, ...]:
+        return tuple(math.ceil(n / step) for n, step in zip(self.shape, self.size, strict=True))
+
+    @property
+    def all(self) -> list[Block]:
+        return list(np.ndindex(self.counts))
+
+    @property
+    def stored_size(self) -> tuple[int, ...]:
+        """Chunks that divide a block, and are small enough to browse."""
+        limit = _STORED_SIDE[2 if self.shape[0] == 1 else 3]
+        return tuple(math.ceil(side / math.ceil(side / limit)) for side in self.size)
+
+    def core(self, block: Block) -> Region:
+        return tuple(
+            slice(i * step, min((i + 1) * step, n))
+            for i, step, n in zip(block, self.size, self.shape, strict=True)
+        )
+
+    def window(self, block: Block) -> Region:
+        return tuple(
+            slice(max(side.start - margin, 0), min(side.stop + margin, n))
+            for side, margin, n in zip(self.core(block), self.margin, self.shape, strict=True)
+        )
+
+    def around(self, block: Block) -> list[Block]:
+        """List the block and those that touch it."""
+        ranges = [
+            range(max(i - 1, 0), min(i + 2, n)) for i, n in zip(block, self.counts, strict=True)
+        ]
+        return list(itertools.product(*ranges))
+
+
+def phase_of(block: Block) -> Block:
+    """Blocks of one phase are a block apart, so their windows never meet."""
+    return tuple(i % 2 for i in block)
+
+
+def _roomy_size(shape: Sequence[int], spacing: Sequence[float], channels: int) -> list[int]:
+    pixels = _VALUES[2 if shape[0] == 1 else 3] / max(1, channels / 3)
+    width = width_of_cells(shape, spacing, max(1, math.prod(shape) / pixels))
+    return [max(1, math.ceil(width / step)) for step in spacing]
+
+
+def survey_blocks(shape: Sequence[int], channels: int) -> Blocks:
+    """Return blocks for reading the image once. They depend on its shape alone."""
+    size = _roomy_size(shape, (1, 1, 1), channels)
+    return Blocks(tuple(shape), tuple(1 << side.bit_length() - 1 for side in size))
+
+
+def work_blocks(
+    shape: Sequence[int],
+    spacing: Sequence[float],
+    channels: int,
+    chunks: Sequence[int],
+    width: float,
+) -> Blocks:
+    """Follow the input's `chunks`, as far as they suit superpixels `width` wide and memory."""
+    cells = [max(width / step, 1) for step in spacing]
+    roomy = _roomy_size(shape, spacing, channels)
+
+    def near(wanted: Sequence[int]) -> Blocks:
+        least = [
+            max(side, math.ceil(_LEAST_CELLS * cell))
+            for side, cell in zip(wanted, cells, strict=True)
+        ]
+        rough = Blocks(tuple(shape), tuple(map(min, least, shape)))
+        size = [
+            c * math.ceil(side / c) for side, c in zip(rough.size, rough.stored_size, strict=True)
+        ]
+        return Blocks(
+            rough.shape, tuple(size), tuple(math.ceil(MARGIN_CELLS * cell) for cell in cells)
+        )
+
+    blocks = near(list(map(min, chunks, roomy)))
+    return blocks if math.prod(blocks.counts) <= _MOST_SMALL_BLOCKS else near(roomy)

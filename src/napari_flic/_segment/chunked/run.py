@@ -1,0 +1,295 @@
+"""The stages of a chunked run: survey, carve phase by phase, assemble, downsample."""
+
+import dataclasses
+import hashlib
+import itertools
+import math
+import os
+import uuid
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import dask.array as da
+import numpy as np
+
+from napari_flic._base.arrays import Region, lengths
+from napari_flic._base.axes import SPATIAL, Layout
+from napari_flic._base.memory import TooLargeError, frame_bytes, memory_limit
+from napari_flic._base.progress import Progress, check_progress
+from napari_flic._engine.grid import width_of_cells
+from napari_flic._engine.intensity import measure, pool
+from napari_flic._engine.workers import available_cores
+from napari_flic._io.calibration import Calibration, unit_name
+from napari_flic._io.formats.ngff import read_zarr
+from napari_flic._segment.job import Job
+from napari_flic._segment.options import DEFAULTS
+
+from .block import Recipe, carve
+from .blocks import Block, Blocks, phase_of, survey_blocks, work_blocks
+from .claims import Claims
+from .output import Output, pyramid, stored_axes
+from .survey import SAMPLED_PIXELS, survey
+from .tasks import Runner, connected, reader, task
+
+Frame = tuple[int, ...]
+
+
+def _index(layout: Layout, axes: str, frame: Frame, region: Region) -> tuple[Any, ...]:
+    """Return the index of a region of one frame, in an array with these `axes`."""
+    parts = dict(zip(layout.frame_axes + SPATIAL, (*frame, *region), strict=True))
+    return tuple(parts.get(axis, slice(None)) for axis in axes)
+
+
+def _write_block(
+    claims: Claims,
+    block: Block,
+    offsets: dict[Block, int],
+    outside: int,
+    array: Any,
+    index: tuple[Any, ...],
+) -> None:
+    labels = claims.assemble(block, offsets, outside, array.dtype)
+    array[index] = labels.reshape(
+        [side.stop - side.start for side in index if isinstance(side, slice)]
+    )
+
+
+def _downsample(
+    source: Any, source_index: tuple[Any, ...], target: Any, index: tuple[Any, ...]
+) -> None:
+    target[index] = source[source_index]
+
+
+class _ChunkedRun:
+    def __init__(self, job: Job, output: Output, calibration: Calibration, runner: Runner) -> None:
+        self._job, self._output, self._calibration, self._runner = job, output, calibration, runner
+        self._image = reader(job.image)
+        self._mask = None if job.mask is None else reader(job.mask)
+        self._threads = job.options.workers or available_cores()
+
+    def _pixels(self, frame: Frame, region: Region) -> tuple[Any, Any]:
+        job, layout = self._job, self._job.layout
+        mask = self._mask and self._mask(_index(layout, job.mask_axes, frame, region))
+        return self._image(_index(layout, layout.axes, frame, region)), mask
+
+    def _describe(self) -> dict[str, Any]:
+        job = self._job
+        options = dataclasses.asdict(job.options)
+        del options["workers"]
+        image = {"shape": job.layout.shape, "dtype": job.image.dtype.name, "axes": job.layout.axes}
+        return image | options | {"calibration": dataclasses.asdict(self._calibration)}
+
+    def _survey(self) -> tuple[Any, dict[Frame, int], str]:
+        job, layout = self._job, self._job.layout
+        blocks = survey_blocks(job.volume_shape, layout.channels)
+        share = SAMPLED_PIXELS / layout.length(layout.label_axes)
+        tasks = [
+            task(survey, layout, job.settings, share, lazy=self._pixels(frame, blocks.core(block)))
+            for frame in job.frames
+            for block in blocks.all
+        ]
+        samples, counts, digests = zip(
+            *self._runner.compute(tasks, 0.05, self._threads), strict=True
+        )
+        valid = dict(
+            zip(
+                job.frames,
+                np.reshape(counts, (len(job.frames), -1)).sum(axis=1).tolist(),
+                strict=True,
+            )
+        )
+        return (
+            measure(pool(samples), job.settings.lab),
+            valid,
+            hashlib.sha256(b"".join(digests)).hexdigest(),
+        )
+
+    def _plan(self, mean_size: float) -> tuple[Blocks, float]:
+        job, layout = self._job, self._job.layout
+        shape, spacing = job.volume_shape, job.settings.spacing
+        width = width_of_cells(shape, spacing, math.prod(shape) / mean_size)
+        chunks = getattr(job.image, "chunksize", None) or getattr(job.image, "chunks", None)
+        chunk_shape = Layout(layout.axes, tuple(chunks or layout.shape)).shape_of(SPATIAL)
+        blocks = work_blocks(shape, spacing, layout.channels, chunk_shape, width)
+        window = lengths(blocks.window(tuple(min(1, n - 1) for n in blocks.counts)))
+        needed = frame_bytes(
+            Layout("ZYXC", (*window, layout.channels)), job.image.dtype.itemsize + 8
+        )
+        if needed > memory_limit():
+            raise TooLargeError(
+                f"Superpixels {width:,.0f} pixels wide need blocks of {needed / 1e9:,.0f} GB, "
+                f"over the limit of {memory_limit() / 1e9:.0f} GB. Give a smaller size or a "
+                "larger n_segments, or use a coarser level of the image."
+            )
+        self._threads = min(self._threads, memory_limit() // needed)
+        return blocks, width
+
+    def _carve(
+        self, recipe: Recipe, all_claims: list[Claims], mean_sizes: dict[Frame, float]
+    ) -> None:
+        blocks = all_claims[0].blocks
+        share = 0.8 / (len(all_claims) * len(blocks.all))
+        for _, phase in itertools.groupby(sorted(blocks.all, key=phase_of), phase_of):
+            pairs = list(itertools.product(all_claims, phase))
+            tasks = [
+                task(
+                    carve,
+                    recipe,
+                    claims,
+                    block,
+                    mean_sizes[claims.frame],
+                    lazy=self._pixels(claims.frame, blocks.window(block)),
+                )
+                for claims, block in pairs
+                if not claims.path(block).exists()
+            ]
+            self._runner.advance(share * (len(pairs) - len(tasks)))
+            self._runner.compute(tasks, share * len(tasks), self._threads)
+
+    def _write(self, all_claims: list[Claims], run: dict[str, Any]) -> None:
+        job, layout, blocks = self._job, self._job.layout, all_claims[0].blocks
+        axes, last, offsets = stored_axes(layout), job.options.start_label - 1, {}
+        for claims, block in itertools.product(all_claims, blocks.all):
+            offsets[claims.frame, block] = last
+            last += claims.count(block)
+        levels = pyramid(job.volume_shape, job.settings.spacing)
+        dtype = np.dtype("int32" if last < 2**31 else "int64")
+        arrays = self._output.create_levels(layout, levels, blocks.stored_size, dtype)
+        tasks = [
+            task(
+                _write_block,
+                claims,
+                block,
+                {other: offsets[claims.frame, other] for other in blocks.around(block)},
+                min(0, job.options.start_label - 1),
+                arrays[0],
+                _index(layout, axes, claims.frame, blocks.core(block)),
+            )
+            for claims, block in itertools.product(all_claims, blocks.all)
+        ]
+        self._runner.compute(tasks, 0.1, self._threads)
+        for level, source, target in zip(levels[1:], arrays, arrays[1:], strict=False):
+            coarse, tasks = Blocks(level.shape, blocks.size), []
+            for frame, region in itertools.product(job.frames, map(coarse.core, coarse.all)):
+                finer = tuple(
+                    slice(r.start * s, r.stop * s, s)
+                    for r, s in zip(region, level.steps, strict=True)
+                )
+                tasks.append(
+                    task(
+                        _downsample,
+                        source,
+                        _index(layout, axes, frame, finer),
+                        target,
+                        _index(layout, axes, frame, region),
+                    )
+                )
+            self._runner.compute(tasks, 0.05 / len(levels), self._threads)
+        self._output.finish(
+            layout, levels, self._calibration, run | {"count": last + 1 - job.options.start_label}
+        )
+
+    def complete(self) -> None:
+        job, settings, run = self._job, self._job.settings, self._describe()
+        self._output.check(run)  # Before the survey, which reads everything.
+        if job.mask is None:  # Then superpixels too large for a block can be refused at once.
+            pixels = math.prod(job.volume_shape)
+            self._plan(pixels / settings.count_for(job.volume_shape, pixels))
+        intensity, valid, digest = self._survey()
+        mean_sizes = {
+            frame: n / settings.count_for(job.volume_shape, n) if n else 1.0
+            for frame, n in valid.items()
+        }
+        blocks, width = self._plan(max(mean_sizes.values()))
+        run |= {"input": digest, "blocks": blocks.size}
+        self._output.check(run)
+        if not self._output.is_finished:
+            self._output.begin(run)
+            sigma = settings.sigmas(intensity.noise, width, 2 if job.volume_shape[0] == 1 else 3)
+            recipe = Recipe(job.layout, dataclasses.replace(settings, sigma=sigma), intensity)
+            all_claims = [Claims(self._output.scratch, frame, blocks) for frame in job.frames]
+            self._carve(recipe, all_claims, mean_sizes)
+            self._write(all_claims, run)
+        self._output.tidy()
+
+
+def open_levels(out: Path, layout: Layout) -> list[da.Array]:
+    """Return a finished run's levels, lazily and in the image's own order of axes."""
+    order = [stored_axes(layout).index(letter) for letter in layout.label_axes]
+    # A fresh name, or dask would take a later run at this path for this one.
+    return [
+        da.from_zarr(level, name=f"flic-{uuid.uuid4().hex}").transpose(order)
+        for level in read_zarr(out).levels
+    ]
+
+
+def run_chunked(
+    job: Job, out: Path, calibration: Calibration, scheduler: Any, progress: Progress | None
+) -> da.Array:
+    check_progress(progress)
+    if not job.options.enforce_connectivity:
+        raise ValueError("Blocks are joined by merging, so leave enforce_connectivity=False out.")
+    stored_axes(job.layout)  # Refuses axes that cannot be stored, before any work.
+    out = out.absolute()
+    with connected(scheduler) as chosen:
+        _ChunkedRun(job, Output(out), calibration, Runner(chosen, progress)).complete()
+    if progress:
+        progress(1.0)
+    return open_levels(out, job.layout)[0]
+
+
+def flic_chunked(
+    image: Any,
+    out: str | os.PathLike[str],
+    n_segments: int | None = DEFAULTS.n_segments,
+    compactness: float = DEFAULTS.compactness,
+    *,
+    spacing: Sequence[float] | None = None,
+    unit: str | None = None,
+    scheduler: Any = None,
+    progress: Callable[[float], object] | None = None,
+    **options: Any,
+) -> da.Array:
+    """Run `flic` on an image larger than memory, and write multiscale OME-Zarr labels.
+
+    Superpixels cross the borders of chunks. Each is connected, its label is unique, and their
+    number is within 2% of that asked for. The options of `flic` apply, except that fragments
+    are always merged. `size` is usually the handier of `size` and `n_segments`.
+
+    Parameters
+    ----------
+    image : dask or zarr array
+        Or anything else with a shape, a dtype and slicing; likewise `mask`.
+    out : path
+        A folder that does not exist yet. If an equal call was interrupted there, it is resumed.
+    spacing : sequence of float, optional
+        As for `flic`. It is also written as the labels' calibration.
+    unit : str, optional
+        The unit of `spacing`, such as "micrometer" or "um".
+    scheduler : str or distributed.Client, optional
+        A client, a scheduler's address, or a name such as "threads". By default it is dask's
+        current one. A cluster's workers must all reach `out` by the same path.
+    progress : callable, optional
+        Called with the fraction done. Raise in it to stop; the same call resumes.
+
+    Returns
+    -------
+    dask.array.Array
+        The finest level, read lazily from `out`.
+
+    Raises
+    ------
+    FileExistsError
+        If `out` holds anything but the result of this input and these options.
+    """
+    job = Job.of(image, n_segments=n_segments, compactness=compactness, spacing=spacing, **options)
+    if not isinstance(out, str | os.PathLike) or "://" in str(out):
+        raise TypeError(f"out must be the path of a local or mounted folder, but got {out!r}.")
+    if unit is not None and unit_name(unit) is None:
+        raise ValueError(f"unit must be a length such as 'micrometer' or 'nm', but got {unit!r}.")
+    letters = job.layout.spatial_axes
+    calibration = Calibration.of(
+        dict(zip(letters, job.spacing, strict=True)), dict.fromkeys(letters, unit)
+    )
+    return run_chunked(job, Path(out), calibration, scheduler, progress)

@@ -1,0 +1,89 @@
+"""Run a job in memory, frame by frame."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_flic._base.arrays import Array
+from napari_flic._base.axes import SPATIAL, Layout
+from napari_flic._base.memory import TooLargeError, bytes_needed, frame_bytes, memory_limit
+from napari_flic._base.progress import Progress, check_progress
+from napari_flic._engine.lattice import MAX_SIZE, Lattice
+from napari_flic._engine.merge import Tree
+from napari_flic._engine.pipeline import Observer, segment
+from napari_flic._engine.schedule import SERIAL_PIXELS
+from napari_flic._engine.workers import Team, available_cores
+
+from .job import Job
+
+_THREADS_PAY_FROM = SERIAL_PIXELS // 4
+
+
+class Result(NamedTuple):
+    volumes: Array  # (frames, Z, Y, X) int32, each frame labelled from 1
+    counts: list[int]
+    trees: list[Tree | None]
+
+
+def require_room(layout: Layout, itemsize: int, extra_a_pixel: int = 0) -> None:
+    """Refuse an image that is too large for a run in memory, before it is loaded."""
+    needed = bytes_needed(layout, itemsize, extra_a_pixel)
+    if needed > memory_limit():
+        reason = (
+            f"needs about {needed / 1e9:,.0f} GB, over the limit of {memory_limit() / 1e9:.0f} GB"
+        )
+    elif Lattice.of(layout.shape_of(SPATIAL)).size > MAX_SIZE:
+        reason = f"is over the limit of {MAX_SIZE:,} pixels a frame"
+    else:
+        return
+    raise TooLargeError(
+        f"An image of shape {layout.shape} {reason} for a run in memory. "
+        "Use flic_chunked, which works on it in parts."
+    )
+
+
+def run(
+    job: Job, progress: Progress | None, observers: Sequence[Observer] = (), nested: bool = False
+) -> Result:
+    """Label each frame. `observers`, if given, has one for each."""
+    check_progress(progress)
+    itemsize = job.image.dtype.itemsize
+    require_room(job.layout, itemsize)
+    frames = job.frames
+    volumes = np.empty((len(frames), *job.volume_shape), np.int32)
+    workers = job.options.workers or available_cores()
+    if volumes.size <= _THREADS_PAY_FROM:
+        workers = 1
+
+    def label(index: int, team: Team) -> tuple[int, Tree | None]:
+        observer = observers[index] if observers else None
+        return segment(
+            *job.load(frames[index]), job.settings, volumes[index], team, observer, nested
+        )
+
+    if len(frames) > 1 and volumes[0].size <= SERIAL_PIXELS:
+        room = (memory_limit() - volumes.nbytes) // frame_bytes(job.layout, itemsize)
+        with Team(max(1, min(workers, room)), progress) as team:
+            found = team.map(lambda index: label(index, Team()), range(len(frames)), 1.0)
+    else:
+        found = []
+        with Team(workers, progress) as team:
+            for index in range(len(frames)):
+                team.start_part(index, len(frames))
+                found.append(label(index, team))
+    if progress is not None:
+        progress(1.0)
+    return Result(volumes, [count for count, _ in found], [tree for _, tree in found])
+
+
+def number_across_frames(job: Job, volumes: Array, counts: list[int]) -> Array:
+    """Make the frames' labels unique, in place, and return them in the image's own layout."""
+    offset = job.options.start_label - 1
+    for volume, count in zip(volumes, counts, strict=True):
+        if offset:
+            outside = volume == 0
+            volume += offset
+            volume[outside] = min(0, job.options.start_label - 1)
+        offset += count
+    return np.ascontiguousarray(job.layout.from_volumes(volumes))

@@ -1,0 +1,153 @@
+"""A caller's image, mask and options, checked and put in the engine's terms."""
+
+import functools
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from napari_flic._base.arrays import Array
+from napari_flic._base.axes import SPATIAL, ChannelAxis, Layout, read_layout
+from napari_flic._base.checks import as_array_like, checked_spacing
+from napari_flic._engine.settings import Settings
+
+from .options import Options
+
+
+def _rounded(value: float) -> float:
+    """Drop the last bits, in which nanometres and metres would differ."""
+    return float(f"{value:.9g}")
+
+
+def _is_lab(layout: Layout, convert2lab: bool | None) -> bool:
+    if convert2lab is None:
+        return layout.length("S") == layout.channels and layout.channels in (3, 4)
+    if convert2lab and layout.channels not in (3, 4):
+        raise ValueError(
+            f"convert2lab=True needs RGB or RGBA, but the image has {layout.channels} channel(s). "
+            "Leave convert2lab out, or correct channel_axis."
+        )
+    return convert2lab
+
+
+@functools.lru_cache(8)
+def _settings(layout: Layout, spacing: tuple[float, ...], options: Options) -> Settings:
+    lengths = layout.shape_of(layout.spatial_axes)
+    finest = min((s for s, n in zip(spacing, lengths, strict=True) if n > 1), default=min(spacing))
+    relative = layout.along_zyx([_rounded(step / finest) for step in spacing], 1.0)
+    sigma: tuple[float, ...] | None = None
+    if isinstance(options.sigma, tuple):
+        if len(options.sigma) != len(spacing):
+            raise ValueError(
+                f"sigma must be one number, or one for each of the spatial axes "
+                f"{layout.spatial_axes}, but got {options.sigma}."
+            )
+        sigma = layout.along_zyx(options.sigma, 0.0)
+    elif isinstance(options.sigma, float):
+        sigma = tuple(options.sigma / step for step in relative)
+    return Settings(
+        count=options.n_segments,
+        size=None if options.size is None else _rounded(options.size / finest),
+        compactness=options.compactness,
+        iterations=options.max_num_iter,
+        connectivity=options.connectivity,
+        adaptive=options.adaptive,
+        sigma=sigma,
+        spacing=relative,
+        lab=_is_lab(layout, options.convert2lab),
+        connected=options.enforce_connectivity,
+        gradient_start=options.init == "gradient",
+        back_and_forth=options.scan == "back-and-forth",
+        joint=options.update == "joint",
+    )
+
+
+def usable_pixels(layout: Layout, lab: bool, image: Any, mask: Any) -> tuple[Array, Array | None]:
+    """Load one frame as (Z, Y, X, C), with which pixels get a label, or None for all.
+
+    Left out are those that are masked, fully transparent, NaN or infinite.
+    """
+    image = np.asanyarray(image)
+    conditions = [] if mask is None else [layout.to_volume(np.asarray(mask), channels=False) != 0]
+    if np.ma.is_masked(image):
+        conditions.append(~layout.to_volume(np.ma.getmaskarray(image)).any(axis=-1))
+    volume = layout.to_volume(np.asarray(image))
+    if layout.channels == 4 and (lab or layout.length("S") == 4):
+        conditions.append(volume[..., 3] != 0)
+        volume = volume[..., :3]
+    if volume.dtype.kind == "f" and not (np.isfinite(volume.min()) and np.isfinite(volume.max())):
+        conditions.extend(np.isfinite(volume[..., c]) for c in range(volume.shape[3]))
+    valid = None
+    for condition in conditions:
+        valid = condition if valid is None else valid & condition
+    return volume, None if valid is None or valid.all() else np.ascontiguousarray(valid)
+
+
+@dataclass(frozen=True)
+class Job:
+    """Everything about a run, checked, with no pixel loaded yet."""
+
+    image: Any
+    mask: Any
+    layout: Layout
+    spacing: tuple[float, ...]
+    options: Options
+    settings: Settings
+
+    @classmethod
+    def of(
+        cls,
+        image: Any,
+        *,
+        spacing: Sequence[float] | None = None,
+        mask: Any = None,
+        channel_axis: ChannelAxis = "auto",
+        axes: str | None = None,
+        **keywords: Any,
+    ) -> "Job":
+        options = Options.named(**keywords)
+        image = as_array_like(image, "image")
+        shape = tuple(image.shape)
+        if len(shape) < 2 or not math.prod(shape):
+            raise ValueError(
+                f"image must have at least two axes and one pixel, but has shape {shape}. "
+                "For a single row, pass image[np.newaxis]."
+            )
+        layout = read_layout(shape, axes, channel_axis, warn=spacing is None)
+        steps = checked_spacing(spacing, layout.spatial_axes)
+        if mask is not None:
+            mask = as_array_like(mask, "mask")
+            shapes = {layout.shape_of(a): None for a in (layout.label_axes, layout.spatial_axes)}
+            if tuple(mask.shape) not in shapes:
+                raise ValueError(
+                    f"mask has shape {tuple(mask.shape)}, but must have the image's shape without "
+                    f"its channels: {' or '.join(map(str, shapes))}."
+                )
+        return cls(image, mask, layout, steps, options, _settings(layout, steps, options))
+
+    @property
+    def frames(self) -> list[tuple[int, ...]]:
+        return list(itertools.product(*map(range, self.layout.shape_of(self.layout.frame_axes))))
+
+    @property
+    def volume_shape(self) -> tuple[int, ...]:
+        return self.layout.shape_of(SPATIAL)
+
+    @property
+    def mask_axes(self) -> str:
+        layout = self.layout
+        return (
+            layout.label_axes
+            if len(self.mask.shape) == len(layout.label_axes)
+            else layout.spatial_axes
+        )
+
+    def load(self, frame: tuple[int, ...]) -> tuple[Array, Array | None]:
+        """Load one frame, as `usable_pixels` does."""
+        layout = self.layout
+        mask = None if self.mask is None else self.mask[layout.frame_index(frame, self.mask_axes)]
+        image = self.image[layout.frame_index(frame, layout.axes)]
+        return usable_pixels(layout, self.settings.lab, image, mask)

@@ -1,0 +1,213 @@
+"""The options, defined once: their defaults, ranges, help and checks.
+
+The functions, the widget, the notebook and the command line all read them from here.
+"""
+
+import dataclasses
+import math
+import numbers
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from napari_flic._engine.settings import DEFAULT_COUNT as DEFAULT_COUNT
+
+Sigma = float | Sequence[float] | Literal["auto"]
+Init = Literal["centroid", "gradient"]
+Scan = Literal["back-and-forth", "forward"]
+Update = Literal["joint", "separate"]
+
+
+@dataclass(frozen=True)
+class Description:
+    """How an option is shown and checked. `usual` is the range that a control offers."""
+
+    label: str
+    help: str
+    kind: type
+    limits: tuple[float, float] = (0, math.inf)
+    usual: tuple[float, float] = (0, 100)
+    choices: tuple[Any, ...] = ()
+    unset: tuple[Any, ...] = ()  # Values that leave the choice to us.
+
+
+def _option(default: Any, *args: Any, **kwargs: Any) -> Any:
+    return dataclasses.field(default=default, metadata={"is": Description(*args, **kwargs)})
+
+
+@dataclass(frozen=True)
+class Options:
+    """The options that do not depend on the image. Making one checks them."""
+
+    n_segments: int | None = _option(
+        None,
+        "Superpixels",
+        f"How many superpixels to make in each frame ({DEFAULT_COUNT} unless a size is given).",
+        int,
+        limits=(1, math.inf),
+        usual=(1, 100_000_000),
+        unset=(None,),
+    )
+    size: float | None = _option(
+        None,
+        "Size",
+        "Mean width of a superpixel, in the units of the spacing. Use instead of their number.",
+        float,
+        limits=(1e-300, math.inf),
+        usual=(1e-6, 1e6),
+        unset=(None,),
+    )
+    compactness: float = _option(
+        5.0,
+        "Compactness",
+        "Higher gives squarer, smoother superpixels. Lower follows faint edges more closely.",
+        float,
+        limits=(0, 1e6),
+        usual=(0, 50),
+    )
+    adaptive: bool = _option(
+        False,
+        "Adaptive",
+        "Spend more superpixels where there is detail. More accurate, and less even in size.",
+        bool,
+    )
+    sigma: Sigma = _option(
+        "auto",
+        "Smoothing",
+        "Blur applied first, in pixels of the finest axis. 'auto' follows the measured noise.",
+        float,
+        limits=(0, 1e6),
+        usual=(0, 20),
+        unset=("auto",),
+    )
+    max_num_iter: int = _option(
+        2,
+        "Iterations",
+        "How many times each superpixel is scanned. More than 2 changes little.",
+        int,
+        usual=(1, 20),
+    )
+    connectivity: int = _option(
+        1,
+        "Neighbours",
+        "Which neighbours a pixel consults. 1: 4 (6 in 3D). 2: 8 (18). 3: 8 (26). More is slower.",
+        int,
+        choices=(1, 2, 3),
+    )
+    enforce_connectivity: bool = _option(
+        True,
+        "Merge fragments",
+        "Merge stray fragments, so that each superpixel is one connected region.",
+        bool,
+    )
+    init: Init = _option(
+        "centroid",
+        "Seeds start at",
+        "Start each seed at its cell's centroid, or at the flattest pixel next to it.",
+        str,
+        choices=("centroid", "gradient"),
+    )
+    scan: Scan = _option(
+        "back-and-forth",
+        "Scan",
+        "Scan each superpixel forward and then backward, or forward twice.",
+        str,
+        choices=("back-and-forth", "forward"),
+    )
+    update: Update = _option(
+        "joint",
+        "Seed update",
+        "Move the seeds with every pixel (joint), or only after each iteration (separate).",
+        str,
+        choices=("joint", "separate"),
+    )
+    convert2lab: bool | None = _option(
+        None,
+        "Convert to CIELAB",
+        "Compare colours as the eye does. By default this is done for RGB images only.",
+        bool,
+        unset=(None,),
+    )
+    start_label: int = _option(
+        1, "First label", "The number of the first superpixel.", int, limits=(0, 2**30)
+    )
+    workers: int | None = _option(
+        None,
+        "Threads",
+        "How many cores to use; all by default. The result does not depend on it.",
+        int,
+        limits=(1, math.inf),
+        usual=(1, 256),
+        unset=(None,),
+    )
+
+    def __post_init__(self) -> None:
+        for name in DESCRIPTIONS:
+            value = getattr(self, name)
+            if value is getattr(Options, name):  # The default.
+                continue
+            if name == "sigma" and np.ndim(value) == 1:
+                value = tuple(_checked(name, each, may_be_unset=False) for each in value)
+            else:
+                value = _checked(name, value)
+            object.__setattr__(self, name, value)
+        if self.n_segments is not None and self.size is not None:
+            raise ValueError(
+                f"Got both n_segments={self.n_segments} and size={self.size:g}. Each decides "
+                "the other, so give only one."
+            )
+
+    @classmethod
+    def named(cls, **options: Any) -> "Options":
+        """Make options from a caller's keywords, naming any that does not exist."""
+        for name in options.keys() - DESCRIPTIONS.keys():
+            raise TypeError(f"There is no option {name!r}. Use one of: {', '.join(DESCRIPTIONS)}.")
+        return cls(**options)
+
+
+DESCRIPTIONS: dict[str, Description] = {
+    field.name: field.metadata["is"] for field in dataclasses.fields(Options)
+}
+
+
+def _expectation(description: Description) -> str:
+    low, high = description.limits
+    if description.choices:
+        wanted = "one of " + ", ".join(map(repr, description.choices))
+    elif description.kind is bool:
+        wanted = "True or False"
+    else:
+        wanted = "a whole number" if description.kind is int else "a finite number"
+        if 0 < low < 1:
+            wanted += " above 0"
+        else:
+            wanted += (
+                f" of at least {low:g}" if high == math.inf else f" from {low:g} to {high:,.0f}"
+            )
+    return " or ".join([wanted, *map(repr, description.unset)])
+
+
+def _checked(name: str, value: Any, may_be_unset: bool = True) -> Any:
+    description = DESCRIPTIONS[name]
+    kind, (low, high) = description.kind, description.limits
+    if may_be_unset and isinstance(value, str | None) and value in description.unset:
+        return value
+    if kind is str:
+        right_type, right_value = isinstance(value, str), str(value) in description.choices
+    elif kind is bool:
+        right_type = isinstance(value, numbers.Integral | np.bool_)
+        right_value = right_type and value in (0, 1)
+    else:
+        right_type = isinstance(value, numbers.Real) and not isinstance(value, bool)
+        right_value = right_type and math.isfinite(value) and low <= value <= high
+        right_value = right_value and (kind is float or value == int(value))
+        right_value = right_value and value in (description.choices or (value,))
+    if right_type and right_value:
+        return kind(value)
+    error = ValueError if right_type else TypeError
+    raise error(f"{name} must be {_expectation(description)}, but got {value!r}.")
+
+
+DEFAULTS = Options()

@@ -1,1 +1,0 @@
-"""Lazy views that put several arrays, and masks on other grids, on one image's grid."""
