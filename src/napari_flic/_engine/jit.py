@@ -1,6 +1,8 @@
 """The compiler settings that all kernels share."""
 
+import hashlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -16,8 +18,21 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 _SETTINGS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
+def _cache_key() -> str:
+    """Digest what a kernel depends on, of which numba itself checks only the kernel's own file."""
+    digest = hashlib.sha256(str(numba.config.BOUNDSCHECK).encode())
+    for file in sorted(Path(__file__).parent.glob("*.py")):
+        digest.update(file.read_bytes())
+    return digest.hexdigest()[:12]
+
+
+_CACHE_KEY = _cache_key()
+
+
 def kernel(function: _Function) -> _Function:
     """Compile a function that Python calls: cached on disk, with the GIL released."""
+    # numba names the cache's files after the function.
+    function.__qualname__ += f"_{_CACHE_KEY}"
     try:
         compiled = numba.njit(cache=True, nogil=True, **_SETTINGS)(function)
     except RuntimeError:  # No folder is writable, as in some containers: compile each time.
