@@ -20,78 +20,78 @@ os.environ["NAPARI_CONFIG"] = ""  # napari's defaults, not the settings of whoev
 
 import jupyter_lab  # noqa: E402
 import napari  # noqa: E402
-from viewer_driver import Desk  # noqa: E402
+from viewer_driver import ViewerDriver  # noqa: E402
 
 
 def save(name, picture):
     picture.convert("RGB").save(IMAGES / f"{name}.jpg", quality=88, subsampling=0)
 
 
-def shoot(desk, name):
+def shoot(driver, name):
     for _ in range(10):  # A change of layout climbs one level of widgets at a time.
-        desk.wait()
-    save(name, Image.fromarray(desk.viewer.screenshot(canvas_only=False, flash=False)))
+        driver.wait()
+    save(name, Image.fromarray(driver.viewer.screenshot(canvas_only=False, flash=False)))
 
 
 def open_window(image, name):
-    desk = Desk(napari.Viewer(show_welcome_screen=False))
-    desk.viewer.window.resize(1366, 740)
-    desk.viewer.add_image(image, name=name)
-    widget = desk.dock("FLIC superpixels")
-    desk.settle(widget)
-    desk.viewer.reset_view()
-    return desk, widget
+    driver = ViewerDriver(napari.Viewer(show_welcome_screen=False))
+    driver.viewer.window.resize(1366, 740)
+    driver.viewer.add_image(image, name=name)
+    widget = driver.dock("FLIC superpixels")
+    driver.settle(widget)
+    driver.viewer.reset_view()
+    return driver, widget
 
 
 def running_and_stepping():
-    desk, widget = open_window(data.astronaut(), "astronaut")
-    desk.run(widget)
-    shoot(desk, "widget")
+    driver, widget = open_window(data.astronaut(), "astronaut")
+    driver.run(widget)
+    shoot(driver, "widget")
     widget.settings.by_name["n_segments"].value = 64
     widget.step_mode.value = True
-    desk.run(widget)
+    driver.run(widget)
     widget.steps.timeline.value = 39
-    shoot(desk, "forward-pass")
+    shoot(driver, "forward-pass")
     widget.steps.forward.native.click()
-    shoot(desk, "backward-pass")
+    shoot(driver, "backward-pass")
     widget.steps.step_size.value = "pixel"
     widget.steps.timeline.value += 60
     while len(widget.steps.frame.candidates) < 3:
         widget.steps.forward.native.click()
-    desk.viewer.scene.camera.center = tuple(widget.steps.frame.moved[0])
-    desk.viewer.scene.camera.zoom = 3.5
-    shoot(desk, "inspector")
-    desk.viewer.close()
+    driver.viewer.scene.camera.center = tuple(widget.steps.frame.moved[0])
+    driver.viewer.scene.camera.zoom = 3.5
+    shoot(driver, "inspector")
+    driver.viewer.close()
 
 
 def inspecting():
-    desk, widget = open_window(data.coffee(), "coffee")
-    desk.run(widget)
+    driver, widget = open_window(data.coffee(), "coffee")
+    driver.run(widget)
     next(b for b in widget.native.findChildren(QPushButton) if "Inspect" in b.text()).click()
     widget.inspect.style.value = "Mean colour"
     widget.inspect.seeds.value = widget.inspect.graph.value = True
-    desk.settle(widget)
-    shoot(desk, "inspect")
-    desk.viewer.close()
+    driver.settle(widget)
+    shoot(driver, "inspect")
+    driver.viewer.close()
 
 
 def annotating():
     image = data.immunohistochemistry()
-    desk, widget = open_window(image, "immunohistochemistry")
+    driver, widget = open_window(image, "immunohistochemistry")
     widget.settings.by_name["n_segments"].value = 2000
-    layer = desk.run(widget)
-    desk.viewer.scene.camera.center, desk.viewer.scene.camera.zoom = (400, 130), 3
-    shoot(desk, "annotate-superpixels")
-    desk.dock("Superpixel annotation")
+    layer = driver.run(widget)
+    driver.viewer.scene.camera.center, driver.viewer.scene.camera.zoom = (400, 130), 3
+    shoot(driver, "annotate-superpixels")
+    driver.dock("Superpixel annotation")
     # Click the bluest superpixels in view, which are the nuclei that a person would pick.
     labels = np.unique(layer.data[310:490, 40:220])
     stain = ndimage.mean(-color.rgb2lab(image)[..., 2], layer.data, labels)
     for label in labels[np.argsort(-stain)[:14]]:
         depth = ndimage.distance_transform_edt(layer.data == label)
-        desk.drag(layer, np.unravel_index(depth.argmax(), depth.shape))
-    desk.hover(layer, (400, 130))
-    shoot(desk, "annotate-painted")
-    desk.viewer.close()
+        driver.drag(layer, np.unravel_index(depth.argmax(), depth.shape))
+    driver.hover(layer, (400, 130))
+    shoot(driver, "annotate-painted")
+    driver.viewer.close()
 
 
 def in_jupyter():

@@ -14,7 +14,7 @@ PLAIN = Qt.KeyboardModifier.NoModifier
 SHIFT, CONTROL = Qt.KeyboardModifier.ShiftModifier, Qt.KeyboardModifier.ControlModifier
 
 
-class Desk:
+class ViewerDriver:
     def __init__(self, viewer):
         self.viewer, self.window = viewer, None
 

@@ -78,6 +78,19 @@ def boundary_recall(
     A boundary pixel is one whose successor along some axis has another label; with
     `truth_is_boundary`, the nonzero pixels of `truth` are taken instead. Distance is Euclidean,
     in pixels. Higher is better, and a truth with no boundary gives 1.
+
+    Parameters
+    ----------
+    labels : array_like of int
+        The superpixels.
+    truth : array_like of int
+        The true regions, in the same shape.
+    tolerance : float
+        How far apart two boundary pixels may be, in pixels.
+    truth_is_boundary : bool
+        Whether `truth` marks the boundaries themselves, rather than regions.
+    mask : array_like, optional
+        Nonzero where to measure.
     """
     _check_tolerance(tolerance)
     labels = checked_labels(labels)
@@ -100,6 +113,19 @@ def matched_boundary_recall(
     This stricter, one-to-one recall is the Berkeley benchmark's, and is behind the FLIC paper's
     figures. As there, a pixel is also on a boundary if its diagonal successor differs, and
     `tolerance` defaults to 0.0039 of the image's diagonal.
+
+    Parameters
+    ----------
+    labels : array_like of int
+        The superpixels.
+    truth : array_like of int
+        The true regions, in the same shape.
+    tolerance : float
+        How far apart two boundary pixels may be, in pixels.
+    truth_is_boundary : bool
+        Whether `truth` marks the boundaries themselves, rather than regions.
+    mask : array_like, optional
+        Nonzero where to measure.
     """
     labels = checked_labels(labels)
     if tolerance is None:
@@ -135,6 +161,15 @@ def undersegmentation_error(
 
     For each true region and each superpixel that meets it, the smaller of the parts inside and
     outside counts. The sum is divided by the number of pixels. Lower is better.
+
+    Parameters
+    ----------
+    labels : array_like of int
+        The superpixels.
+    truth : array_like of int
+        The true regions, in the same shape.
+    mask : array_like, optional
+        Nonzero where to measure.
     """
     table = _overlap(labels, truth, mask).tocoo()
     outside = table.sum(axis=1)[table.row] - table.data
@@ -144,7 +179,17 @@ def undersegmentation_error(
 def achievable_segmentation_accuracy(
     labels: ArrayLike, truth: ArrayLike, *, mask: ArrayLike | None = None
 ) -> float:
-    """Return the share of pixels labelled rightly if each superpixel takes its best true region."""
+    """Return the share of pixels labelled rightly if each superpixel takes its best true region.
+
+    Parameters
+    ----------
+    labels : array_like of int
+        The superpixels.
+    truth : array_like of int
+        The true regions, in the same shape.
+    mask : array_like, optional
+        Nonzero where to measure.
+    """
     table = _overlap(labels, truth, mask)
     return float(table.max(axis=1).sum() / table.sum())
 
@@ -160,6 +205,17 @@ def explained_variation(
 
     By default, an axis that `image` has and `labels` lacks is channels. Pixels that are not
     finite are left out, and a constant image gives 1. This needs no ground truth.
+
+    Parameters
+    ----------
+    labels : array_like of int
+        The superpixels.
+    image : array_like
+        The image that was segmented.
+    channel_axis : int, optional
+        The image's axis of channels.
+    mask : array_like, optional
+        Nonzero where to measure.
     """
     labels, values = checked_labels(labels), np.asarray(as_array_like(image, "image"))
     layout = layout_of_image(
@@ -182,6 +238,13 @@ def compactness(labels: ArrayLike, *, mask: ArrayLike | None = None) -> float:
 
     It is 4πA / P² in 2D and 36πV² / S³ in 3D. Perimeter and surface count pixel faces, so
     squares give π/4 and cubes π/6, which is the most that pixels allow.
+
+    Parameters
+    ----------
+    labels : array_like of int
+        The superpixels.
+    mask : array_like, optional
+        Nonzero where to measure.
     """
     labels = checked_labels(labels)
     if labels.ndim > 3:
@@ -202,6 +265,14 @@ def compactness(labels: ArrayLike, *, mask: ArrayLike | None = None) -> float:
 
 
 def contour_density(labels: ArrayLike, *, mask: ArrayLike | None = None) -> float:
-    """Return the share of pixels on a boundary. Ragged outlines buy recall; this is the price."""
+    """Return the share of pixels on a boundary. Ragged outlines buy recall; this is the price.
+
+    Parameters
+    ----------
+    labels : array_like of int
+        The superpixels.
+    mask : array_like, optional
+        Nonzero where to measure.
+    """
     labels = checked_labels(labels)
     return float(outline(labels)[_inside(labels, mask)].mean())

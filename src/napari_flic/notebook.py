@@ -122,5 +122,12 @@ def explore(image: ArrayLike, **options: Any) -> Explorer:
 
     Show the returned widget in a cell; its `labels` and `options` follow the controls.
     A volume shows its middle slice, and a stack its first frame.
+
+    Parameters
+    ----------
+    image : array_like
+        As for `flic`.
+    **options
+        Any keyword of `flic`.
     """
     return Explorer(image, **options)

@@ -16,11 +16,11 @@ from napari_flic._engine.colour import UNIT
 from napari_flic._engine.grid import lay_grid
 from napari_flic._engine.lattice import Lattice
 from napari_flic._engine.pieces import Pieces
-from napari_flic._engine.workers import Team
+from napari_flic._engine.workers import WorkerPool
 
 
 def starting_state(image, **options):
-    return record(image, **options | {"max_num_iter": 0})._timeline.takes[0].state
+    return record(image, **options | {"max_num_iter": 0})._timeline.logs[0].state
 
 
 def assert_follows_algorithm_1(image, variant, **options):
@@ -113,8 +113,8 @@ def test_pieces_match_connected_components(shape):
     lattice.view(labels)[:] = regions
     lattice.view(features)[:] = np.random.default_rng(0).integers(-9999, 9999, (*shape, 5))
     expected, painted = connected_components(regions, connectivity=1), np.empty(shape, np.int32)
-    with Team(2) as team:
-        pieces = Pieces(lattice, labels, team)
+    with WorkerPool(2) as pool:
+        pieces = Pieces(lattice, labels, pool)
         pieces.paint(np.arange(pieces.count + 1, dtype=np.int32), painted)
         graph, rough = (pieces.graph(features, labels, lengths) for lengths in (True, False))
     np.testing.assert_array_equal(painted, expected)
@@ -139,7 +139,7 @@ def test_workers_change_nothing(shape, count):
 
 
 def test_tiles_visited_at_once_share_no_superpixel():
-    take = record(texture((1100, 1200), blur=4), 5000, 0.5, max_num_iter=1)._timeline.takes[0]
+    take = record(texture((1100, 1200), blur=4), 5000, 0.5, max_num_iter=1)._timeline.logs[0]
     take.seek(len(take.moves))
     touching = adjacency(take.state.lattice.view(take.state.labels)[0])
     phases = list(schedule.phases(take.state))

@@ -2,7 +2,7 @@
 
 import napari
 import pytest
-from viewer_driver import Desk
+from viewer_driver import ViewerDriver
 
 
 @pytest.fixture
@@ -15,10 +15,10 @@ def viewer(qtbot):
 
 
 @pytest.fixture
-def desk(viewer):
-    return Desk(viewer)
+def driver(viewer):
+    return ViewerDriver(viewer)
 
 
 @pytest.fixture
-def widget(desk):
-    return desk.dock("FLIC superpixels")
+def widget(driver):
+    return driver.dock("FLIC superpixels")

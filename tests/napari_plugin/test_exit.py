@@ -6,22 +6,22 @@ import pytest
 
 SCRIPT = """
 import napari, skimage.data
-from viewer_driver import Desk
+from viewer_driver import ViewerDriver
 
-desk = Desk(napari.Viewer())
-image = desk.viewer.add_image(skimage.data.coins())
-widget = desk.dock("FLIC superpixels")
-desk.run(widget)
-desk.dock("Superpixel annotation")
-desk.hover(image, (1, 1))  # This outline widens the extent, so removing it touches the sliders.
-assert "Superpixel under cursor" in desk.viewer.layers
+driver = ViewerDriver(napari.Viewer())
+image = driver.viewer.add_image(skimage.data.coins())
+widget = driver.dock("FLIC superpixels")
+driver.run(widget)
+driver.dock("Superpixel annotation")
+driver.hover(image, (1, 1))  # This outline widens the extent, so removing it touches the sliders.
+assert "Superpixel under cursor" in driver.viewer.layers
 """
 CLOSE_DURING_PLAY = """
 widget.step_mode.value = True
-desk.run(widget)
+driver.run(widget)
 widget.steps.play.native.click()
-desk.window.close()
-desk.wait()
+driver.window.close()
+driver.wait()
 """
 
 

@@ -11,7 +11,7 @@ from scipy import ndimage
 from skimage import data
 
 from napari_flic import flic, record
-from napari_flic._replay.schedule import TICK_SECONDS, Tour
+from napari_flic._replay.schedule import TICK_SECONDS, PlaybackSchedule
 
 STEP_SIZES = ["pixel", "pass", "superpixel", "iteration"]
 IMAGE = texture((24, 30))
@@ -144,9 +144,11 @@ def test_mistakes_are_named(tmp_path):
 
 def test_a_default_run_plays_in_about_20_seconds_with_distinct_passes():
     frames = record(data.astronaut()).frames()
-    tour = Tour(frames)
-    assert 18 < len(tour) * TICK_SECONDS < 22
-    shown, ticks = np.unique([tour.at(tick)[0] for tick in range(len(tour))], return_counts=True)
+    schedule = PlaybackSchedule(frames)
+    assert 18 < len(schedule) * TICK_SECONDS < 22
+    shown, ticks = np.unique(
+        [schedule.at(tick)[0] for tick in range(len(schedule))], return_counts=True
+    )
     assert ticks.min() * TICK_SECONDS >= 0.25
     directions = [frames[index].direction for index in shown[1:-1]]
     assert directions == ["forward", "backward"] * (len(directions) // 2)

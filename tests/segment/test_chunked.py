@@ -100,10 +100,12 @@ def test_an_interrupted_run_looks_unfinished_and_resumes(undisturbed, tmp_path, 
         zarr.open(tmp_path, mode="r")
     with pytest.raises(FileExistsError, match="n_segments=1200, not 900"):
         flic_chunked(IMAGE, tmp_path, 900)
-    carved, carve = [], chunked.carve
-    monkeypatch.setattr(chunked, "carve", lambda *args: carved.append(carve(*args)))
+    segmented, segment_block = [], chunked.segment_block
+    monkeypatch.setattr(
+        chunked, "segment_block", lambda *args: segmented.append(segment_block(*args))
+    )
     np.testing.assert_array_equal(flic_chunked(IMAGE, tmp_path, 1200), undisturbed)
-    assert len(carved) < 12
+    assert len(segmented) < 12
     assert sorted(path.name for path in tmp_path.iterdir()) == ["0", "1", "zarr.json"]
 
 

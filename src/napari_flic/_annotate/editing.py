@@ -10,7 +10,7 @@ from skimage.segmentation import flood
 from napari_flic._base.arrays import Array, Region, lengths
 from napari_flic._measure.regions import region_table
 from napari_flic._segment.flic import flic
-from napari_flic._segment.source import Source
+from napari_flic._segment.source import ImageSource
 
 _SEARCHED_WHOLE = 1 << 25
 _FIRST_REACH = 32
@@ -101,13 +101,13 @@ def outline_edges(patch: Patch, rows: int, columns: int) -> Array:
     return np.vstack(edges)
 
 
-def split(source: Source, patch: Patch, count: int) -> Array:
+def split(source: ImageSource, patch: Patch, count: int) -> Array:
     """Run FLIC inside a patch of the labels. Returns parts from 1, over its bounding box."""
     image = source.crop(patch.region)
     return flic(image, count, axes=source.axes, spacing=source.spacing, mask=patch.inside)
 
 
-def boxes_of(source: Source, table: pd.DataFrame) -> tuple[Array, Array]:
+def boxes_of(source: ImageSource, table: pd.DataFrame) -> tuple[Array, Array]:
     """Return each row's first and last + 1 index along every axis of the labels."""
     layout = source.layout
     spatial = layout.spatial_axes
@@ -122,7 +122,9 @@ def boxes_of(source: Source, table: pd.DataFrame) -> tuple[Array, Array]:
     return np.column_stack(low), np.column_stack(high)
 
 
-def remeasured(source: Source, table: pd.DataFrame, labels: Array, edited: Region) -> pd.DataFrame:
+def remeasured(
+    source: ImageSource, table: pd.DataFrame, labels: Array, edited: Region
+) -> pd.DataFrame:
     """Return `table` with new rows for whatever an edit within a region may have changed."""
     low, high = boxes_of(source, table)
     start, stop = np.array([(side.start, side.stop) for side in edited]).T

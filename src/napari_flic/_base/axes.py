@@ -17,7 +17,7 @@ _CHANNELS = "CS"
 
 
 @dataclass(frozen=True)
-class Layout:
+class AxisLayout:
     """An array's shape with one letter for each axis.
 
     Z, Y and X are space, C is channels, S is RGB(A) samples, and any other letter counts frames.
@@ -80,7 +80,7 @@ class Layout:
 
 
 # Repeated calls on one shape then reuse its cached properties.
-_shared_layout = lru_cache(8)(Layout)
+_shared_layout = lru_cache(8)(AxisLayout)
 
 
 def _checked_axes(axes: object, shape: tuple[int, ...]) -> str:
@@ -145,7 +145,7 @@ def _axes_around_channel(shape: tuple[int, ...], channel_axis: object) -> str:
 
 def read_layout(
     shape: tuple[int, ...], axes: str | None, channel_axis: ChannelAxis, warn: bool = True
-) -> Layout:
+) -> AxisLayout:
     """Name the axes of an image. With `warn`, say so when a guess is doubtful."""
     is_auto = isinstance(channel_axis, str) and channel_axis == "auto"
     if axes is None:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import psutil
 
-from .axes import SPATIAL, Layout
+from .axes import SPATIAL, AxisLayout
 
 _LARGE_BYTES = 8 * 10**9
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
@@ -27,15 +27,15 @@ def memory_limit() -> int:
     return total * 3 // 4
 
 
-def frame_bytes(layout: Layout, itemsize: int) -> int:
+def frame_bytes(layout: AxisLayout, itemsize: int) -> int:
     """Estimate the peak memory of one frame, its loaded pixels included."""
     return layout.length(SPATIAL) * (16 + layout.channels * (5 + itemsize))
 
 
-def bytes_needed(layout: Layout, itemsize: int, extra_a_pixel: int = 0) -> int:
+def bytes_needed(layout: AxisLayout, itemsize: int, extra_a_pixel: int = 0) -> int:
     return frame_bytes(layout, itemsize) + (4 + extra_a_pixel) * layout.length(layout.label_axes)
 
 
-def is_large(layout: Layout, itemsize: int) -> bool:
+def is_large(layout: AxisLayout, itemsize: int) -> bool:
     """Say whether working in parts is the better way: well before memory would run out."""
     return bytes_needed(layout, itemsize) > min(memory_limit() // 2, _LARGE_BYTES)

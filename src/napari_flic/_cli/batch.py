@@ -14,7 +14,7 @@ from tqdm import tqdm
 
 from napari_flic._base.arrays import Array
 from napari_flic._base.atomic import atomically
-from napari_flic._base.axes import Layout
+from napari_flic._base.axes import AxisLayout
 from napari_flic._base.checks import checked_spacing
 from napari_flic._base.memory import is_large
 from napari_flic._base.progress import Progress
@@ -72,7 +72,7 @@ def expand_folders(inputs: Sequence[Path]) -> list[Path]:
     return files
 
 
-def _read_mask(path: Path, layout: Layout) -> Any:
+def _read_mask(path: Path, layout: AxisLayout) -> Any:
     try:
         mask = open_image(path).levels[0]
     except (OSError, ValueError) as error:
@@ -96,7 +96,7 @@ def _prepare(path: Path, request: Request) -> tuple[Job, Calibration, bool]:
             f"there is no level {request.level}; use --level 0 to {len(opened.levels) - 1}"
         )
     image, calibration = opened.levels[request.level], opened.calibrations[request.level]
-    layout = Layout(opened.axes, tuple(image.shape))
+    layout = AxisLayout(opened.axes, tuple(image.shape))
     letters = layout.spatial_axes
     if request.spacing is not None or request.unit is not None:
         given = request.spacing or [calibration.step(letter) for letter in letters]

@@ -9,7 +9,7 @@ from .intensity import Intensity
 from .jit import kernel, read_only
 from .lattice import Band, Lattice
 from .simd import put
-from .workers import Team
+from .workers import WorkerPool
 
 _LIMIT = 1000.0 * UNIT  # Ten times the usual range: hot pixels are clipped here.
 _COMPILED_FOR = tuple(map(np.dtype, ("u1", "u2", "f4", "f8")))  # Others are converted first.
@@ -33,7 +33,7 @@ def _scale_rows(
 
 
 def compute_features(
-    lattice: Lattice, image: Array, intensity: Intensity, chroma: float, team: Team
+    lattice: Lattice, image: Array, intensity: Intensity, chroma: float, pool: WorkerPool
 ) -> Array:
     """Scale a (Z, Y, X, C) image. `chroma` weights CIELAB's a and b."""
     channels, lab = image.shape[3], intensity.lab
@@ -67,5 +67,5 @@ def compute_features(
             scale(values, fine, 0, lattice.width)
             write_lab(fine.reshape(values.shape), chroma, features, start, lattice.row)
 
-    team.each(fill, lattice.bands(channels))
+    pool.each(fill, lattice.bands(channels))
     return features

@@ -117,7 +117,7 @@ def draw_sample(
     return Sample(values, steps[:, 1] - steps[:, 0], rare)
 
 
-def pool(samples: Sequence[Sample]) -> Sample:
+def combine(samples: Sequence[Sample]) -> Sample:
     values, roughness, rare = zip(*samples, strict=True)
     return Sample(
         _sorted(np.hstack(values)),

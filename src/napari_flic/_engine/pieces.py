@@ -16,7 +16,7 @@ from .jit import inlined, kernel
 from .lattice import Lattice
 from .merge import Graph, find_root
 from .simd import at, convert, count_ones, equal_bits, load, put, trailing_zeros, vector
-from .workers import Team
+from .workers import WorkerPool
 
 _WORD = 64
 _FOUR = 4  # Channels that are summed at once.
@@ -236,8 +236,8 @@ def _paint(runs: Runs, lattice: Lattice, values: Array, first: int, last: int, o
 class Pieces:
     """The face-connected pieces of padded `labels`, numbered from 1 in raster order."""
 
-    def __init__(self, lattice: Lattice, labels: Array, team: Team) -> None:
-        self._lattice, self._team = lattice, team
+    def __init__(self, lattice: Lattice, labels: Array, pool: WorkerPool) -> None:
+        self._lattice, self._pool = lattice, pool
         self._slabs = lattice.slabs()
         self._runs = runs = self._find_runs(labels)
 
@@ -245,7 +245,7 @@ class Pieces:
             for stride in lattice.strides[1:]:
                 _join(labels, runs, stride, slab[0] + stride, slab[1])
 
-        team.each(join_within, self._slabs)
+        pool.each(join_within, self._slabs)
         across = lattice.strides[-1]
         for start, _ in self._slabs[1:]:
             _join(labels, runs, across, start, start + across)
@@ -269,11 +269,11 @@ class Pieces:
         spans = list(itertools.pairwise(cuts))
         start_bits, counts = np.zeros(words, np.int64), np.zeros(words + 1, np.int64)
         start_bits[0] = counts[1] = 1  # The leading padding is run 0.
-        self._team.each(lambda span: _mark_starts(labels, start_bits, counts, *span), spans)
+        self._pool.each(lambda span: _mark_starts(labels, start_bits, counts, *span), spans)
         total = _add_up(counts)
         runs = Runs(start_bits, counts, np.empty(total + 1, np.int32), np.empty(total, np.int32))
         runs.starts[0], runs.pieces[0], runs.starts[-1] = 0, 0, self._lattice.size
-        self._team.each(lambda span: _list_starts(runs, *span), spans)
+        self._pool.each(lambda span: _list_starts(runs, *span), spans)
         return runs
 
     def graph(self, features: Array, labels: Array, lengths: bool) -> Graph:
@@ -296,7 +296,7 @@ class Pieces:
             count = _list_contacts(labels, runs, strides, (start, stop), lengths, recent, edges)
             return edges[1:count].copy()
 
-        edges = np.concatenate(self._team.map(survey, range(len(self._slabs))))
+        edges = np.concatenate(self._pool.map(survey, range(len(self._slabs))))
         means = np.empty((len(sums), channels), np.float32)
         _divide(sums, sizes, means)
         return Graph(sizes, means, edges)
@@ -305,7 +305,7 @@ class Pieces:
         """Fill contiguous int32 `out` with the int32 entry of `values` for each pixel's piece."""
         lines = self._lattice.depth * self._lattice.height
         cuts = [lines * i // len(self._slabs) for i in range(len(self._slabs) + 1)]
-        self._team.each(
+        self._pool.each(
             lambda span: _paint(self._runs, self._lattice, values, span[0], span[1], out),
             list(itertools.pairwise(cuts)),
         )

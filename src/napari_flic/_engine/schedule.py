@@ -16,7 +16,7 @@ import numpy as np
 from napari_flic._base.arrays import Array
 
 from .jit import inlined, kernel
-from .seeds import Superpixels
+from .seeds import SearchState
 
 SERIAL_PIXELS = 1 << 20
 """Images up to this size are not worth the threads."""
@@ -49,7 +49,7 @@ def _mark_touching(boxes: Array, before: Array, after: Array, axis: int, blocked
                 blocked[a] = blocked[b] = True
 
 
-def _cut(state: Superpixels, axis: int, count: int, pending: Array) -> tuple[Array, Array]:
+def _cut(state: SearchState, axis: int, count: int, pending: Array) -> tuple[Array, Array]:
     """Return each superpixel's band along an axis, and whether it may touch another band's."""
     boxes = state.boxes[1:]
     low, high = boxes[:, axis].astype(np.int64), -boxes[:, axis + 3]
@@ -69,7 +69,7 @@ def _cut(state: Superpixels, axis: int, count: int, pending: Array) -> tuple[Arr
     return band, blocked
 
 
-def _band_counts(state: Superpixels) -> dict[int, int]:
+def _band_counts(state: SearchState) -> dict[int, int]:
     """Return how many bands to make along each axis that is worth cutting."""
     shape, boxes = state.lattice.shape, state.boxes[1:]
     if shape[0] * shape[1] * shape[2] <= SERIAL_PIXELS:
@@ -82,7 +82,7 @@ def _band_counts(state: Superpixels) -> dict[int, int]:
     return {axis: min(max(int(across[axis] / _CELLS_A_BAND), 2), most) for axis in axes}
 
 
-def phases(state: Superpixels) -> Iterator[list[Array]]:
+def phases(state: SearchState) -> Iterator[list[Array]]:
     """Yield lists of label sequences. Finish one list before asking for the next."""
     pending, counts = np.arange(1, len(state.counts)), _band_counts(state)
     for size in range(len(counts), 0, -1):

@@ -11,7 +11,7 @@ from .seeds import (
     LANES,
     ROWS_AHEAD,
     Pixel,
-    Superpixels,
+    SearchState,
     aligned_zeros,
     lanes_at,
     lanes_of,
@@ -38,7 +38,7 @@ _MARGIN = 32  # Keeps `rivals` aligned, with a spare entry on either side.
 _ALONG_ROW = np.outer(np.arange(_SPAN), (0, 0, 1, 0, 0, -1, 0, 0)).astype(np.int32)
 
 
-class Rules(NamedTuple):
+class SearchVariant(NamedTuple):
     """The variant of the algorithm. The search is compiled for each number of neighbours."""
 
     neighbours: tuple[int, ...]  # flat offsets
@@ -46,16 +46,20 @@ class Rules(NamedTuple):
     joint: bool
 
 
-class Log(NamedTuple):
+PASS = np.dtype([("first", "i4", 3), ("minus_last", "i4", 3), ("label", "i4"), ("moves", "i4")])
+"""A logged pass: the corners of its box, its superpixel, and the moves made by its end."""
+
+
+class MoveBuffer(NamedTuple):
     """Where a recording search writes what it does."""
 
     moves: Array  # (capacity, 2) int32: flat pixel, new label
-    passes: Array  # (passes, 8) int32: the box as `Superpixels` holds it, label, moves so far
+    passes: Array  # (passes, 8) int32: each row is a `PASS`
     used: Array  # (2,) int64: the rows written of each
 
 
 @inlined
-def _terms(state: Superpixels, pixel: Pixel, label: int) -> Any:
+def _terms(state: SearchState, pixel: Pixel, label: int) -> Any:
     """Return lanes that add up to the square of the paper's distance from a pixel to a seed."""
     index, _, head = pixel
     lanes = lanes_of(state.wide)
@@ -71,10 +75,10 @@ def _terms(state: Superpixels, pixel: Pixel, label: int) -> Any:
 
 
 @inlined
-def _nearest(state: Superpixels, rules: Rules, pixel: Pixel, own: int) -> int:
+def _nearest(state: SearchState, variant: SearchVariant, pixel: Pixel, own: int) -> int:
     """Return the label with the nearest seed. Ties keep `own`, then the earlier neighbour."""
     best, least, own_terms = own, np.float32(0), _terms(state, pixel, own)
-    for offset in rules.neighbours:
+    for offset in variant.neighbours:
         other = at(state.labels, pixel[0] + offset)
         change = total(_terms(state, pixel, other) - own_terms)
         best += (other - best) * (change < least)
@@ -83,7 +87,9 @@ def _nearest(state: Superpixels, rules: Rules, pixel: Pixel, own: int) -> int:
 
 
 @inlined
-def _survey(labels: Array, rules: Rules, start: int, label: int, rivals: Array) -> tuple[int, ...]:
+def _survey(
+    labels: Array, variant: SearchVariant, start: int, label: int, rivals: Array
+) -> tuple[int, ...]:
     """Compare a span of pixels with their neighbours, all at once.
 
     Returns as bits the pixels of `label`, those on its outline, and those that see at most one
@@ -92,7 +98,7 @@ def _survey(labels: Array, rules: Rules, start: int, label: int, rivals: Array) 
     here = load(labels, start, _SPAN)
     highest = here ^ here
     least = highest - 1
-    for offset in rules.neighbours:
+    for offset in variant.neighbours:
         difference = load(labels, start + offset, _SPAN) ^ label
         highest = maximum(highest, difference)
         least = minimum(least, difference - 1)  # Zero wraps around, and so drops out.
@@ -103,21 +109,21 @@ def _survey(labels: Array, rules: Rules, start: int, label: int, rivals: Array) 
 
 @inlined
 def _scan_span(
-    state: Superpixels,
-    rules: Rules,
+    state: SearchState,
+    variant: SearchVariant,
     label: int,
     span: tuple[int, int, int, int],
     backward: bool,
     rivals: Array,
-    log: Log | None,
+    log: MoveBuffer | None,
 ) -> None:
     """Let each outline pixel in a span of (z, y, x, length) choose. The others have no choice."""
     z, y, x, length = span
     start = state.lattice.origin + z * state.lattice.plane + y * state.lattice.row + x
     if not backward:
         ahead = state.lattice.plane if state.lattice.depth > 1 else ROWS_AHEAD * state.lattice.row
-        prefetch_span(state, start + ahead, rules.neighbours[-1])
-    own, waiting, one_rival = _survey(state.labels, rules, start, label, rivals)
+        prefetch_span(state, start + ahead, variant.neighbours[-1])
+    own, waiting, one_rival = _survey(state.labels, variant, start, label, rivals)
     inside = ~(-2 << min(length - 1, 63))
     own, waiting = own & inside, waiting & inside
     if backward:
@@ -134,9 +140,9 @@ def _scan_span(
             if total(_terms(state, pixel, best) - _terms(state, pixel, label)) >= 0:
                 continue
         else:
-            best = _nearest(state, rules, pixel, label)
+            best = _nearest(state, variant, pixel, label)
         if best != label and at(state.counts, label) > 1:
-            transfer(state, pixel, label, best, rules.joint)
+            transfer(state, pixel, label, best, variant.joint)
             # The next pixel has a new neighbour, which puts it on the outline.
             following = _MARGIN + step + (-1 if backward else 1)
             seen = at(rivals, following)
@@ -151,13 +157,13 @@ def _scan_span(
 
 @inlined
 def _scan(
-    state: Superpixels,
-    rules: Rules,
+    state: SearchState,
+    variant: SearchVariant,
     label: int,
     backward: bool,
     last_row: tuple[int, int],
     rivals: Array,
-    log: Log | None,
+    log: MoveBuffer | None,
 ) -> tuple[int, int]:
     """Pass over the rows of a superpixel's box up to (z, y) `last_row`, or back from there.
 
@@ -174,22 +180,24 @@ def _scan(
             y, size = y1 - dy if backward else y0 + dy, at(state.counts, label)
             for span in range(spans):
                 x = x0 + _SPAN * (spans - 1 - span if backward else span)
-                _scan_span(state, rules, label, (z, y, x, x1 + 1 - x), backward, rivals, log)
+                _scan_span(state, variant, label, (z, y, x, x1 + 1 - x), backward, rivals, log)
             moved_in = moved_in if at(state.counts, label) == size else (z, y)
     return moved_in
 
 
 @kernel
-def _visit(state: Superpixels, rules: Rules, order: Array, rivals: Array, log: Log | None) -> int:
+def _visit(
+    state: SearchState, variant: SearchVariant, order: Array, rivals: Array, log: MoveBuffer | None
+) -> int:
     for turn in range(len(order)):
         label = at(order, turn)
         if log is not None and log.used[0] + at(state.counts, label) > len(log.moves):
             return turn
         last_row = -at(state.boxes, label * LANES + 3), -at(state.boxes, label * LANES + 4)
         for second in range(2):
-            backward = rules.back_and_forth and second == 1
-            moved_in = _scan(state, rules, label, backward, last_row, rivals, log)
-            if rules.back_and_forth:
+            backward = variant.back_and_forth and second == 1
+            moved_in = _scan(state, variant, label, backward, last_row, rivals, log)
+            if variant.back_and_forth:
                 # Nothing has changed since the later rows chose, so they would choose alike.
                 last_row = moved_in
             if log is not None:
@@ -201,10 +209,12 @@ def _visit(state: Superpixels, rules: Rules, order: Array, rivals: Array, log: L
     return len(order)
 
 
-def visit(state: Superpixels, rules: Rules, order: Array, log: Log | None = None) -> int:
+def visit(
+    state: SearchState, variant: SearchVariant, order: Array, log: MoveBuffer | None = None
+) -> int:
     """Scan each superpixel of `order` twice, and return how many were scanned.
 
     That is all of them, unless the log has no room for the next one's moves.
     """
     rivals = aligned_zeros(1, _SPAN + 2 * _MARGIN, state.labels.dtype.type)
-    return _visit(state, rules, order, rivals, log)
+    return _visit(state, variant, order, rivals, log)

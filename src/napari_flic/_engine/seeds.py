@@ -13,19 +13,19 @@ from napari_flic._base.arrays import Array
 from .jit import inlined, kernel
 from .lattice import Lattice
 from .simd import at, convert, load, minimum, prefetch, put, splice, vector
-from .workers import Team
+from .workers import WorkerPool
 
 LANES = 8
 AXES = 3
 ROWS_AHEAD = 4
 _LINE = 32  # 16-bit values in a cache line.
-_FAR = 1e18  # The seed of label 0, which so never wins. Its square still fits a float32.
+_FAR = 1e18  # Label 0's seed is this far away, so that it never wins. The square fits a float32.
 _CELLS_A_TASK = 512
 
 Pixel = tuple[int, Any, Any]
 
 
-class Superpixels(NamedTuple):
+class SearchState(NamedTuple):
     """The state of a search. Row 0 of each table belongs to padding and masked pixels."""
 
     lattice: Lattice
@@ -66,7 +66,7 @@ def pixel_at(features: Array, index: int, place: Any) -> tuple[int, Any, Any]:
 
 
 @inlined
-def prefetch_span(state: Superpixels, start: int, to_labels: int) -> None:
+def prefetch_span(state: SearchState, start: int, to_labels: int) -> None:
     """Fetch a stretch of a later row. The processor cannot foresee steps that long."""
     for line in range(3):
         prefetch(state.labels, start + to_labels + _LINE * line)
@@ -75,7 +75,7 @@ def prefetch_span(state: Superpixels, start: int, to_labels: int) -> None:
 
 
 @inlined
-def transfer(state: Superpixels, pixel: Pixel, source: int, target: int, joint: bool) -> None:
+def transfer(state: SearchState, pixel: Pixel, source: int, target: int, joint: bool) -> None:
     """Move a pixel between superpixels. With `joint`, both seeds follow at once."""
     index, place, head = pixel
     lanes = lanes_of(state.wide)
@@ -97,7 +97,7 @@ def transfer(state: Superpixels, pixel: Pixel, source: int, target: int, joint: 
 
 
 @inlined
-def _fill_cell(state: Superpixels, cells: Array, valid: Array | None, cell: int, lane: int) -> None:
+def _fill_cell(state: SearchState, cells: Array, valid: Array | None, cell: int, lane: int) -> None:
     lattice, label = state.lattice, cell + 1
     count = sum_z = sum_y = sum_x = 0
     sums = vector((0, 0, 0, 0, 0, 0, 0, 0), np.int64)
@@ -121,7 +121,7 @@ def _fill_cell(state: Superpixels, cells: Array, valid: Array | None, cell: int,
 
 @kernel
 def _fill_cells(
-    state: Superpixels, cells: Array, valid: Array | None, span: tuple[int, int]
+    state: SearchState, cells: Array, valid: Array | None, span: tuple[int, int]
 ) -> None:
     for cell in range(span[0], span[1]):
         for lane in range(0, lanes_of(state.wide), LANES):
@@ -139,29 +139,29 @@ def aligned_zeros(rows: int, lanes: int, dtype: type[np.generic]) -> Array:
     return np.ndarray((rows, lanes), dtype, memory, _bytes_to_next_line(memory))
 
 
-def plant(
+def initial_state(
     lattice: Lattice,
     features: Array,
     valid: Array | None,
     cells: Array,
     spatial_weights: Array,
-    team: Team,
-) -> Superpixels:
+    pool: WorkerPool,
+) -> SearchState:
     """Make each grid cell a superpixel, with its seed at its centroid."""
     rows, used = len(cells) + 1, AXES + features.shape[1]
     lanes = -(-used // LANES) * LANES
     weights = np.zeros(lanes, np.float32)
     weights[:AXES], weights[AXES:used] = spatial_weights, 1
-    state = Superpixels(
-        lattice,
-        features,
-        lattice.zeros(np.uint16 if rows <= 2**16 else np.uint32),
-        weights,
-        aligned_zeros(rows, lanes, np.float64),
-        np.ones(rows, np.int32),
-        aligned_zeros(rows, lanes, np.float32),
-        aligned_zeros(rows, LANES, np.int32),
-        None if lanes == LANES else lanes,
+    state = SearchState(
+        lattice=lattice,
+        features=features,
+        labels=lattice.zeros(np.uint16 if rows <= 2**16 else np.uint32),
+        weights=weights,
+        sums=aligned_zeros(rows, lanes, np.float64),
+        counts=np.ones(rows, np.int32),
+        seeds=aligned_zeros(rows, lanes, np.float32),
+        boxes=aligned_zeros(rows, LANES, np.int32),
+        wide=None if lanes == LANES else lanes,
     )
     state.boxes[1:, :3], state.boxes[1:, 3:6] = cells[:, :3], 1 - cells[:, 3:]
     inside = None if valid is None else valid.view(np.uint8)
@@ -169,12 +169,12 @@ def plant(
         (first, min(first + _CELLS_A_TASK, len(cells)))
         for first in range(0, len(cells), _CELLS_A_TASK)
     ]
-    team.each(lambda span: _fill_cells(state, cells, inside, span), spans)
+    pool.each(lambda span: _fill_cells(state, cells, inside, span), spans)
     centre_seeds(state)
     return state
 
 
-def centre_seeds(state: Superpixels) -> None:
+def centre_seeds(state: SearchState) -> None:
     """Put every seed at the mean that its sums give, rounded as `transfer` rounds it."""
     counts = state.counts.astype(np.float32)[:, None]
     state.seeds[:] = state.sums.astype(np.float32) * (state.weights / counts)
@@ -182,7 +182,7 @@ def centre_seeds(state: Superpixels) -> None:
 
 
 @inlined
-def _gradient(state: Superpixels, strides: Array, pixel: int) -> int:
+def _gradient(state: SearchState, strides: Array, pixel: int) -> int:
     """Sum the squared central differences; a missing neighbour counts as the pixel itself."""
     gradient = 0
     for stride in strides:
@@ -194,7 +194,7 @@ def _gradient(state: Superpixels, strides: Array, pixel: int) -> int:
 
 
 @kernel
-def _find_flattest(state: Superpixels, strides: Array, around: Array, pixels: Array) -> None:
+def _find_flattest(state: SearchState, strides: Array, around: Array, pixels: Array) -> None:
     for cell in range(len(pixels)):
         centre, least = pixels[cell], -1
         pixels[cell] = -1
@@ -205,7 +205,7 @@ def _find_flattest(state: Superpixels, strides: Array, around: Array, pixels: Ar
                     least, pixels[cell] = gradient, centre + offset
 
 
-def move_to_lowest_gradient(state: Superpixels) -> None:
+def move_to_lowest_gradient(state: SearchState) -> None:
     """Put each seed on the flattest of its own pixels in the 3×3(×3) around its centroid."""
     lattice = state.lattice
     centres = (state.sums[1:, :AXES] // state.counts[1:, None]).astype(np.int64)

@@ -10,7 +10,7 @@ from napari_flic._base.arrays import Array
 from .jit import kernel
 from .lattice import Band, Lattice
 from .simd import at, put
-from .workers import Team
+from .workers import WorkerPool
 
 _BLOCK = 1024  # Values smoothed at a time, so that the sums stay in the first cache.
 _REACH = 3.0  # In standard deviations.
@@ -63,7 +63,11 @@ def _blur(
 
 
 def smooth(
-    lattice: Lattice, features: Array, valid: Array | None, sigmas: Sequence[float], team: Team
+    lattice: Lattice,
+    features: Array,
+    valid: Array | None,
+    sigmas: Sequence[float],
+    pool: WorkerPool,
 ) -> Array:
     """Return `features` smoothed by `sigmas` pixels along Z, Y and X. This uses them up."""
     radii = [
@@ -91,9 +95,9 @@ def smooth(
         def blur_band(band: Band) -> None:
             _blur(source, present, lattice, band, axis, taps, np.empty(2 * _BLOCK, np.float32), out)
 
-        team.each(blur_band, bands)
+        pool.each(blur_band, bands)
 
-    team.each(mark, bands)
+    pool.each(mark, bands)
     for axis in range(3):
         if radii[axis]:
             blur(axis, features, spare)

@@ -19,7 +19,7 @@ def available_cores() -> int:
     return os.cpu_count() or 1
 
 
-class Team:
+class WorkerPool:
     """Runs independent tasks. `progress` is called on the caller's thread, and may raise.
 
     The kernels release the GIL, so plain threads serve. Numba's own parallel layer would
@@ -27,7 +27,7 @@ class Team:
     """
 
     def __init__(self, workers: int = 1, progress: Progress | None = None) -> None:
-        self._pool = ThreadPoolExecutor(workers, "flic") if workers > 1 else None
+        self._executor = ThreadPoolExecutor(workers, "flic") if workers > 1 else None
         self._workers, self._progress = workers, progress
         self._done, self._scale = 0.0, 1.0
 
@@ -35,8 +35,8 @@ class Team:
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._pool:
-            self._pool.shutdown(cancel_futures=True)
+        if self._executor:
+            self._executor.shutdown(cancel_futures=True)
 
     def start_part(self, index: int, parts: int) -> None:
         """From here on, shares are of this one among equal parts of the job."""
@@ -62,13 +62,13 @@ class Team:
     ) -> list[_Result]:
         """Return the result of each task, in order. Together they are `share` of the job."""
         tasks = list(tasks)
-        if self._pool is None or len(tasks) < 2:
+        if self._executor is None or len(tasks) < 2:
             results = []
             for task in tasks:
                 results.append(work(task))
                 self.advance(share / len(tasks))
             return results
-        futures = [self._pool.submit(work, task) for task in tasks]
+        futures = [self._executor.submit(work, task) for task in tasks]
         for future in as_completed(futures):
             future.result()
             self.advance(share / len(tasks))

@@ -13,7 +13,7 @@ _LARGEST_RAMP_STEP = 24
 
 
 @dataclass(frozen=True)
-class Opened:
+class ImageFile:
     """An image's levels, finest first, which may be lazy. Q in `axes` is an unnamed axis."""
 
     levels: list[Any]

@@ -18,7 +18,7 @@ from napari_flic._io.formats.ngff import read_zarr
 from napari_flic._io.formats.tiff import read_tiff
 
 from .calibration import Calibration
-from .image_file import Opened, through_palette
+from .image_file import ImageFile, through_palette
 
 _TIFF_SUFFIXES = (".tif", ".tiff", ".btf", ".tf8", ".svs", ".ndpi", ".lsm", ".qptiff")
 _PICTURE_SUFFIXES = (".png", ".jpg", ".jpeg", ".bmp", ".gif", ".webp", ".jp2", ".pgm", ".ppm")
@@ -34,7 +34,7 @@ def looks_like_image(path: Path) -> bool:
     return is_zarr(path) or path.suffix.lower() in _TIFF_SUFFIXES + _PICTURE_SUFFIXES
 
 
-def _read_picture(path: Path) -> Opened:
+def _read_picture(path: Path) -> ImageFile:
     # An EXIF rotation is ignored, as napari ignores it: the labels then line up there.
     with Image.open(path) as picture:
         mode, is_movie = (
@@ -46,7 +46,7 @@ def _read_picture(path: Path) -> Opened:
             listed = picture.getpalette() or []
             palette.flat[: len(listed)] = listed
             values, added = through_palette(np.asarray(picture), palette)
-            return Opened([values], "YX" + added, [Calibration()])
+            return ImageFile([values], "YX" + added, [Calibration()])
         is_colour_png = picture.format == "PNG" and mode in ("RGB", "RGBA") and not is_movie
     if is_colour_png:
         values = imagecodecs.png_decode(path.read_bytes())  # Pillow would cut 16 bits to 8.
@@ -54,7 +54,7 @@ def _read_picture(path: Path) -> Opened:
         wanted = {"P": "RGBA", "PA": "RGBA", "LA": "RGBA", "CMYK": "RGB", "YCbCr": "RGB"}.get(mode)
         pages: Any = ... if is_movie else 0  # imageio's annotations omit the ellipsis for "all".
         values = imageio.v3.imread(path, plugin="pillow", index=pages, mode=wanted)
-    return Opened([values], ("T" * is_movie + "YXS")[: values.ndim], [Calibration()])
+    return ImageFile([values], ("T" * is_movie + "YXS")[: values.ndim], [Calibration()])
 
 
 @contextlib.contextmanager
@@ -73,7 +73,7 @@ def _complaints() -> Iterator[list[logging.LogRecord]]:
         logging.getLogger("tifffile").removeFilter(collect)
 
 
-def _read(path: Path) -> Opened:
+def _read(path: Path) -> ImageFile:
     if path.is_dir():
         return read_zarr(path)
     if path.suffix.lower() not in _TIFF_SUFFIXES:
@@ -86,7 +86,7 @@ def _read(path: Path) -> Opened:
     return opened
 
 
-def open_image(path: Path, axes: str | None = None, channel_axis: int | None = None) -> Opened:
+def open_image(path: Path, axes: str | None = None, channel_axis: int | None = None) -> ImageFile:
     """Open an image. `axes` or `channel_axis` overrides the axes that the file names."""
     if not path.exists():
         raise FileNotFoundError("no such file or folder; check the name")

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from napari_flic._base.arrays import Array
-from napari_flic._base.axes import SPATIAL, ChannelAxis, Layout, read_layout
+from napari_flic._base.axes import SPATIAL, AxisLayout, ChannelAxis, read_layout
 from napari_flic._base.checks import as_array_like, checked_labels, checked_spacing
 from napari_flic._engine.jit import kernel
 from napari_flic._engine.lattice import Lattice
@@ -21,7 +21,7 @@ def layout_of_image(
     label_shape: tuple[int, ...],
     axes: str | None,
     channel_axis: ChannelAxis,
-) -> Layout:
+) -> AxisLayout:
     """Name an image's axes. Its labels settle a guess: the axis that they lack is channels."""
     if axes is None and channel_axis == "auto":
         fitting = [

@@ -8,8 +8,8 @@ from typing import Any
 import dask.array as da
 import numpy as np
 
-from napari_flic._base.axes import Layout
-from napari_flic._io.image_file import Opened
+from napari_flic._base.axes import AxisLayout
+from napari_flic._io.image_file import ImageFile
 from napari_flic._io.reading import open_image
 
 _LOADED_BYTES = 1 << 28
@@ -17,9 +17,12 @@ _SPLIT_CHANNELS = 8
 _LAYOUT_MILLISECONDS = 200
 
 
-def _layer_arguments(opened: Opened, split: bool) -> tuple[Any, dict[str, Any]]:
+def _layer_arguments(opened: ImageFile, split: bool) -> tuple[Any, dict[str, Any]]:
     """Return a layer's data and keywords. Axes of length 1 go, and channels come first."""
-    layout, calibration = Layout(opened.axes, tuple(opened.levels[0].shape)), opened.calibrations[0]
+    layout, calibration = (
+        AxisLayout(opened.axes, tuple(opened.levels[0].shape)),
+        opened.calibrations[0],
+    )
     kept = [a for a in opened.axes if a in "YX" or layout.length(a) > 1]
     axes = sorted(kept, key=lambda axis: (axis != "C", axis == "S"))
     levels = []
@@ -49,7 +52,7 @@ def _layer_arguments(opened: Opened, split: bool) -> tuple[Any, dict[str, Any]]:
     return levels if len(levels) > 1 else levels[0], keywords
 
 
-def show(viewer: Any, image: Opened | None, name: str, labels: Opened | None) -> Any:
+def show(viewer: Any, image: ImageFile | None, name: str, labels: ImageFile | None) -> Any:
     """Add an image, or the sample, and segment it unless `labels` are given. Returns the widget."""
     from napari_flic._napari.layers.style import style_labels
 

@@ -6,8 +6,9 @@ import numpy as np
 
 from napari_flic._base.arrays import Array
 from napari_flic._engine.jit import kernel
-from napari_flic._engine.search import Log, Rules, visit
-from napari_flic._engine.seeds import AXES, Superpixels, pixel_at, place_of, transfer
+from napari_flic._engine.merge import Tree
+from napari_flic._engine.search import PASS, MoveBuffer, SearchVariant, visit
+from napari_flic._engine.seeds import AXES, SearchState, pixel_at, place_of, transfer
 from napari_flic._engine.simd import at
 
 
@@ -22,8 +23,23 @@ class Candidate(NamedTuple):
     wins: bool
 
 
+class Merging(NamedTuple):
+    """Regions that merged in the order of `tree`, until `count` were left."""
+
+    regions: Array  # (Z, Y, X)
+    tree: Tree
+    count: int  # type: ignore[assignment]
+
+
+class Polishing(NamedTuple):
+    """The labels after one sweep over their outlines."""
+
+    labels: Array  # (Z, Y, X)
+    backward: bool
+
+
 @kernel
-def _replay(state: Superpixels, moves: Array, start: int, stop: int) -> None:
+def _replay(state: SearchState, moves: Array, start: int, stop: int) -> None:
     """Redo or undo logged moves. The sums are exact, so either direction gives one state."""
     lattice, undo = state.lattice, stop < start
     for step in range(abs(stop - start)):
@@ -35,27 +51,28 @@ def _replay(state: Superpixels, moves: Array, start: int, stop: int) -> None:
         transfer(state, pixel, target if undo else source, source if undo else target, False)
 
 
-def _means(state: Superpixels) -> Array:
+def _means(state: SearchState) -> Array:
     return np.asarray(state.sums[:, : AXES + state.features.shape[1]] / state.counts[:, None])
 
 
-class Take:
-    """Observes one search, and afterwards winds its own copy of the state to and fro."""
+class SearchLog:
+    """Records one search. `seek` then brings a copy of its state to any moment of it."""
 
     image: Array  # (Z, Y, X, C)
-    state: Superpixels
+    state: SearchState
 
     def __init__(self, joint: bool) -> None:
         self.count = 0  # Stays 0 for a frame that is wholly masked.
         self.moves = np.empty((0, 3), np.int32)  # flat pixel, new label, old label
-        self.passes = np.empty((0, 8), np.int32)  # as in `Log`
+        self.passes = np.empty(0, PASS)
+        self.clean_up: list[Merging | Polishing] = []
         self._joint = joint
         self._seeds_by_iteration: list[Array] = []
         self._neighbours: tuple[int, ...] = ()
         self._position = 0
-        self._logs: list[tuple[Array, Array]] = []
+        self._buffers: list[tuple[Array, Array]] = []
 
-    def begin(self, image: Array, state: Superpixels, unit: float) -> None:
+    def begin(self, image: Array, state: SearchState, unit: float) -> None:
         self.image, self.count, self._unit = image.copy(), len(state.counts) - 1, unit
         self.state = state._replace(
             labels=state.labels.copy(),
@@ -65,29 +82,43 @@ class Take:
         )
         self._seeds_by_iteration.append(_means(state))
 
-    def visit(self, state: Superpixels, rules: Rules, order: Array) -> None:
-        self._neighbours = rules.neighbours
+    def visit(self, state: SearchState, variant: SearchVariant, order: Array) -> None:
+        self._neighbours = variant.neighbours
         while len(order):
             # One visit moves fewer pixels than the frame has, so every round gets somewhere.
             moves = np.empty((state.lattice.size, 2), np.int32)
-            log = Log(moves, np.empty((2 * len(order), 8), np.int32), np.zeros(2, np.int64))
-            order = order[visit(state, rules, order, log) :]
-            self._logs.append((moves[: log.used[0]].copy(), log.passes[: log.used[1]]))
+            buffer = MoveBuffer(
+                moves, np.empty((2 * len(order), 8), np.int32), np.zeros(2, np.int64)
+            )
+            order = order[visit(state, variant, order, buffer) :]
+            self._buffers.append(
+                (moves[: buffer.used[0]].copy(), buffer.passes[: buffer.used[1]].view(PASS)[:, 0])
+            )
 
-    def end_iteration(self, state: Superpixels) -> None:
+    def end_iteration(self, state: SearchState) -> None:
         if not self._joint:
             self._seeds_by_iteration.append(_means(state))
+
+    def merged(self, regions: Array, tree: Tree, count: int) -> None:
+        self.clean_up.append(Merging(regions, tree, count))
+
+    def polished(self, labels: Array, backward: bool) -> None:
+        self.clean_up.append(Polishing(labels.copy(), backward))
 
     def finish(self) -> None:
         """Join the logs, once the search is over."""
         all_moves, all_passes, done = [self.moves], [self.passes], 0
-        for moves, passes in self._logs:
-            sources = np.repeat(passes[:, 6], np.diff(passes[:, 7], prepend=0))
-            passes[:, 7] += done
+        for moves, passes in self._buffers:
+            sources = np.repeat(passes["label"], np.diff(passes["moves"], prepend=0))
+            passes["moves"] += done
             done += len(moves)
             all_moves.append(np.column_stack([moves, sources]))
             all_passes.append(passes)
-        self.moves, self.passes, self._logs = np.vstack(all_moves), np.vstack(all_passes), []
+        self.moves, self.passes, self._buffers = (
+            np.vstack(all_moves),
+            np.concatenate(all_passes),
+            [],
+        )
 
     @property
     def starting_seeds(self) -> Array:

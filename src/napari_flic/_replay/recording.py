@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from napari_flic._replay.views.movie import save_movie
-from napari_flic._segment.frames import Result, require_room, run
+from napari_flic._segment.frames import FrameLabels, require_room, run
 from napari_flic._segment.job import Job
 from napari_flic._segment.options import DEFAULTS
 
 from .frame import Frame
-from .log import Take
+from .log import SearchLog
 from .timeline import Frames, StepSize, Timeline
 
 _LOG_BYTES_A_PIXEL = 48  # The moves, as logged and then joined, and a second label map.
@@ -23,13 +23,13 @@ _LOG_BYTES_A_PIXEL = 48  # The moves, as logged and then joined, and a second la
 
 def record_job(
     job: Job, progress: Callable[[float], object] | None, nested: bool = False
-) -> tuple[Timeline, Result]:
+) -> tuple[Timeline, FrameLabels]:
     require_room(job.layout, job.image.dtype.itemsize, _LOG_BYTES_A_PIXEL)
-    takes = [Take(job.settings.joint) for _ in job.frames]
-    result = run(job, progress, takes, nested)
-    for take in takes:
-        take.finish()
-    return Timeline(job, takes, result.volumes.copy(), result.counts), result
+    logs = [SearchLog(job.settings.joint) for _ in job.frames]
+    result = run(job, progress, logs, nested)
+    for log in logs:
+        log.finish()
+    return Timeline(job, logs, result.volumes.copy(), result.counts), result
 
 
 class Recording:
@@ -50,8 +50,10 @@ class Recording:
     def frames(self, by: StepSize = "pass") -> Sequence[Frame]:
         """Return the grid, the state after each step, and the result, as a lazy sequence.
 
-        A step is one "pixel" that moves, one "pass", both passes over a "superpixel", or a
-        whole "iteration".
+        Parameters
+        ----------
+        by : {"pixel", "pass", "superpixel", "iteration"}
+            One step: a pixel that moves, a pass, both passes over a superpixel, or an iteration.
         """
         return Frames(self._timeline, by)
 
@@ -61,6 +63,15 @@ class Recording:
         """Write the run as a .gif or .mp4 of about 20 seconds, divided by `speed`.
 
         This needs no display. A file of that name is replaced once the new one is whole.
+
+        Parameters
+        ----------
+        path : path
+            Its suffix decides the format.
+        by : str
+            As for `frames`.
+        speed : float
+            How many times faster than usual to play.
         """
         save_movie(Frames(self._timeline, by), Path(path), speed)
 
@@ -86,6 +97,13 @@ def record(
     **options: Any,
 ) -> Recording:
     """Run `flic`, with the same options, and keep a log of every pixel that moves.
+
+    Parameters
+    ----------
+    image, n_segments, compactness, progress
+        As for `flic`.
+    **options
+        Any other keyword of `flic`.
 
     Examples
     --------

@@ -12,7 +12,7 @@ from napari_flic._segment.frames import number_across_frames
 from napari_flic._segment.job import Job
 
 from .frame import Direction, Frame, Stage
-from .log import Take
+from .log import SearchLog
 
 StepSize = Literal["pixel", "pass", "superpixel", "iteration"]
 STEP_SIZES: tuple[StepSize, ...] = get_args(StepSize)
@@ -28,45 +28,45 @@ class Step(NamedTuple):
 
 
 class Timeline:
-    """The takes of a stack's frames end to end. Most runs have one take."""
+    """The logs of a stack's frames, end to end. A single image has one log."""
 
-    def __init__(self, job: Job, takes: list[Take], result: Array, counts: list[int]) -> None:
-        self.job, self.takes = job, takes
+    def __init__(self, job: Job, logs: list[SearchLog], result: Array, counts: list[int]) -> None:
+        self.job, self.logs = job, logs
         self._frames = job.frames
-        self._lock = threading.Lock()  # The takes have one state each, which frames wind.
-        self._first_move = np.cumsum([0, *(len(take.moves) for take in takes)])
-        self._first_pass = np.cumsum([0, *(len(take.passes) for take in takes)])
-        self._first_label = np.cumsum([job.options.start_label, *(take.count for take in takes)])
-        ends = [take.passes[:, 7] + m for take, m in zip(takes, self._first_move, strict=False)]
+        self._lock = threading.Lock()  # Building a frame changes the logs' state.
+        self._first_move = np.cumsum([0, *(len(log.moves) for log in logs)])
+        self._first_pass = np.cumsum([0, *(len(log.passes) for log in logs)])
+        self._first_label = np.cumsum([job.options.start_label, *(log.count for log in logs)])
+        ends = [log.passes["moves"] + m for log, m in zip(logs, self._first_move, strict=False)]
         self.moves_before = np.concatenate([[0], *ends]).astype(
             np.int64
         )  # For each pass, and one more.
         self.passes, self.moves = len(self.moves_before) - 1, int(self.moves_before[-1])
-        lengths = [2 * take.count for take in takes if take.count]
+        lengths = [2 * log.count for log in logs if log.count]
         self.iteration_ends = np.cumsum(
             [0, *np.repeat(lengths, job.options.max_num_iter)], dtype=int
         )
         self.result_count = sum(counts)
         self.result = number_across_frames(job, result, counts)
 
-    def in_label_axes(self, take: int, zyx: Array) -> Array:
-        """Turn rows of (z, y, x) in one take into coordinates of the whole label array."""
+    def in_label_axes(self, log: int, zyx: Array) -> Array:
+        """Turn rows of (z, y, x) in one log into coordinates of the whole label array."""
         layout = self.job.layout
         columns = dict(zip("ZYX", zyx.T, strict=True))
-        for axis, position in zip(layout.frame_axes, self._frames[take], strict=True):
+        for axis, position in zip(layout.frame_axes, self._frames[log], strict=True):
             columns[axis] = np.full(len(zyx), position, zyx.dtype)
         return np.stack([columns[axis] for axis in layout.label_axes], axis=1)
 
     def _seed_positions(self, rows: Sequence[tuple[int, Array]]) -> Array:
         nothing = np.empty((0, self.result.ndim))
         return np.vstack(
-            [nothing, *(self.in_label_axes(take, seeds[1:, :3]) for take, seeds in rows)]
+            [nothing, *(self.in_label_axes(log, seeds[1:, :3]) for log, seeds in rows)]
         )
 
     @cached_property
     def starting_seeds(self) -> Array:
         return self._seed_positions(
-            [(i, t.starting_seeds) for i, t in enumerate(self.takes) if t.count]
+            [(i, t.starting_seeds) for i, t in enumerate(self.logs) if t.count]
         )
 
     @cached_property
@@ -81,9 +81,9 @@ class Timeline:
         return np.asarray(np.stack(sums, axis=1) / sizes[:, None])
 
     def _locate(self, scan: int) -> tuple[int, int]:
-        """Return the take of a pass, and the pass's number within it."""
-        take = int(self._first_pass.searchsorted(scan, "right")) - 1
-        return take, scan - int(self._first_pass[take])
+        """Return the log of a pass, and the pass's number within it."""
+        log = int(self._first_pass.searchsorted(scan, "right")) - 1
+        return log, scan - int(self._first_pass[log])
 
     def direction(self, scan: int) -> Direction:
         return "backward" if scan % 2 and self.job.settings.back_and_forth else "forward"
@@ -91,23 +91,25 @@ class Timeline:
     def turn_of(self, label: int, scan: int) -> int | None:
         """Return the first pass over `label` in the iteration that holds pass `scan`."""
         index = int(self._first_label.searchsorted(label, "right")) - 1
-        if not self.passes or not 0 <= index < len(self.takes):
+        if not self.passes or not 0 <= index < len(self.logs):
             return None
         now, within = self._locate(min(max(scan, 0), self.passes - 1))
-        iteration = within // (2 * self.takes[now].count)
-        own = np.flatnonzero(self.takes[index].passes[:, 6] == label - self._first_label[index] + 1)
+        iteration = within // (2 * self.logs[now].count)
+        own = np.flatnonzero(
+            self.logs[index].passes["label"] == label - self._first_label[index] + 1
+        )
         return int(self._first_pass[index] + own[2 * iteration])
 
     def _state(self, moves: int, passes_done: int) -> tuple[Array, Array]:
-        volumes = np.zeros((len(self.takes), *self.job.volume_shape), np.int32)
+        volumes = np.zeros((len(self.logs), *self.job.volume_shape), np.int32)
         seeds = []
-        for index, take in enumerate(self.takes):
-            if take.count:
-                take.seek(min(max(moves - int(self._first_move[index]), 0), len(take.moves)))
-                volumes[index] = take.state.lattice.view(take.state.labels)
-                done = min(max(passes_done - int(self._first_pass[index]), 0), len(take.passes))
-                seeds.append((index, take.seeds(done)))
-        labels = number_across_frames(self.job, volumes, [take.count for take in self.takes])
+        for index, log in enumerate(self.logs):
+            if log.count:
+                log.seek(min(max(moves - int(self._first_move[index]), 0), len(log.moves)))
+                volumes[index] = log.state.lattice.view(log.state.labels)
+                done = min(max(passes_done - int(self._first_pass[index]), 0), len(log.passes))
+                seeds.append((index, log.seeds(done)))
+        labels = number_across_frames(self.job, volumes, [log.count for log in self.logs])
         return labels, self._seed_positions(seeds)
 
     def _still(
@@ -133,28 +135,28 @@ class Timeline:
 
     def frame(self, step: Step, by: StepSize) -> Frame:
         index, scan = self._locate(step.scan)
-        take, first_move = self.takes[index], int(self._first_move[index])
+        log, first_move = self.logs[index], int(self._first_move[index])
         offset = int(self._first_label[index]) - 1
         with self._lock:
-            weighed = (
-                take.candidates(step.first - first_move, scan, offset) if by == "pixel" else ()
-            )
+            weighed = log.candidates(step.first - first_move, scan, offset) if by == "pixel" else ()
             labels, seeds = self._state(step.last, step.scan + step.complete)
-        pixels = take.moves[step.first - first_move : step.last - first_move, 0].astype(np.int64)
-        moved = self.in_label_axes(index, take.state.lattice.coordinates(pixels))
-        iteration, turn = divmod(scan // 2, take.count)
+        pixels = log.moves[step.first - first_move : step.last - first_move, 0].astype(np.int64)
+        moved = self.in_label_axes(index, log.state.lattice.coordinates(pixels))
+        iteration, turn = divmod(scan // 2, log.count)
         words = [f"Iteration {iteration + 1} of {self.job.options.max_num_iter}"]
-        if len(self.takes) > 1:
-            words.insert(0, f"Frame {index + 1} of {len(self.takes)}")
+        if len(self.logs) > 1:
+            words.insert(0, f"Frame {index + 1} of {len(self.logs)}")
         label, box, direction = None, None, None
         if by != "iteration":
-            row = take.passes[scan]
-            low, high = self.in_label_axes(index, np.array([row[:3], -row[3:6]])).tolist()
+            row = log.passes[scan]
+            low, high = self.in_label_axes(
+                index, np.array([row["first"], -row["minus_last"]])
+            ).tolist()
             label, box = (
-                int(row[6]) + offset,
+                int(row["label"]) + offset,
                 tuple(slice(a, b + 1) for a, b in zip(low, high, strict=True)),
             )
-            words.append(f"superpixel {turn + 1:,} of {take.count:,}")
+            words.append(f"superpixel {turn + 1:,} of {log.count:,}")
         if by in ("pixel", "pass"):
             direction = self.direction(scan)
             words.append(f"{direction} pass")

@@ -6,27 +6,27 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_flic._base.arrays import Array
-from napari_flic._base.axes import SPATIAL, Layout
+from napari_flic._base.axes import SPATIAL, AxisLayout
 from napari_flic._base.memory import TooLargeError, bytes_needed, frame_bytes, memory_limit
 from napari_flic._base.progress import Progress, check_progress
 from napari_flic._engine.lattice import MAX_SIZE, Lattice
 from napari_flic._engine.merge import Tree
-from napari_flic._engine.pipeline import Observer, segment
+from napari_flic._engine.pipeline import Observer, label_frame
 from napari_flic._engine.schedule import SERIAL_PIXELS
-from napari_flic._engine.workers import Team, available_cores
+from napari_flic._engine.workers import WorkerPool, available_cores
 
 from .job import Job
 
 _THREADS_PAY_FROM = SERIAL_PIXELS // 4
 
 
-class Result(NamedTuple):
+class FrameLabels(NamedTuple):
     volumes: Array  # (frames, Z, Y, X) int32, each frame labelled from 1
     counts: list[int]
     trees: list[Tree | None]
 
 
-def require_room(layout: Layout, itemsize: int, extra_a_pixel: int = 0) -> None:
+def require_room(layout: AxisLayout, itemsize: int, extra_a_pixel: int = 0) -> None:
     """Refuse an image that is too large for a run in memory, before it is loaded."""
     needed = bytes_needed(layout, itemsize, extra_a_pixel)
     if needed > memory_limit():
@@ -45,7 +45,7 @@ def require_room(layout: Layout, itemsize: int, extra_a_pixel: int = 0) -> None:
 
 def run(
     job: Job, progress: Progress | None, observers: Sequence[Observer] = (), nested: bool = False
-) -> Result:
+) -> FrameLabels:
     """Label each frame. `observers`, if given, has one for each."""
     check_progress(progress)
     itemsize = job.image.dtype.itemsize
@@ -56,25 +56,26 @@ def run(
     if volumes.size <= _THREADS_PAY_FROM:
         workers = 1
 
-    def label(index: int, team: Team) -> tuple[int, Tree | None]:
+    def label(index: int, pool: WorkerPool) -> tuple[int, Tree | None]:
         observer = observers[index] if observers else None
-        return segment(
-            *job.load(frames[index]), job.settings, volumes[index], team, observer, nested
+        image, valid = job.load(frames[index])
+        return label_frame(
+            image, valid, job.settings, volumes[index], pool, observer=observer, nested=nested
         )
 
     if len(frames) > 1 and volumes[0].size <= SERIAL_PIXELS:
         room = (memory_limit() - volumes.nbytes) // frame_bytes(job.layout, itemsize)
-        with Team(max(1, min(workers, room)), progress) as team:
-            found = team.map(lambda index: label(index, Team()), range(len(frames)), 1.0)
+        with WorkerPool(max(1, min(workers, room)), progress) as pool:
+            found = pool.map(lambda index: label(index, WorkerPool()), range(len(frames)), 1.0)
     else:
         found = []
-        with Team(workers, progress) as team:
+        with WorkerPool(workers, progress) as pool:
             for index in range(len(frames)):
-                team.start_part(index, len(frames))
-                found.append(label(index, team))
+                pool.start_part(index, len(frames))
+                found.append(label(index, pool))
     if progress is not None:
         progress(1.0)
-    return Result(volumes, [count for count, _ in found], [tree for _, tree in found])
+    return FrameLabels(volumes, [count for count, _ in found], [tree for _, tree in found])
 
 
 def number_across_frames(job: Job, volumes: Array, counts: list[int]) -> Array:

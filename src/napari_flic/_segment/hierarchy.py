@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .frames import Result, number_across_frames, run
+from .frames import FrameLabels, number_across_frames, run
 from .job import Job
 from .options import DEFAULTS
 
@@ -20,7 +20,7 @@ class Hierarchy:
         The largest number that `cut` takes.
     """
 
-    def __init__(self, job: Job, result: Result) -> None:
+    def __init__(self, job: Job, result: FrameLabels) -> None:
         self._job, self._result = job, result
         self.n_segments = max(job.options.n_segments or 1, *result.counts)
 
@@ -28,6 +28,11 @@ class Hierarchy:
         """Return labels with `k` superpixels in each frame, or one for each island of the mask.
 
         Each is a union of superpixels of any finer cut.
+
+        Parameters
+        ----------
+        k : int
+            From 1 to `n_segments`.
         """
         is_whole = isinstance(k, int | np.integer) and not isinstance(k, bool)
         if not is_whole or not 1 <= k <= self.n_segments:
@@ -61,6 +66,13 @@ def hierarchy(
 
     It takes the options of `flic`, and ``cut(n_segments)`` equals that function's result.
     With ``adaptive=True``, coarse cuts follow objects rather than keeping sizes even.
+
+    Parameters
+    ----------
+    image, n_segments, compactness, progress
+        As for `flic`.
+    **options
+        Any other keyword of `flic`.
 
     Examples
     --------

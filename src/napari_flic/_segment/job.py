@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from napari_flic._base.arrays import Array
-from napari_flic._base.axes import SPATIAL, ChannelAxis, Layout, read_layout
+from napari_flic._base.axes import SPATIAL, AxisLayout, ChannelAxis, read_layout
 from napari_flic._base.checks import as_array_like, checked_spacing
 from napari_flic._engine.settings import Settings
 
@@ -22,7 +22,7 @@ def _rounded(value: float) -> float:
     return float(f"{value:.9g}")
 
 
-def _is_lab(layout: Layout, convert2lab: bool | None) -> bool:
+def _is_lab(layout: AxisLayout, convert2lab: bool | None) -> bool:
     if convert2lab is None:
         return layout.length("S") == layout.channels and layout.channels in (3, 4)
     if convert2lab and layout.channels not in (3, 4):
@@ -34,7 +34,7 @@ def _is_lab(layout: Layout, convert2lab: bool | None) -> bool:
 
 
 @functools.lru_cache(8)
-def _settings(layout: Layout, spacing: tuple[float, ...], options: Options) -> Settings:
+def _settings(layout: AxisLayout, spacing: tuple[float, ...], options: Options) -> Settings:
     lengths = layout.shape_of(layout.spatial_axes)
     finest = min((s for s, n in zip(spacing, lengths, strict=True) if n > 1), default=min(spacing))
     relative = layout.along_zyx([_rounded(step / finest) for step in spacing], 1.0)
@@ -65,7 +65,9 @@ def _settings(layout: Layout, spacing: tuple[float, ...], options: Options) -> S
     )
 
 
-def usable_pixels(layout: Layout, lab: bool, image: Any, mask: Any) -> tuple[Array, Array | None]:
+def usable_pixels(
+    layout: AxisLayout, lab: bool, image: Any, mask: Any
+) -> tuple[Array, Array | None]:
     """Load one frame as (Z, Y, X, C), with which pixels get a label, or None for all.
 
     Left out are those that are masked, fully transparent, NaN or infinite.
@@ -92,7 +94,7 @@ class Job:
 
     image: Any
     mask: Any
-    layout: Layout
+    layout: AxisLayout
     spacing: tuple[float, ...]
     options: Options
     settings: Settings

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from napari_flic._base.arrays import Array, Region
-from napari_flic._base.axes import Layout
+from napari_flic._base.axes import AxisLayout
 from napari_flic._measure.regions import region_table
 
 from .job import Job
 
 
 @dataclass(frozen=True)
-class Source:
+class ImageSource:
     """`layer_axes` are those of the labels on show, which may repeat along an inner C."""
 
     image: Any
@@ -24,8 +24,8 @@ class Source:
     layer_axes: str
 
     @property
-    def layout(self) -> Layout:
-        return Layout(self.axes, tuple(self.image.shape))
+    def layout(self) -> AxisLayout:
+        return AxisLayout(self.axes, tuple(self.image.shape))
 
     def job(self, **options: Any) -> Job:
         return Job.of(self.image, axes=self.axes, spacing=self.spacing, mask=self.mask, **options)

@@ -14,15 +14,15 @@ VOLUME = texture((12, 60, 70), blur=4), (2, 1.5, 1.5), (-4, 9, 20)
 
 
 class Scene:
-    def __init__(self, viewer, desk, widget, image, scale, translate):
+    def __init__(self, viewer, driver, widget, image, scale, translate):
         self.image, self.scale = image, scale
         viewer.add_image(image, scale=scale, translate=translate)
         widget.settings.by_name["n_segments"].value = 40
         widget.settings.by_name["compactness"].value = 30
-        self.layer = desk.run(widget)
+        self.layer = driver.run(widget)
         self.before = self.layer.data.copy()
-        self.tools = desk.dock("Superpixel annotation")
-        desk.wait(at_least=0.2)
+        self.tools = driver.dock("Superpixel annotation")
+        driver.wait(at_least=0.2)
         viewer.reset_view()
         self.depth = tuple(self.layer.world_to_data(viewer.dims.point).round().astype(int)[:-2])
         self.start, self.end = (*self.depth, 30, 8), (*self.depth, 30, 55)
@@ -35,140 +35,140 @@ class Scene:
 
 
 @pytest.fixture(params=[PLANE, VOLUME], ids=["plane", "volume"])
-def scene(request, viewer, desk, widget):
-    return Scene(viewer, desk, widget, *request.param)
+def scene(request, viewer, driver, widget):
+    return Scene(viewer, driver, widget, *request.param)
 
 
 @pytest.fixture
-def plane(viewer, desk, widget):
-    return Scene(viewer, desk, widget, *PLANE)
+def plane(viewer, driver, widget):
+    return Scene(viewer, driver, widget, *PLANE)
 
 
-def test_paint_erase_and_undo(viewer, desk, scene):
+def test_paint_erase_and_undo(viewer, driver, scene):
     scene.tools.paint_class.value = 3
     centre = viewer.scene.camera.center
-    desk.drag(scene.layer, scene.start, scene.end)
+    driver.drag(scene.layer, scene.start, scene.end)
     annotation = viewer.layers["annotation"]
     np.testing.assert_array_equal(annotation.data, 3 * scene.crossed)
     assert viewer.scene.camera.center == centre
-    desk.drag(scene.layer, scene.start, modifiers=SHIFT)
+    driver.drag(scene.layer, scene.start, modifiers=SHIFT)
     np.testing.assert_array_equal(annotation.data, 3 * (scene.crossed & ~scene.first))
-    desk.undo()
+    driver.undo()
     np.testing.assert_array_equal(annotation.data, 3 * scene.crossed)
-    desk.undo()
+    driver.undo()
     assert not annotation.data.any()
     np.testing.assert_array_equal(scene.layer.data, scene.before)
 
 
-def test_merge_and_undo(desk, scene):
+def test_merge_and_undo(driver, scene):
     scene.tools.tool.value = "Merge"
-    desk.drag(scene.layer, scene.start, scene.end)
+    driver.drag(scene.layer, scene.start, scene.end)
     np.testing.assert_array_equal(
         scene.layer.data, np.where(scene.crossed, scene.before[scene.start], scene.before)
     )
     scene.assert_table_is_true()
-    desk.undo()
+    driver.undo()
     np.testing.assert_array_equal(scene.layer.data, scene.before)
     scene.assert_table_is_true()
 
 
-def test_split_and_undo(desk, scene):
+def test_split_and_undo(driver, scene):
     scene.tools.tool.value = "Split"
-    desk.drag(scene.layer, scene.start)
+    driver.drag(scene.layer, scene.start)
     assert_valid(scene.layer.data, 43)
     np.testing.assert_array_equal(scene.layer.data[~scene.first], scene.before[~scene.first])
     scene.assert_table_is_true()
-    desk.undo()
+    driver.undo()
     np.testing.assert_array_equal(scene.layer.data, scene.before)
     scene.assert_table_is_true()
 
 
-def test_the_superpixel_under_the_cursor_is_outlined(viewer, desk, scene):
-    desk.hover(scene.layer, scene.start)
+def test_the_superpixel_under_the_cursor_is_outlined(viewer, driver, scene):
+    driver.hover(scene.layer, scene.start)
     corners = viewer.layers["Superpixel under cursor"].data[:, 0, -2:]
     pixels = np.argwhere(scene.first[scene.depth])
     np.testing.assert_array_equal(corners.min(axis=0), pixels.min(axis=0) - 0.5)
     np.testing.assert_array_equal(corners.max(axis=0), pixels.max(axis=0) + 0.5)
 
 
-def test_one_slice_only(viewer, desk, widget):
-    scene = Scene(viewer, desk, widget, *VOLUME)
+def test_one_slice_only(viewer, driver, widget):
+    scene = Scene(viewer, driver, widget, *VOLUME)
     scene.tools.through.value = False
-    desk.drag(scene.layer, scene.start)
+    driver.drag(scene.layer, scene.start)
     painted = viewer.layers["annotation"].data
     np.testing.assert_array_equal(painted[scene.depth], scene.first[scene.depth])
     assert painted.sum() == painted[scene.depth].sum() < scene.first.sum()
 
 
 @pytest.mark.filterwarnings("ignore:Contours are not displayed")
-def test_a_click_in_the_3d_view_paints_the_nearest_supervoxel(viewer, desk, widget):
-    scene = Scene(viewer, desk, widget, *VOLUME)
+def test_a_click_in_the_3d_view_paints_the_nearest_supervoxel(viewer, driver, widget):
+    scene = Scene(viewer, driver, widget, *VOLUME)
     viewer.dims.ndisplay = 3
-    desk.drag(scene.layer, scene.start)
+    driver.drag(scene.layer, scene.start)
     painted = viewer.layers["annotation"].data
     assert any(np.array_equal(painted, scene.before == scene.before[z, 30, 8]) for z in (0, -1))
 
 
-def test_new_superpixels_leave_the_annotation_alone(viewer, desk, widget, plane):
-    desk.drag(plane.layer, plane.start)
+def test_new_superpixels_leave_the_annotation_alone(viewer, driver, widget, plane):
+    driver.drag(plane.layer, plane.start)
     widget.granularity.value = 5
     widget.settings.by_name["n_segments"].value = 90
-    layer = desk.run(widget)
+    layer = driver.run(widget)
     np.testing.assert_array_equal(viewer.layers["annotation"].data, plane.first)
-    desk.drag(layer, plane.end)
+    driver.drag(layer, plane.end)
     np.testing.assert_array_equal(
         viewer.layers["annotation"].data, plane.first | (layer.data == layer.data[plane.end])
     )
 
 
-def test_panning_still_works_and_closing_removes_the_bindings(viewer, desk, plane):
+def test_panning_still_works_and_closing_removes_the_bindings(viewer, driver, plane):
     def pans():
         centre = viewer.scene.camera.center
-        desk.drag(plane.layer, plane.start, (30, 20), (30, 25))
+        driver.drag(plane.layer, plane.start, (30, 20), (30, 25))
         return viewer.scene.camera.center != centre
 
-    QTest.keyPress(desk.canvas, Qt.Key.Key_Space)
+    QTest.keyPress(driver.canvas, Qt.Key.Key_Space)
     assert pans()
-    QTest.keyRelease(desk.canvas, Qt.Key.Key_Space)
+    QTest.keyRelease(driver.canvas, Qt.Key.Key_Space)
     assert "annotation" not in viewer.layers
     assert not pans()
-    desk.hover(plane.layer, plane.end)
+    driver.hover(plane.layer, plane.end)
     painted = viewer.layers["annotation"].data.copy()
-    viewer.window.remove_dock_widget(desk.docked)
-    desk.wait(at_least=0.2)
+    viewer.window.remove_dock_widget(driver.docked)
+    driver.wait(at_least=0.2)
     assert pans()
     np.testing.assert_array_equal(viewer.layers["annotation"].data, painted)
     assert (len(viewer.layers), viewer.mouse_move_callbacks, viewer.keymap) == (3, [], {})
 
 
-def test_any_labels_layer_serves_under_any_transform(viewer, desk):
+def test_any_labels_layer_serves_under_any_transform(viewer, driver):
     blocks = np.arange(1, 13, dtype=np.uint8).reshape(3, 4).repeat(50, 0).repeat(40, 1)
     lazy = viewer.add_labels(da.from_array(blocks, 60), rotate=25, scale=(1, 2), shear=[0.3])
-    tools = desk.dock("Superpixel annotation")
-    desk.wait(at_least=0.2)
+    tools = driver.dock("Superpixel annotation")
+    driver.wait(at_least=0.2)
     viewer.reset_view()
-    desk.drag(lazy, (75, 60))
+    driver.drag(lazy, (75, 60))
     np.testing.assert_array_equal(viewer.layers["annotation"].data, blocks == 6)
     tools.tool.value = "Merge"
-    desk.drag(lazy, (75, 60), (75, 100))
+    driver.drag(lazy, (75, 60), (75, 100))
     assert "held in memory" in tools.status.value
     lazy.data, tools.tool.value = blocks.copy(), "Split"
-    desk.drag(lazy, (75, 60))
+    driver.drag(lazy, (75, 60))
     assert "Choose an image" in tools.status.value
     viewer.add_image(texture(blocks.shape), visible=False)
-    desk.drag(lazy, (75, 60))
+    driver.drag(lazy, (75, 60))
     assert np.unique(lazy.data[blocks == 6]).tolist() == [6, 13, 14, 15]
 
 
-def test_a_saved_annotation_opens_intact_and_can_be_continued(viewer, desk, plane, tmp_path):
-    desk.drag(plane.layer, plane.start)
+def test_a_saved_annotation_opens_intact_and_can_be_continued(viewer, driver, plane, tmp_path):
+    driver.drag(plane.layer, plane.start)
     viewer.layers["annotation"].save(str(tmp_path / "nuclei.tif"))
     viewer.layers.remove("annotation")
     (reopened,) = viewer.open(tmp_path / "nuclei.tif")
     np.testing.assert_array_equal(reopened.data, plane.first)
     plane.tools.target.choose(reopened)
     np.testing.assert_array_equal(reopened.scale, plane.scale)
-    desk.drag(plane.layer, plane.end)
+    driver.drag(plane.layer, plane.end)
     np.testing.assert_array_equal(
         reopened.data, plane.first | (plane.before == plane.before[plane.end])
     )

@@ -11,7 +11,7 @@ import zarr
 
 from napari_flic._base.arrays import Array
 from napari_flic._io.calibration import Calibration, unit_symbol
-from napari_flic._io.image_file import Opened, through_palette
+from napari_flic._io.image_file import ImageFile, through_palette
 
 _MARK = "Superpixels by napari-flic"
 _LAZY_FROM_BYTES = 1 << 24
@@ -94,7 +94,7 @@ def _check_whole(file: Any) -> None:
         raise ValueError("the file is cut short; copy or export it again")
 
 
-def read_tiff(path: Path) -> Opened:
+def read_tiff(path: Path) -> ImageFile:
     with tifffile.TiffFile(path) as file:
         if not file.series:
             raise ValueError("the file holds no image; it may be cut short")
@@ -113,7 +113,7 @@ def read_tiff(path: Path) -> Opened:
             values, added = through_palette(
                 series.asarray(), (table >> 8 if table.max() > 255 else table).astype(np.uint8)
             )
-            return Opened([values], axes + added, [calibration])
+            return ImageFile([values], axes + added, [calibration])
         if not is_colour and "C" not in axes:
             axes = axes.replace("S", "C")
         levels = [
@@ -138,7 +138,7 @@ def read_tiff(path: Path) -> Opened:
         }
         origin = {a: calibration.step(a) * (factor - 1) / 2 for a, factor in shrink.items()}
         calibrations.append(Calibration(steps, calibration.units, origin))
-    return Opened(levels, axes, calibrations, in_parts, is_labels)
+    return ImageFile(levels, axes, calibrations, in_parts, is_labels)
 
 
 def write_labels(

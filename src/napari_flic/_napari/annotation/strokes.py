@@ -10,7 +10,7 @@ from napari_flic._base.arrays import Region, whole
 from napari_flic._base.lazy import Resampled, covered
 from napari_flic._napari.layers.placement import finest, matrix_between
 from napari_flic._napari.layers.results import result_of
-from napari_flic._segment.source import Source
+from napari_flic._segment.source import ImageSource
 
 
 class Stroke(Protocol):
@@ -93,7 +93,7 @@ class Split(_Edit):
 
     _done = ""
 
-    def __init__(self, superpixels: Any, source: Source, count: int) -> None:
+    def __init__(self, superpixels: Any, source: ImageSource, count: int) -> None:
         super().__init__(superpixels)
         self._source, self._count = source, count
 

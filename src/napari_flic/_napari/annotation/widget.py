@@ -14,13 +14,13 @@ from napari_flic._annotate.editing import superpixel_at
 from napari_flic._base.memory import memory_limit
 from napari_flic._napari.layers.bindings import Bindings
 from napari_flic._napari.layers.helpers import is_present, users_layers
-from napari_flic._napari.layers.inputs import Choices, guess_axes, read
+from napari_flic._napari.layers.inputs import InputSelection, guess_axes, read
 from napari_flic._napari.layers.placement import Placement, finest, world_matrix
 from napari_flic._napari.layers.results import result_of
 from napari_flic._napari.qt.background import explain
 from napari_flic._napari.qt.layer_choice import LayerChoice
 from napari_flic._napari.qt.parts import DockWatcher, group, make_scrollable, paragraph
-from napari_flic._segment.source import Source
+from napari_flic._segment.source import ImageSource
 
 from .pointer import Highlight, label_at, limits_at, pixels_between, position_of, shown_axes
 from .strokes import Merge, Paint, Split, Stroke
@@ -219,7 +219,7 @@ class AnnotationWidget(Container[Widget]):
         shape, placement, source = finest(superpixels).shape, Placement.of(superpixels), None
         if result and is_present(self._viewer, image := result.reading.layers[0]):
             axes = result.reading.source.axes[: image.ndim]
-            everything = read(self._viewer, Choices((image,), axes))
+            everything = read(self._viewer, InputSelection((image,), axes))
             layout = everything.source.layout
             if 2 * layout.length(layout.label_axes) < memory_limit() // 4:
                 source, placement = everything.source, everything.placement
@@ -247,14 +247,14 @@ class AnnotationWidget(Container[Widget]):
             )
         return layer
 
-    def _source_for(self, superpixels: Any) -> Source:
+    def _source_for(self, superpixels: Any) -> ImageSource:
         if result := result_of(superpixels):
             return result.reading.source
         image = self.image.layer
         if image is not None:
             axes = guess_axes(self._viewer, image)[0]
             for level in range(len(image.level_shapes)):
-                source = read(self._viewer, Choices((image,), axes, level=level)).source
+                source = read(self._viewer, InputSelection((image,), axes, level=level)).source
                 if source.layout.shape_of(source.layer_axes) == superpixels.data.shape:
                     return source
         raise ValueError(

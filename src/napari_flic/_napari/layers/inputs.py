@@ -11,7 +11,7 @@ from napari.layers import Shapes
 from napari_flic._base.arrays import Array, Region, lengths
 from napari_flic._base.axes import SPATIAL, read_layout
 from napari_flic._base.lazy import Polygons, Resampled, Window, ellipse_outline
-from napari_flic._segment.source import Source
+from napari_flic._segment.source import ImageSource
 
 from .placement import Placement, finest, matrix_between, world_matrix
 
@@ -55,14 +55,14 @@ def pixel_sizes(layer: Any, axes: str) -> tuple[Array, str]:
     return sizes, "px" if str(unit) == "pixel" else f"{unit:~}"
 
 
-class Reading(NamedTuple):
-    source: Source
+class LayerInput(NamedTuple):
+    source: ImageSource
     placement: Placement
     layers: tuple[Any, ...]  # The image layers that it came from.
 
 
 @dataclass(frozen=True)
-class Choices:
+class InputSelection:
     """What to segment. `axes` has a letter for each dimension of the layers."""
 
     layers: tuple[Any, ...]
@@ -99,7 +99,7 @@ class Choices:
         return np.asarray(self.layers[0].downsample_factors[self.level], float)
 
 
-def _checked_axes(choices: Choices) -> str:
+def _checked_axes(choices: InputSelection) -> str:
     axes = read_layout(choices.shape, choices.axes, "auto").axes
     if "S" in axes:
         raise ValueError(
@@ -108,7 +108,7 @@ def _checked_axes(choices: Choices) -> str:
     return axes
 
 
-def _current_index(viewer: Any, choices: Choices) -> list[int]:
+def _current_index(viewer: Any, choices: InputSelection) -> list[int]:
     position = (choices.layers[0].world_to_data(viewer.dims.point) + 0.5) / choices.factors
     return list(np.clip(position, 0, np.subtract(choices.shape, 1)).astype(int).tolist())
 
@@ -121,7 +121,7 @@ def _plane(viewer: Any, axes: str) -> str:
 
 
 def _visible_part(
-    choices: Choices, axes: str, region: Region, here: list[int], budget: int
+    choices: InputSelection, axes: str, region: Region, here: list[int], budget: int
 ) -> Region:
     """Cut a region to the current frame and what is on screen, and then to `budget` pixels."""
     layer = choices.layers[0]
@@ -182,7 +182,7 @@ def _mask(layer: Any, matrix: Array, shape: tuple[int, ...]) -> Any:
     return Polygons(polygons, shape)
 
 
-def read(viewer: Any, choices: Choices, budget: int | None = None) -> Reading:
+def read(viewer: Any, choices: InputSelection, budget: int | None = None) -> LayerInput:
     """With a `budget` of pixels, take only the visible region, or the middle of it."""
     layer, axes, here = choices.layers[0], _checked_axes(choices), _current_index(viewer, choices)
     spatial = _plane(viewer, axes) if choices.scope in (CURRENT_SLICE, EACH_SLICE) else SPATIAL
@@ -218,5 +218,5 @@ def read(viewer: Any, choices: Choices, budget: int | None = None) -> Reading:
     )
     skip = int(axes[0] == "C")  # Without a leading axis, napari shows labels on all of it.
     image_axes = axes + "S" * layer.rgb + "C" * (len(arrays) > 1)
-    source = Source(image, image_axes, spacing, mask, axes[skip:])
-    return Reading(source, Placement.of(layer, start, step, skip), choices.layers)
+    source = ImageSource(image, image_axes, spacing, mask, axes[skip:])
+    return LayerInput(source, Placement.of(layer, start, step, skip), choices.layers)

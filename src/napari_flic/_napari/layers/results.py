@@ -12,9 +12,9 @@ from napari_flic._base.arrays import Array, Region
 from napari_flic._segment.hierarchy import Hierarchy
 
 from .helpers import is_present
-from .inputs import Reading
+from .inputs import LayerInput
 
-_RESULTS: "weakref.WeakValueDictionary[Any, Result]" = weakref.WeakValueDictionary()
+_RESULTS: "weakref.WeakValueDictionary[Any, ResultLayer]" = weakref.WeakValueDictionary()
 _UNDO_DEPTH = 100  # As napari's own history.
 
 
@@ -22,21 +22,21 @@ def _checksum(array: Array) -> int:
     return zlib.crc32(np.ascontiguousarray(array).data)
 
 
-def result_of(layer: Any) -> "Result | None":
+def result_of(layer: Any) -> "ResultLayer | None":
     """Return what we know of a layer that we made. Only valid while it keeps its shape."""
     result = None if layer is None else _RESULTS.get(layer.unique_id)
     return result if result and result.is_intact else None
 
 
-class Result:
+class ResultLayer:
     """A Labels layer with the image that it was made from. It lives as long as the layer."""
 
-    reading: Reading
+    reading: LayerInput
     labels: Array
     nested: Hierarchy | None
 
     def __init__(
-        self, viewer: Any, reading: Reading, labels: Array, name: str, metadata: dict[str, Any]
+        self, viewer: Any, reading: LayerInput, labels: Array, name: str, metadata: dict[str, Any]
     ) -> None:
         self._viewer = viewer
         self.layer = viewer.add_labels(
@@ -51,7 +51,7 @@ class Result:
         # napari holds methods weakly but functions strongly. Undo sends no event of its own.
         self.layer.events.set_data.connect(lambda _: self._follow_edits())
 
-    def _adopt(self, reading: Reading, labels: Array) -> None:
+    def _adopt(self, reading: LayerInput, labels: Array) -> None:
         self.reading, self.labels, self.nested = reading, labels, None
         self._data, self._written = self.layer.data, _checksum(labels)
         self._edits: list[tuple[Region, int]] = []
@@ -65,7 +65,7 @@ class Result:
     def is_present(self) -> bool:
         return is_present(self._viewer, self.layer)
 
-    def can_take(self, reading: Reading) -> bool:
+    def can_take(self, reading: LayerInput) -> bool:
         """Say whether new labels may replace these, which they may not once edited."""
         same_kind = self.layer.ndim == len(reading.source.layer_axes)
         return (
@@ -75,7 +75,7 @@ class Result:
             and _checksum(self.labels) == self._written
         )
 
-    def replace(self, reading: Reading, labels: Array) -> None:
+    def replace(self, reading: LayerInput, labels: Array) -> None:
         self._edits = []
         self.layer.editable = False  # Drops the undo history, which would corrupt the new labels.
         self.layer.data = reading.source.for_layer(labels)

@@ -59,7 +59,7 @@ class Background:
         self._current: tuple[_Attempt, Callable[[Any], object]] | None = None
         self._timer = QTimer(owner)
         self._timer.setInterval(_POLL_MILLISECONDS)
-        self._timer.timeout.connect(self._look_in)
+        self._timer.timeout.connect(self._poll)
         # Qt holds this function strongly, so it must not lead back to the widget.
         self._orphaned = orphaned = threading.Event()
         owner.destroyed.connect(lambda: orphaned.set())
@@ -81,7 +81,7 @@ class Background:
         self._current = None
         self._timer.stop()
 
-    def _look_in(self) -> None:
+    def _poll(self) -> None:
         if self._current is None:
             return
         attempt, on_done = self._current

@@ -7,7 +7,7 @@ from napari.utils.colormaps import DirectLabelColormap
 
 from napari_flic._base.arrays import Array
 from napari_flic._napari.layers.helpers import add_helper, as_vectors, is_present, remove
-from napari_flic._napari.layers.inputs import Reading
+from napari_flic._napari.layers.inputs import LayerInput
 from napari_flic._napari.layers.style import mark_size, style_labels
 from napari_flic._render.colours import rgb
 from napari_flic._replay.frame import Frame
@@ -26,7 +26,7 @@ def _tint(colour: str, opacity: float) -> tuple[float, ...]:
 class StepLayers:
     """Any of these layers may be deleted by the user; the others carry on."""
 
-    def __init__(self, viewer: Any, reading: Reading, timeline: Timeline) -> None:
+    def __init__(self, viewer: Any, reading: LayerInput, timeline: Timeline) -> None:
         self._viewer, self._source, self._timeline = viewer, reading.source, timeline
         self._frame = grid = timeline.grid()
         self._labels, self._tints = grid.labels.copy(), np.zeros(grid.labels.shape, np.uint8)

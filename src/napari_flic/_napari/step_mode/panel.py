@@ -10,10 +10,10 @@ from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QFileDialog
 
 from napari_flic._napari.layers.bindings import Bindings
-from napari_flic._napari.layers.inputs import Reading
+from napari_flic._napari.layers.inputs import LayerInput
 from napari_flic._napari.qt.parts import group, paragraph, row
 from napari_flic._replay.frame import Frame
-from napari_flic._replay.schedule import SPEEDS, TICK_SECONDS, Tour
+from napari_flic._replay.schedule import SPEEDS, TICK_SECONDS, PlaybackSchedule
 from napari_flic._replay.timeline import STEP_SIZES, Frames, Timeline
 from napari_flic._replay.views.text import inspector_html, legend_html
 
@@ -28,7 +28,7 @@ class _Playback:
     """One recording on the canvas."""
 
     def __init__(self, layers: StepLayers, frames: Frames, speed: float) -> None:
-        self.layers, self.frames, self.tour = layers, frames, Tour(frames, speed)
+        self.layers, self.frames, self.schedule = layers, frames, PlaybackSchedule(frames, speed)
         self.tick = 0
         self.frame: Frame = frames[0]
 
@@ -95,7 +95,7 @@ class StepPanel:
         """The frame on show."""
         return self._playback.frame if self._playback else None
 
-    def open(self, reading: Reading, timeline: Timeline) -> None:
+    def open(self, reading: LayerInput, timeline: Timeline) -> None:
         self.close()
         layers = StepLayers(self._viewer, reading, timeline)
         self._playback = _Playback(layers, Frames(timeline, self.step_size.value), self.speed.value)
@@ -139,13 +139,13 @@ class StepPanel:
     def _on_tick(self) -> None:
         if playback := self._playback:
             playback.tick += 1
-            if playback.tick >= len(playback.tour) - 1:
+            if playback.tick >= len(playback.schedule) - 1:
                 self.pause()
-            self._show(playback, *playback.tour.at(playback.tick))
+            self._show(playback, *playback.schedule.at(playback.tick))
 
     def _go_to(self, index: int) -> None:
         if playback := self._playback:
-            playback.tick = playback.tour.tick_of(index)
+            playback.tick = playback.schedule.tick_of(index)
             self._show(playback, index, 1.0)
 
     def _on_pace(self) -> None:
@@ -155,7 +155,7 @@ class StepPanel:
                 scan = playback.frames.step(index).scan
                 playback.frames = Frames(playback.frames.timeline, self.step_size.value)
                 index = playback.frames.index_of_pass(scan)
-            playback.tour = Tour(playback.frames, self.speed.value)
+            playback.schedule = PlaybackSchedule(playback.frames, self.speed.value)
             self._go_to(index)
 
     def _show(self, playback: _Playback, index: int, fraction: float) -> None:

@@ -12,7 +12,7 @@ from napari_flic._napari.layers.inputs import (
     CURRENT_VOLUME,
     EACH_SLICE,
     VOLUME,
-    Choices,
+    InputSelection,
     guess_axes,
     pixel_sizes,
 )
@@ -148,7 +148,7 @@ class ImageControls:
             self.scope.value = self._offered_scopes[0]
         self._announce()
 
-    def choices(self) -> Choices:
+    def choices(self) -> InputSelection:
         layer = self.image.layer
         if layer is None:
             raise ValueError("There is no image. Open one, or select an Image layer.")
@@ -157,7 +157,7 @@ class ImageControls:
             for each in self._viewer.layers
             if str(each.unique_id) in self.channels.value and each != layer
         ]
-        return Choices(
+        return InputSelection(
             (layer, *others),
             self.axes.value.strip().upper(),
             self.scope.value,

@@ -13,7 +13,7 @@ from napari_flic._napari.layers.bindings import Bindings
 from napari_flic._napari.layers.helpers import add_helper, as_vectors, remove
 from napari_flic._napari.layers.inputs import on_grid
 from napari_flic._napari.layers.placement import matrix_between
-from napari_flic._napari.layers.results import Result
+from napari_flic._napari.layers.results import ResultLayer
 from napari_flic._napari.layers.style import mark_size, style_labels
 from napari_flic._napari.qt.background import Background
 from napari_flic._napari.qt.layer_choice import LayerChoice
@@ -27,9 +27,9 @@ _LEAK = "#FF3B6B"
 
 
 class InspectPanel:
-    def __init__(self, viewer: Any, say: Callable[[str], None]) -> None:
-        self._viewer, self._say = viewer, say
-        self._result: Result | None = None
+    def __init__(self, viewer: Any, set_status: Callable[[str], None]) -> None:
+        self._viewer, self._set_status = viewer, set_status
+        self._result: ResultLayer | None = None
         self._helpers: dict[str, Any] = {}
         self._bindings = Bindings(viewer)
         self.style = narrow(
@@ -72,7 +72,9 @@ class InspectPanel:
             self.report,
         ]
         self.widget = group(parts, labels=False)
-        self._drawing, self._comparing = (Background(self.widget.native, say) for _ in range(2))
+        self._drawing, self._comparing = (
+            Background(self.widget.native, set_status) for _ in range(2)
+        )
         self.style.changed.connect(self.restyle)
         for control in (self.style, self.seeds, self.graph):
             control.changed.connect(self._redraw)
@@ -82,7 +84,7 @@ class InspectPanel:
     def busy(self) -> bool:
         return self._drawing.busy or self._comparing.busy
 
-    def show(self, result: Result | None) -> None:
+    def show(self, result: ResultLayer | None) -> None:
         """Follow a result, and redraw whenever its table changes."""
         self._bindings.release()
         self._result = result
@@ -127,7 +129,7 @@ class InspectPanel:
             self._draw,
         )
 
-    def _add(self, result: Result, role: str, kind: str, data: Any, **settings: Any) -> Any:
+    def _add(self, result: ResultLayer, role: str, kind: str, data: Any, **settings: Any) -> Any:
         name = f"{result.layer.name}: {role}"
         self._helpers[role] = add_helper(
             self._viewer, kind, data, name, result.reading.placement, **settings
@@ -184,9 +186,9 @@ class InspectPanel:
     def _compare(self) -> None:
         result, truth = self._result, self.truth.layer
         if result is None or not result.is_present:
-            self._say("There are no superpixels to compare. Press Run first.")
+            self._set_status("There are no superpixels to compare. Press Run first.")
         elif truth is None or truth == result.layer:
-            self._say("Choose a Labels layer with the true regions under Truth.")
+            self._set_status("Choose a Labels layer with the true regions under Truth.")
         else:
             source, labels = result.reading.source, result.labels
             matrix = matrix_between(result.layer, truth, self._viewer.dims.point)[
@@ -198,7 +200,9 @@ class InspectPanel:
                 lambda found: self._show_comparison(result, *found),
             )
 
-    def _show_comparison(self, result: Result, scores: dict[str, float], leaking: Array) -> None:
+    def _show_comparison(
+        self, result: ResultLayer, scores: dict[str, float], leaking: Array
+    ) -> None:
         rows = "".join(
             f"<tr><td>{name}&nbsp;&nbsp;</td><td>{value:.3f}</td></tr>"
             for name, value in scores.items()

@@ -9,7 +9,7 @@ from napari_flic._base.arrays import Array
 from napari_flic._measure.overlap import leaks
 from napari_flic._measure.regions import adjacency
 from napari_flic._render.picture import display_range, to_rgb
-from napari_flic._segment.source import Source
+from napari_flic._segment.source import ImageSource
 
 
 def _by_label(table: pd.DataFrame, values: Array, labels: Array) -> Array:
@@ -24,7 +24,7 @@ def _by_label(table: pd.DataFrame, values: Array, labels: Array) -> Array:
     return lookup
 
 
-def mean_colours(source: Source, table: pd.DataFrame, labels: Array) -> Array:
+def mean_colours(source: ImageSource, table: pd.DataFrame, labels: Array) -> Array:
     """Paint each superpixel with its mean: in the image's values if grey, else as RGB."""
     means = table.filter(like="intensity_mean").to_numpy(np.float32)
     if means.shape[1] == 1:
@@ -35,7 +35,7 @@ def mean_colours(source: Source, table: pd.DataFrame, labels: Array) -> Array:
     return np.asarray(_by_label(table, colours, labels)[labels])
 
 
-def centres(source: Source, table: pd.DataFrame) -> Array:
+def centres(source: ImageSource, table: pd.DataFrame) -> Array:
     """Return each row's centroid, in indices of the labels."""
     spatial = source.layout.spatial_axes
     return np.column_stack(
@@ -48,14 +48,14 @@ def centres(source: Source, table: pd.DataFrame) -> Array:
     )
 
 
-def neighbour_graph(source: Source, table: pd.DataFrame, labels: Array) -> Array:
+def neighbour_graph(source: ImageSource, table: pd.DataFrame, labels: Array) -> Array:
     """Return a line between the centres of each touching pair, as (lines, 2 ends, coordinates)."""
     pairs = sparse.triu(adjacency(labels, axes=source.layout.label_axes), format="coo")
     places = _by_label(table, centres(source, table), labels)
     return np.stack([places[pairs.row], places[pairs.col]], axis=1)
 
 
-def compare(source: Source, labels: Array, truth: Array) -> tuple[dict[str, float], Array]:
+def compare(source: ImageSource, labels: Array, truth: Array) -> tuple[dict[str, float], Array]:
     """Return the metrics, averaged over frames, and which pixels leak across true boundaries."""
     layout, rows = source.layout, []
     leaking = np.zeros(labels.shape, np.uint8)

@@ -14,8 +14,8 @@ from napari_flic._base.memory import is_large
 from napari_flic._base.progress import Progress
 from napari_flic._napari.layers.bindings import Bindings
 from napari_flic._napari.layers.helpers import is_present
-from napari_flic._napari.layers.inputs import Reading, pixel_sizes, read
-from napari_flic._napari.layers.results import Result
+from napari_flic._napari.layers.inputs import LayerInput, pixel_sizes, read
+from napari_flic._napari.layers.results import ResultLayer
 from napari_flic._napari.layers.style import style_labels
 from napari_flic._napari.qt.background import Background, explain
 from napari_flic._napari.qt.parts import (
@@ -52,8 +52,8 @@ class SuperpixelWidget(Container[Widget]):
 
     def __init__(self, napari_viewer: Any) -> None:
         self._viewer = viewer = napari_viewer
-        self._results: dict[Any, Result] = {}  # The latest for each image layer.
-        self._result: Result | None = None
+        self._results: dict[Any, ResultLayer] = {}  # The latest for each image layer.
+        self._result: ResultLayer | None = None
         self._in_use: tuple[Any, ...] = ()  # The image layers of the run in progress.
         self._is_large = False
         self._bindings, self._image_bindings, self._step_bindings = (
@@ -61,7 +61,10 @@ class SuperpixelWidget(Container[Widget]):
         )
 
         self.inputs, self.settings = ImageControls(viewer), OptionControls()
-        self.inspect, self.steps = InspectPanel(viewer, self._say), StepPanel(viewer, self._export)
+        self.inspect, self.steps = (
+            InspectPanel(viewer, self._set_status),
+            StepPanel(viewer, self._export),
+        )
         self.run_button = PushButton(name="run_button", text="Run", tooltip="Make the superpixels.")
         self.cancel_button = PushButton(
             name="cancel_button", text="Cancel", tooltip="Stop, and keep what was there before."
@@ -121,8 +124,8 @@ class SuperpixelWidget(Container[Widget]):
         )
         make_scrollable(self)
         self._running = Background(self.native, self._finish, self._on_progress)
-        self._measuring = Background(self.native, self._say)
-        self._compiling = Background(self.native, self._say)
+        self._measuring = Background(self.native, self._set_status)
+        self._compiling = Background(self.native, self._set_status)
         self._live_timer = QTimer(self.native, singleShot=True, interval=_LIVE_DELAY_MILLISECONDS)
         self._live_timer.timeout.connect(self.run)
         self._forget_timer = QTimer(self.native, singleShot=True, interval=0)
@@ -138,7 +141,7 @@ class SuperpixelWidget(Container[Widget]):
             signal.connect(self._rerun_if_live)
         self._watcher = DockWatcher(self.native, self._attach, self.steps.pause, self._detach)
         self._attach()
-        self._say(_PREPARING)
+        self._set_status(_PREPARING)
         self._compiling.start(work.compile_kernels, self._on_compiled)
 
     @property
@@ -195,18 +198,18 @@ class SuperpixelWidget(Container[Widget]):
     def _forget_result(self) -> None:
         if self._result and self._result not in self._results.values():
             if self.steps.frame:
-                self._say("Step mode ended, because its image or result was removed.")
+                self._set_status("Step mode ended, because its image or result was removed.")
             self._leave_steps()
             self._result = None
             self._granularity_row.hide()
             self.inspect.show(None)
 
-    def _say(self, text: str) -> None:
+    def _set_status(self, text: str) -> None:
         self.status.value = text
 
     def _on_compiled(self, _: None) -> None:
         if self.status.value == _PREPARING:
-            self._say("Ready.")
+            self._set_status("Ready.")
 
     def _on_inputs(self) -> None:
         try:
@@ -233,7 +236,7 @@ class SuperpixelWidget(Container[Widget]):
     def _start(
         self, message: str, task: Callable[[Progress], Any], on_done: Callable[[Any], str]
     ) -> None:
-        self._say(f"{message} {_PREPARING}" if self._compiling.busy else message)
+        self._set_status(f"{message} {_PREPARING}" if self._compiling.busy else message)
         self.progress.value = 0
         self._progress_row.show()
         self._running.start(task, lambda result: self._finish(on_done(result)))
@@ -244,7 +247,7 @@ class SuperpixelWidget(Container[Widget]):
     def _finish(self, message: str) -> None:
         self._in_use = ()
         self._progress_row.hide()
-        self._say(message)
+        self._set_status(message)
 
     def _stop(self, message: str) -> None:
         self._running.cancel()
@@ -279,7 +282,7 @@ class SuperpixelWidget(Container[Widget]):
             lambda outcome: self._show(reading, options, outcome) + note,
         )
 
-    def _metadata(self, reading: Reading, options: dict[str, Any]) -> dict[str, Any]:
+    def _metadata(self, reading: LayerInput, options: dict[str, Any]) -> dict[str, Any]:
         source = reading.source
         images = [layer.name for layer in reading.layers]
         return {
@@ -287,20 +290,20 @@ class SuperpixelWidget(Container[Widget]):
             "flic_images": images,
         }
 
-    def _write(self, reading: Reading, labels: Array, metadata: dict[str, Any]) -> Result:
+    def _write(self, reading: LayerInput, labels: Array, metadata: dict[str, Any]) -> ResultLayer:
         image = reading.layers[0]
         result = self._results.get(image.unique_id)
         if result and result.can_take(reading):
             result.replace(reading, labels)
             result.layer.metadata.update(metadata)
         else:
-            result = self._results[image.unique_id] = Result(
+            result = self._results[image.unique_id] = ResultLayer(
                 self._viewer, reading, labels, f"{image.name} superpixels", metadata
             )
         self._result = result
         return result
 
-    def _show(self, reading: Reading, options: dict[str, Any], outcome: work.Outcome) -> str:
+    def _show(self, reading: LayerInput, options: dict[str, Any], outcome: work.Outcome) -> str:
         self._leave_steps()
         self._measuring.cancel()
         result = self._write(reading, outcome.labels, self._metadata(reading, options))
@@ -333,19 +336,21 @@ class SuperpixelWidget(Container[Widget]):
         result.nested = nested
         result.set_table(None)
         self.inspect.show(result)
-        self._say(f"Merged to {labels.max():,} superpixels.")
+        self._set_status(f"Merged to {labels.max():,} superpixels.")
         self._measuring.start(lambda _: reading.source.table(labels), result.set_table)
 
     def _on_step_mode(self, enabled: bool) -> None:
         if not enabled:
             self._leave_steps()
         elif not self._running.busy:
-            self._say("Press Run to record the search.")
+            self._set_status("Press Run to record the search.")
             self._rerun_if_live()
 
     def _on_image_replaced(self) -> None:
         self._leave_steps()
-        self._say("Step mode ended, because the image changed. Press Run to record it again.")
+        self._set_status(
+            "Step mode ended, because the image changed. Press Run to record it again."
+        )
 
     def _leave_steps(self) -> None:
         self._step_bindings.release()

@@ -17,7 +17,7 @@ from napari_flic._segment.flic import flic
 from napari_flic._segment.frames import number_across_frames, run
 from napari_flic._segment.hierarchy import Hierarchy
 from napari_flic._segment.job import Job
-from napari_flic._segment.source import Source
+from napari_flic._segment.source import ImageSource
 
 
 class Outcome(NamedTuple):
@@ -37,7 +37,7 @@ def compile_kernels(progress: Progress) -> None:
     flic(noise, 4, channel_axis=None, mask=noise > 9, progress=progress)
 
 
-def segment(source: Source, job: Job, recorded: bool, progress: Progress) -> Outcome:
+def segment(source: ImageSource, job: Job, recorded: bool, progress: Progress) -> Outcome:
     started, connected = time.perf_counter(), job.options.enforce_connectivity
     if recorded:
         timeline, result = record_job(job, progress, nested=connected)

@@ -37,18 +37,18 @@ class Painter:
         self._zoom = np.divide(self._size, shape)
         self._backdrop = functools.lru_cache(4)(self._draw_backdrop)
         self._range = functools.cache(
-            lambda take: display_range(timeline.takes[take].image, timeline.job.settings.lab)
+            lambda log: display_range(timeline.logs[log].image, timeline.job.settings.lab)
         )
 
     def _draw_backdrop(self, plane: marks.Plane) -> Array:
         layout = self._timeline.job.layout
         position = dict(zip(layout.label_axes, plane.position, strict=True))
         index = self._timeline.job.frames.index(tuple(position[a] for a in layout.frame_axes))
-        take = self._timeline.takes[index]
-        if not take.count:
+        log = self._timeline.logs[index]
+        if not log.count:
             return np.zeros((*self._size, 3), np.uint8)
         cut = tuple(slice(None) if a in self._letters else position.get(a, 0) for a in "ZYX")
-        shown = to_rgb(resample(take.image[cut], self._size), self._range(index))
+        shown = to_rgb(resample(log.image[cut], self._size), self._range(index))
         return np.asarray(shown * (1 - marks.DIMMING), np.uint8)
 
     def _on_picture(self, points: Array) -> list[float]:

@@ -1,4 +1,4 @@
-"""A run's tour as a GIF or an MP4."""
+"""A recording as a GIF or an MP4."""
 
 import itertools
 from collections.abc import Iterator
@@ -11,7 +11,7 @@ from napari_flic._base.arrays import Array
 from napari_flic._base.atomic import atomically
 from napari_flic._base.progress import Progress
 from napari_flic._render.colours import OUTLINE, rgb
-from napari_flic._replay.schedule import TICK_SECONDS, Tour
+from napari_flic._replay.schedule import TICK_SECONDS, PlaybackSchedule
 from napari_flic._replay.timeline import Frames
 
 from . import marks
@@ -23,10 +23,15 @@ Shots = Iterator[tuple[Array, int]]
 
 def _shots(frames: Frames, speed: float, progress: Progress | None) -> Shots:
     """Yield each picture with the number of ticks that it stays."""
-    tour, painter = Tour(frames, speed), Painter(frames.timeline)
-    ticks = np.linspace(0, len(tour) - 1, min(len(tour), _MOST_TICKS)).round().astype(int).tolist()
+    schedule, painter = PlaybackSchedule(frames, speed), Painter(frames.timeline)
+    ticks = (
+        np.linspace(0, len(schedule) - 1, min(len(schedule), _MOST_TICKS))
+        .round()
+        .astype(int)
+        .tolist()
+    )
     done = 0
-    for (index, fraction), same in itertools.groupby(map(tour.at, ticks)):
+    for (index, fraction), same in itertools.groupby(map(schedule.at, ticks)):
         count = len(list(same))
         yield painter.draw_captioned(frames.part_way(index, fraction)), count
         done += count

@@ -5,7 +5,7 @@ from typing import Any
 import ipywidgets
 
 from napari_flic._render.picture import png_bytes
-from napari_flic._replay.schedule import SPEEDS, TICK_SECONDS, Tour
+from napari_flic._replay.schedule import SPEEDS, TICK_SECONDS, PlaybackSchedule
 from napari_flic._replay.timeline import STEP_SIZES, Frames, Timeline
 
 from .drawing import Painter
@@ -18,7 +18,7 @@ class Player(ipywidgets.VBox):  # type: ignore[misc]
     def __init__(self, timeline: Timeline) -> None:
         self._painter = Painter(timeline)
         self._frames = Frames(timeline, "pass")
-        self._tour = Tour(self._frames)
+        self._schedule = PlaybackSchedule(self._frames)
         self._following = False  # True while one control is being set to match another.
         narrow, small = {"width": "auto"}, {"width": "36px"}
         fitted = {"description_width": "initial"}
@@ -64,7 +64,7 @@ class Player(ipywidgets.VBox):  # type: ignore[misc]
 
     def _on_tick(self, _: Any) -> None:
         if not self._following:
-            self._show(*self._tour.at(self.play.value))
+            self._show(*self._schedule.at(self.play.value))
 
     def _on_scrub(self, _: Any) -> None:
         if not self._following:
@@ -76,13 +76,13 @@ class Player(ipywidgets.VBox):  # type: ignore[misc]
             scan = self._frames.step(index).scan
             self._frames = Frames(self._frames.timeline, self.step_size.value)
             index = self._frames.index_of_pass(scan)
-        self._tour = Tour(self._frames, self.speed.value)
+        self._schedule = PlaybackSchedule(self._frames, self.speed.value)
         self._go_to(index)
 
     def _go_to(self, index: int) -> None:
         self._following = True
-        self.position.max, self.play.max = len(self._frames) - 1, len(self._tour) - 1
-        self.play.value = self._tour.tick_of(index)
+        self.position.max, self.play.max = len(self._frames) - 1, len(self._schedule) - 1
+        self.play.value = self._schedule.tick_of(index)
         self._show(index, 1.0)
 
     def _show(self, index: int, fraction: float) -> None:

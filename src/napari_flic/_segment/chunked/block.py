@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 
 from napari_flic._base.arrays import Array, Region
-from napari_flic._base.axes import Layout
+from napari_flic._base.axes import AxisLayout
 from napari_flic._engine.intensity import Intensity
 from napari_flic._engine.merge import Tree
-from napari_flic._engine.pieces import Pieces
-from napari_flic._engine.pipeline import merge_pieces, search
+from napari_flic._engine.pipeline import FrameInput, segment
 from napari_flic._engine.settings import Settings
-from napari_flic._engine.workers import Team
+from napari_flic._engine.workers import WorkerPool
 from napari_flic._segment.job import usable_pixels
 
 from .blocks import MARGIN_CELLS, Block, within
@@ -23,10 +22,10 @@ _COUNT_LEEWAY = 1.5  # How far the window's count may stray, for the claimed cou
 
 
 @dataclass(frozen=True)
-class Recipe:
+class BlockSettings:
     """What was decided once for the whole image."""
 
-    layout: Layout
+    layout: AxisLayout
     settings: Settings
     intensity: Intensity
 
@@ -67,11 +66,16 @@ def _claimed_labels(
     return np.asarray((claimed.cumsum() * claimed).astype(np.int32)[labels])
 
 
-def carve(
-    recipe: Recipe, claims: Claims, block: Block, mean_size: float, image: Any, mask: Any
+def segment_block(
+    block_settings: BlockSettings,
+    claims: Claims,
+    block: Block,
+    mean_size: float,
+    image: Any,
+    mask: Any,
 ) -> None:
     """Write a block's claim. `image` and `mask` are its window, in the caller's axes."""
-    volume, valid = usable_pixels(recipe.layout, recipe.settings.lab, image, mask)
+    volume, valid = usable_pixels(block_settings.layout, block_settings.settings.lab, image, mask)
     free = claims.unclaimed(block)
     if valid is not None:
         free &= valid
@@ -83,25 +87,20 @@ def carve(
     bounds, window_shape = _bounds(free), free.shape
     free = np.ascontiguousarray(free[bounds])
     count = max(1, round(np.count_nonzero(free) / mean_size))
-    team = Team()
-    state, cost = search(volume[bounds], free, count, recipe.settings, recipe.intensity, team)
-    pieces = Pieces(state.lattice, state.labels, team)
-    graph = pieces.graph(state.features, state.labels, cost.adaptive)
-    del state
     counts = range(max(1, int(count / _COUNT_LEEWAY)), int(count * _COUNT_LEEWAY) + 2)
-    # The exact order is slow, and matters only among the counts that may be chosen.
-    first_merges, graph = merge_pieces(graph, counts[-1], cost)
-    regions, sizes = first_merges.cut(counts[-1]), graph.sizes.copy()
-    tree, _ = merge_pieces(graph, counts[0], cost, exact_order=True)
+    frame = FrameInput(volume[bounds], free, block_settings.settings, block_settings.intensity)
+    # The exact order of merges is slow, and matters only among the counts that may be chosen.
+    found = segment(frame, count, WorkerPool(), stop_at=counts[-1])
+    tree = found.merge_further(counts[0])
 
     painted = np.empty(free.shape, np.int32)
-    pieces.paint(regions, painted)
-    touches = np.zeros(len(sizes), np.bool_)
+    found.paint(painted)
+    touches = np.zeros(found.count + 1, np.bool_)
     for plane in painted[tuple(slice(max(s.start, 0), s.stop) for s in within(core, bounds))]:
         touches[plane] = True
     touches[0] = False
-    numbers = _claimed_labels(tree, sizes, touches, counts, mean_size)
-    pieces.paint(numbers[regions], painted)
+    numbers = _claimed_labels(tree, found.sizes, touches, counts, mean_size)
+    found.paint(painted, numbers)
     labels = np.zeros(window_shape, np.int32)
     labels[bounds] = painted
     claims.write(block, labels, int(numbers.max()))

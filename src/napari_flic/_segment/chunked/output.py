@@ -12,7 +12,7 @@ import zarr
 from zarr.codecs import ZstdCodec
 
 from napari_flic._base.atomic import atomically
-from napari_flic._base.axes import SPATIAL, Layout
+from napari_flic._base.axes import SPATIAL, AxisLayout
 from napari_flic._io.calibration import Calibration
 
 _ATTRIBUTE = "napari-flic"
@@ -40,7 +40,7 @@ def pyramid(shape: Sequence[int], spacing: Sequence[float]) -> list[Level]:
     return levels
 
 
-def stored_axes(layout: Layout) -> str:
+def stored_axes(layout: AxisLayout) -> str:
     """Return the labels' axes in the order that OME-Zarr prescribes."""
     others = layout.frame_axes.replace("T", "")
     if len(others) > 1:
@@ -115,7 +115,7 @@ class Output:
 
     def create_levels(
         self,
-        layout: Layout,
+        layout: AxisLayout,
         levels: list[Level],
         chunks: Sequence[int],
         dtype: np.dtype[np.integer],
@@ -139,7 +139,7 @@ class Output:
         ]
 
     def finish(
-        self, layout: Layout, levels: list[Level], calibration: Calibration, run: dict[str, Any]
+        self, layout: AxisLayout, levels: list[Level], calibration: Calibration, run: dict[str, Any]
     ) -> None:
         """Describe the levels and move them into place, the metadata last."""
         from ome_zarr.format import FormatV05  # Slow to import, and no worker needs it.

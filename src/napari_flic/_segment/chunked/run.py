@@ -1,4 +1,4 @@
-"""The stages of a chunked run: survey, carve phase by phase, assemble, downsample."""
+"""The stages of a chunked run: survey, segment the blocks phase by phase, assemble, downsample."""
 
 import dataclasses
 import hashlib
@@ -14,28 +14,28 @@ import dask.array as da
 import numpy as np
 
 from napari_flic._base.arrays import Region, lengths
-from napari_flic._base.axes import SPATIAL, Layout
+from napari_flic._base.axes import SPATIAL, AxisLayout
 from napari_flic._base.memory import TooLargeError, frame_bytes, memory_limit
 from napari_flic._base.progress import Progress, check_progress
 from napari_flic._engine.grid import width_of_cells
-from napari_flic._engine.intensity import measure, pool
+from napari_flic._engine.intensity import combine, measure
 from napari_flic._engine.workers import available_cores
 from napari_flic._io.calibration import Calibration, unit_name
 from napari_flic._io.formats.ngff import read_zarr
 from napari_flic._segment.job import Job
 from napari_flic._segment.options import DEFAULTS
 
-from .block import Recipe, carve
+from .block import BlockSettings, segment_block
 from .blocks import Block, Blocks, phase_of, survey_blocks, work_blocks
 from .claims import Claims
 from .output import Output, pyramid, stored_axes
 from .survey import SAMPLED_PIXELS, survey
-from .tasks import Runner, connected, reader, task
+from .tasks import TaskRunner, connected, reader, task
 
-Frame = tuple[int, ...]
+FrameIndex = tuple[int, ...]
 
 
-def _index(layout: Layout, axes: str, frame: Frame, region: Region) -> tuple[Any, ...]:
+def _index(layout: AxisLayout, axes: str, frame: FrameIndex, region: Region) -> tuple[Any, ...]:
     """Return the index of a region of one frame, in an array with these `axes`."""
     parts = dict(zip(layout.frame_axes + SPATIAL, (*frame, *region), strict=True))
     return tuple(parts.get(axis, slice(None)) for axis in axes)
@@ -62,13 +62,15 @@ def _downsample(
 
 
 class _ChunkedRun:
-    def __init__(self, job: Job, output: Output, calibration: Calibration, runner: Runner) -> None:
+    def __init__(
+        self, job: Job, output: Output, calibration: Calibration, runner: TaskRunner
+    ) -> None:
         self._job, self._output, self._calibration, self._runner = job, output, calibration, runner
         self._image = reader(job.image)
         self._mask = None if job.mask is None else reader(job.mask)
         self._threads = job.options.workers or available_cores()
 
-    def _pixels(self, frame: Frame, region: Region) -> tuple[Any, Any]:
+    def _pixels(self, frame: FrameIndex, region: Region) -> tuple[Any, Any]:
         job, layout = self._job, self._job.layout
         mask = self._mask and self._mask(_index(layout, job.mask_axes, frame, region))
         return self._image(_index(layout, layout.axes, frame, region)), mask
@@ -80,7 +82,7 @@ class _ChunkedRun:
         image = {"shape": job.layout.shape, "dtype": job.image.dtype.name, "axes": job.layout.axes}
         return image | options | {"calibration": dataclasses.asdict(self._calibration)}
 
-    def _survey(self) -> tuple[Any, dict[Frame, int], str]:
+    def _survey(self) -> tuple[Any, dict[FrameIndex, int], str]:
         job, layout = self._job, self._job.layout
         blocks = survey_blocks(job.volume_shape, layout.channels)
         share = SAMPLED_PIXELS / layout.length(layout.label_axes)
@@ -100,7 +102,7 @@ class _ChunkedRun:
             )
         )
         return (
-            measure(pool(samples), job.settings.lab),
+            measure(combine(samples), job.settings.lab),
             valid,
             hashlib.sha256(b"".join(digests)).hexdigest(),
         )
@@ -110,11 +112,11 @@ class _ChunkedRun:
         shape, spacing = job.volume_shape, job.settings.spacing
         width = width_of_cells(shape, spacing, math.prod(shape) / mean_size)
         chunks = getattr(job.image, "chunksize", None) or getattr(job.image, "chunks", None)
-        chunk_shape = Layout(layout.axes, tuple(chunks or layout.shape)).shape_of(SPATIAL)
+        chunk_shape = AxisLayout(layout.axes, tuple(chunks or layout.shape)).shape_of(SPATIAL)
         blocks = work_blocks(shape, spacing, layout.channels, chunk_shape, width)
         window = lengths(blocks.window(tuple(min(1, n - 1) for n in blocks.counts)))
         needed = frame_bytes(
-            Layout("ZYXC", (*window, layout.channels)), job.image.dtype.itemsize + 8
+            AxisLayout("ZYXC", (*window, layout.channels)), job.image.dtype.itemsize + 8
         )
         if needed > memory_limit():
             raise TooLargeError(
@@ -125,8 +127,11 @@ class _ChunkedRun:
         self._threads = min(self._threads, memory_limit() // needed)
         return blocks, width
 
-    def _carve(
-        self, recipe: Recipe, all_claims: list[Claims], mean_sizes: dict[Frame, float]
+    def _segment_blocks(
+        self,
+        block_settings: BlockSettings,
+        all_claims: list[Claims],
+        mean_sizes: dict[FrameIndex, float],
     ) -> None:
         blocks = all_claims[0].blocks
         share = 0.8 / (len(all_claims) * len(blocks.all))
@@ -134,8 +139,8 @@ class _ChunkedRun:
             pairs = list(itertools.product(all_claims, phase))
             tasks = [
                 task(
-                    carve,
-                    recipe,
+                    segment_block,
+                    block_settings,
                     claims,
                     block,
                     mean_sizes[claims.frame],
@@ -207,14 +212,16 @@ class _ChunkedRun:
         if not self._output.is_finished:
             self._output.begin(run)
             sigma = settings.sigmas(intensity.noise, width, 2 if job.volume_shape[0] == 1 else 3)
-            recipe = Recipe(job.layout, dataclasses.replace(settings, sigma=sigma), intensity)
+            block_settings = BlockSettings(
+                job.layout, dataclasses.replace(settings, sigma=sigma), intensity
+            )
             all_claims = [Claims(self._output.scratch, frame, blocks) for frame in job.frames]
-            self._carve(recipe, all_claims, mean_sizes)
+            self._segment_blocks(block_settings, all_claims, mean_sizes)
             self._write(all_claims, run)
         self._output.tidy()
 
 
-def open_levels(out: Path, layout: Layout) -> list[da.Array]:
+def open_levels(out: Path, layout: AxisLayout) -> list[da.Array]:
     """Return a finished run's levels, lazily and in the image's own order of axes."""
     order = [stored_axes(layout).index(letter) for letter in layout.label_axes]
     # A fresh name, or dask would take a later run at this path for this one.
@@ -233,7 +240,7 @@ def run_chunked(
     stored_axes(job.layout)  # Refuses axes that cannot be stored, before any work.
     out = out.absolute()
     with connected(scheduler) as chosen:
-        _ChunkedRun(job, Output(out), calibration, Runner(chosen, progress)).complete()
+        _ChunkedRun(job, Output(out), calibration, TaskRunner(chosen, progress)).complete()
     if progress:
         progress(1.0)
     return open_levels(out, job.layout)[0]
@@ -263,6 +270,8 @@ def flic_chunked(
         Or anything else with a shape, a dtype and slicing; likewise `mask`.
     out : path
         A folder that does not exist yet. If an equal call was interrupted there, it is resumed.
+    n_segments, compactness
+        As for `flic`.
     spacing : sequence of float, optional
         As for `flic`. It is also written as the labels' calibration.
     unit : str, optional
@@ -272,6 +281,8 @@ def flic_chunked(
         current one. A cluster's workers must all reach `out` by the same path.
     progress : callable, optional
         Called with the fraction done. Raise in it to stop; the same call resumes.
+    **options
+        Any other keyword of `flic`.
 
     Returns
     -------

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from napari_flic._base.axes import Layout
+from napari_flic._base.axes import AxisLayout
 from napari_flic._engine.intensity import Sample, draw_sample
 from napari_flic._engine.settings import Settings
 from napari_flic._segment.job import usable_pixels
@@ -19,7 +19,7 @@ class Findings(NamedTuple):
     digest: bytes
 
 
-def survey(layout: Layout, settings: Settings, share: float, image: Any, mask: Any) -> Findings:
+def survey(layout: AxisLayout, settings: Settings, share: float, image: Any, mask: Any) -> Findings:
     """Examine one block, sampling a `share` of its pixels."""
     volume, valid = usable_pixels(layout, settings.lab, image, mask)
     digest = hashlib.sha256(np.ascontiguousarray(volume).view(np.uint8).data)

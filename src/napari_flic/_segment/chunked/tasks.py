@@ -64,7 +64,7 @@ def connected(scheduler: Any) -> Iterator[Any]:
         yield scheduler
 
 
-class Runner:
+class TaskRunner:
     """Computes lists of tasks. `progress` is called on this thread, and may raise."""
 
     def __init__(self, scheduler: Any, progress: Progress | None) -> None:
