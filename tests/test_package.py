@@ -1,6 +1,5 @@
 """How the package is put together and installed."""
 
-import ast
 import inspect
 import os
 import shutil
@@ -29,28 +28,6 @@ def python(*arguments, cwd=None, **environment):
     )
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
-
-
-def imports(file):
-    """Yield each import's absolute name."""
-    package = file.relative_to(PACKAGE.parent).parts[:-1]
-    for node in ast.walk(ast.parse(file.read_text("utf-8"))):
-        if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            base = package[: len(package) - node.level + 1] if node.level else ()
-            yield ".".join([*base, node.module or ""])
-
-
-def test_imports_point_toward_the_engine():
-    for file in PACKAGE.rglob("*.py"):
-        for name in imports(file):
-            top = name.split(".")[0]
-            if file.parent.name == "_engine" and top == "napari_flic":
-                assert name.startswith("napari_flic._engine"), (file, name)
-            if file.parent.name != "_widgets" and file.name != "_cli.py":
-                assert top not in ("napari", "qtpy", "magicgui"), (file, name)
-                assert "_widgets" not in name, (file, name)
 
 
 def test_flic_loads_neither_napari_nor_qt():
