@@ -127,7 +127,8 @@ def test_transparent_pixels_are_masked():
     alpha = np.full((128, 128), 255, np.uint8)
     np.testing.assert_array_equal(flic(np.dstack([rgb, alpha])), flic(rgb))
     alpha[:30], alpha[30:60] = 0, 9
-    assert_valid(flic(np.dstack([rgb, alpha])), 200, alpha > 0)
+    with pytest.warns(UserWarning, match="channel_axis=-1"):
+        assert_valid(flic(np.dstack([rgb, alpha])), 200, alpha > 0)
 
 
 def test_hot_pixels_do_not_hide_the_structure():

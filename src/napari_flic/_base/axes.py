@@ -100,6 +100,16 @@ def _checked_axes(axes: object, shape: tuple[int, ...]) -> str:
     return letters
 
 
+def likely_channel_axis(shape: tuple[int, ...]) -> int | None:
+    """Return the axis of a supposed volume that is so short that it may well hold channels."""
+    if len(shape) != 3:
+        return None
+    if 1 < shape[0] <= 4 and min(shape[1:]) >= 4 * shape[0]:
+        return 0
+    # Thin stacks are common, but their short axis comes first.
+    return -1 if shape[2] > 1 and min(shape[:2]) >= max(8, 2 * shape[2]) else None
+
+
 def _guess_axes(shape: tuple[int, ...], warn: bool) -> str:
     if len(shape) in (3, 4) and shape[-1] in (3, 4):
         return "ZYXS"[-len(shape) :]
@@ -108,14 +118,12 @@ def _guess_axes(shape: tuple[int, ...], warn: bool) -> str:
             f"Cannot tell what the axes of an image of shape {shape} are. Name them with axes, "
             f"for example axes={'TZCYX'[-len(shape) :]!r}."
         )
-    if warn and len(shape) == 3:
-        for axis, others in ((0, shape[1:]), (-1, shape[:2])):
-            if 1 < shape[axis] <= 4 and min(others) >= 4 * shape[axis]:
-                warnings.warn(
-                    f"Reading shape {shape} as a volume. If it has {shape[axis]} channels, pass "
-                    f"channel_axis={axis}; if it is a volume, channel_axis=None silences this.",
-                    stacklevel=5,
-                )
+    if warn and (axis := likely_channel_axis(shape)) is not None:
+        warnings.warn(
+            f"Reading shape {shape} as a volume. If it has {shape[axis]} channels, pass "
+            f"channel_axis={axis}; if it is a volume, channel_axis=None silences this.",
+            stacklevel=5,
+        )
     return SPATIAL[-len(shape) :]
 
 

@@ -3,6 +3,7 @@
 import functools
 import itertools
 import math
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -98,6 +99,7 @@ class Job:
     spacing: tuple[float, ...]
     options: Options
     settings: Settings
+    alpha_is_guessed: bool = False
 
     @classmethod
     def of(
@@ -128,7 +130,8 @@ class Job:
                     f"mask has shape {tuple(mask.shape)}, but must have the image's shape without "
                     f"its channels: {' or '.join(map(str, shapes))}."
                 )
-        return cls(image, mask, layout, steps, options, _settings(layout, steps, options))
+        guessed = axes is None and not options.convert2lab and layout.length("S") == 4
+        return cls(image, mask, layout, steps, options, _settings(layout, steps, options), guessed)
 
     @property
     def frames(self) -> list[tuple[int, ...]]:
@@ -152,4 +155,17 @@ class Job:
         layout = self.layout
         mask = None if self.mask is None else self.mask[layout.frame_index(frame, self.mask_axes)]
         image = self.image[layout.frame_index(frame, layout.axes)]
+        if self.alpha_is_guessed:
+            image = np.asanyarray(image)
+            if not np.asarray(image)[..., 3].all():
+                self.warn_if_alpha_is_guessed()
         return usable_pixels(layout, self.settings.lab, image, mask)
+
+    def warn_if_alpha_is_guessed(self) -> None:
+        if self.alpha_is_guessed:
+            warnings.warn(
+                f"Reading shape {self.layout.shape} as RGBA, so pixels whose fourth value is 0 get "
+                "no superpixel. If it has 4 channels, pass channel_axis=-1; if it is RGBA, "
+                f"axes={self.layout.axes!r} silences this.",
+                stacklevel=2,
+            )
