@@ -11,7 +11,6 @@ from skimage import data
 
 from napari_flic import flic
 from napari_flic._base import memory as _memory
-from napari_flic._cli import batch as _batch
 from napari_flic._cli import main
 from napari_flic._io.reading import open_image
 
@@ -182,11 +181,11 @@ def test_nothing_is_overwritten_unasked_or_left_half_written(tmp_path, capsys, m
     assert run(source, "-o", source, "--overwrite") == 1
     assert run(source, "-o", out / "inside") == 1
 
-    def fill_the_disk(path, *_):
+    def fill_the_disk(path, *_, **__):
         path.write_text("half")
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(_batch, "write_labels", fill_the_disk)
+    monkeypatch.setattr("napari_flic._io.writing.write_tiff", fill_the_disk)
     assert run(source, "-o", out, "--overwrite") == 1
     assert "No space left" in capsys.readouterr().err
     assert (out.read_text(), sorted(tmp_path.iterdir())) == ("precious", [source, out])

@@ -1,6 +1,11 @@
+import json
 import os
 import signal
+import subprocess
+import sys
+import threading
 
+import dask
 import dask.array as da
 import ngff_zarr
 import numpy as np
@@ -166,3 +171,77 @@ def test_superpixels_too_large_for_a_block_are_refused_before_reading(tmp_path):
     with pytest.raises(MemoryError, match="smaller size"):
         flic_chunked(da.zeros((10**6, 10**6), dtype="u1", chunks=10**5), tmp_path / "out")
     assert not (tmp_path / "out").exists()
+
+
+SMALL = da.from_array(PICTURE[:128, :128], 64)
+STALLED_RUN = """
+import sys, numpy, napari_flic
+def stall(done):
+    if done > 0.1:
+        print("running", flush=True)
+        sys.stdin.read()
+napari_flic.flic_chunked(numpy.load(sys.argv[1]), sys.argv[2], 100, progress=stall)
+"""
+
+
+def test_a_second_run_is_refused_until_the_first_is_killed(tmp_path):
+    image, out = PICTURE[:128, :128], tmp_path / "out"
+    np.save(tmp_path / "image.npy", image)
+    command = [sys.executable, "-c", STALLED_RUN, tmp_path / "image.npy", out]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as first:
+        try:
+            assert first.stdout.readline().strip() == b"running"
+            with pytest.raises(FileExistsError, match="Another run is writing"):
+                flic_chunked(image, out, 100)
+        finally:
+            first.kill()
+    assert_valid(flic_chunked(image, out, 100).compute(), 100)
+    assert not (out / "unfinished").exists()
+
+
+def test_a_second_run_in_the_same_process_is_refused(tmp_path):
+    refusals = []
+
+    def start_another(done):
+        if done < 0.5:
+            with pytest.raises(FileExistsError, match="Another run is writing") as refusal:
+                flic_chunked(SMALL, tmp_path / "out", 100)
+            refusals.append(refusal)
+
+    assert flic_chunked(SMALL, tmp_path / "out", 100, progress=start_another).min().compute() == 1
+    assert refusals
+
+
+def test_workers_holds_under_a_configured_scheduler(tmp_path):
+    threads = set()
+
+    def noted(block):
+        threads.add(threading.current_thread().name)
+        return block
+
+    with dask.config.set(scheduler="threads"):
+        flic_chunked(SMALL.map_blocks(noted, meta=SMALL._meta), tmp_path / "out", 100, workers=1)
+    assert threads == {"flic_0"}
+
+
+def test_a_stored_run_that_lacks_an_option_had_its_default(tmp_path):
+    out = tmp_path / "out"
+    with pytest.raises(StopError):
+        flic_chunked(SMALL, out, 100, progress=stop_at(0.1))
+    stored = json.loads((out / "unfinished/run.json").read_text())
+    del stored["adaptive"]
+    (out / "unfinished/run.json").write_text(json.dumps(stored))
+    with pytest.raises(FileExistsError, match="adaptive=False, not True"):
+        flic_chunked(SMALL, out, 100, adaptive=True)
+    assert flic_chunked(SMALL, out, 100).min().compute() == 1
+
+
+def test_a_time_is_no_unit_of_spacing(tmp_path):
+    with pytest.raises(ValueError, match="must be a length"):
+        flic_chunked(SMALL, tmp_path / "out", unit="s")
+
+
+def test_a_guessed_alpha_that_removes_pixels_is_named(tmp_path):
+    image = np.dstack([PICTURE[:64, :64]] * 3 + [np.tri(64)])
+    with pytest.warns(UserWarning, match="channel_axis=-1"):
+        flic_chunked(image, tmp_path / "out", 20)

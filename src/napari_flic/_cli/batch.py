@@ -19,8 +19,8 @@ from napari_flic._base.checks import checked_spacing
 from napari_flic._base.memory import is_large
 from napari_flic._base.progress import Progress
 from napari_flic._io.calibration import Calibration, unit_symbol
-from napari_flic._io.formats.tiff import write_labels
 from napari_flic._io.reading import is_zarr, looks_like_image, open_image
+from napari_flic._io.writing import write_labels
 from napari_flic._render.picture import fitted_size, outlined, png_bytes
 from napari_flic._segment.frames import number_across_frames, run
 from napari_flic._segment.job import Job
@@ -182,14 +182,9 @@ class Batch:
         else:
             volumes, counts, _ = run(job, progress)
             labels, count = number_across_frames(job, volumes, counts), sum(counts)
-            with atomically(out) as temporary:
-                write_labels(
-                    temporary,
-                    labels,
-                    job.layout.label_axes,
-                    calibration,
-                    dataclasses.asdict(job.options),
-                )
+            write_labels(
+                out, labels, job.layout.label_axes, calibration, dataclasses.asdict(job.options)
+            )
         if request.preview:
             _preview(job, *_middle_window(job, labels), preview)
         unit = unit_symbol(calibration.units["X"]) if "X" in calibration.units else "px"

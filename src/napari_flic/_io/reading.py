@@ -15,10 +15,12 @@ from PIL import Image
 
 from napari_flic._base.axes import read_layout
 from napari_flic._io.formats.ngff import read_zarr
+from napari_flic._io.formats.ngff_labels import is_our_zarr
 from napari_flic._io.formats.tiff import read_tiff
+from napari_flic._io.formats.tiff_labels import is_our_tiff
 
 from .calibration import Calibration
-from .image_file import ImageFile, through_palette
+from .series import Series, through_palette
 
 _TIFF_SUFFIXES = (".tif", ".tiff", ".btf", ".tf8", ".svs", ".ndpi", ".lsm", ".qptiff")
 _PICTURE_SUFFIXES = (".png", ".jpg", ".jpeg", ".bmp", ".gif", ".webp", ".jp2", ".pgm", ".ppm")
@@ -34,7 +36,12 @@ def looks_like_image(path: Path) -> bool:
     return is_zarr(path) or path.suffix.lower() in _TIFF_SUFFIXES + _PICTURE_SUFFIXES
 
 
-def _read_picture(path: Path) -> ImageFile:
+def is_our_labels(path: Path) -> bool:
+    """Say, quickly and without raising, whether `write_labels` or a run in parts wrote this."""
+    return is_our_zarr(path) if path.is_dir() else is_our_tiff(path)
+
+
+def _read_picture(path: Path) -> Series:
     # An EXIF rotation is ignored, as napari ignores it: the labels then line up there.
     with Image.open(path) as picture:
         mode, is_movie = (
@@ -46,7 +53,7 @@ def _read_picture(path: Path) -> ImageFile:
             listed = picture.getpalette() or []
             palette.flat[: len(listed)] = listed
             values, added = through_palette(np.asarray(picture), palette)
-            return ImageFile([values], "YX" + added, [Calibration()])
+            return Series([values], "YX" + added, [Calibration()])
         is_colour_png = picture.format == "PNG" and mode in ("RGB", "RGBA") and not is_movie
     if is_colour_png:
         values = imagecodecs.png_decode(path.read_bytes())  # Pillow would cut 16 bits to 8.
@@ -54,7 +61,7 @@ def _read_picture(path: Path) -> ImageFile:
         wanted = {"P": "RGBA", "PA": "RGBA", "LA": "RGBA", "CMYK": "RGB", "YCbCr": "RGB"}.get(mode)
         pages: Any = ... if is_movie else 0  # imageio's annotations omit the ellipsis for "all".
         values = imageio.v3.imread(path, plugin="pillow", index=pages, mode=wanted)
-    return ImageFile([values], ("T" * is_movie + "YXS")[: values.ndim], [Calibration()])
+    return Series([values], ("T" * is_movie + "YXS")[: values.ndim], [Calibration()])
 
 
 @contextlib.contextmanager
@@ -73,9 +80,9 @@ def _complaints() -> Iterator[list[logging.LogRecord]]:
         logging.getLogger("tifffile").removeFilter(collect)
 
 
-def _read(path: Path) -> ImageFile:
+def _read(path: Path) -> Series:
     if path.is_dir():
-        return read_zarr(path)
+        return read_zarr(path)[0]
     if path.suffix.lower() not in _TIFF_SUFFIXES:
         return _read_picture(path)
     with _complaints() as records:
@@ -86,7 +93,7 @@ def _read(path: Path) -> ImageFile:
     return opened
 
 
-def open_image(path: Path, axes: str | None = None, channel_axis: int | None = None) -> ImageFile:
+def open_image(path: Path, axes: str | None = None, channel_axis: int | None = None) -> Series:
     """Open an image. `axes` or `channel_axis` overrides the axes that the file names."""
     if not path.exists():
         raise FileNotFoundError("no such file or folder; check the name")
@@ -113,3 +120,10 @@ def open_image(path: Path, axes: str | None = None, channel_axis: int | None = N
         )
     calibrations = [each.renamed(opened.axes, named) for each in opened.calibrations]
     return dataclasses.replace(opened, axes=named, calibrations=calibrations)
+
+
+def open_series(
+    path: Path, axes: str | None = None, channel_axis: int | None = None
+) -> list[Series]:
+    """Open the images of a file."""
+    return [open_image(path, axes, channel_axis)]

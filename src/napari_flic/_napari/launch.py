@@ -9,15 +9,15 @@ import dask.array as da
 import numpy as np
 
 from napari_flic._base.axes import AxisLayout
-from napari_flic._io.image_file import ImageFile
 from napari_flic._io.reading import open_image
+from napari_flic._io.series import Series
 
 _LOADED_BYTES = 1 << 28
 _SPLIT_CHANNELS = 8
 _LAYOUT_MILLISECONDS = 200
 
 
-def _layer_arguments(opened: ImageFile, split: bool) -> tuple[Any, dict[str, Any]]:
+def _layer_arguments(opened: Series, split: bool) -> tuple[Any, dict[str, Any]]:
     """Return a layer's data and keywords. Axes of length 1 go, and channels come first."""
     layout, calibration = (
         AxisLayout(opened.axes, tuple(opened.levels[0].shape)),
@@ -52,7 +52,7 @@ def _layer_arguments(opened: ImageFile, split: bool) -> tuple[Any, dict[str, Any
     return levels if len(levels) > 1 else levels[0], keywords
 
 
-def show(viewer: Any, image: ImageFile | None, name: str, labels: ImageFile | None) -> Any:
+def show(viewer: Any, image: Series | None, name: str, labels: Series | None) -> Any:
     """Add an image, or the sample, and segment it unless `labels` are given. Returns the widget."""
     from napari_flic._napari.layers.style import style_labels
 

@@ -6,7 +6,9 @@ from typing import Any
 import zarr
 
 from napari_flic._io.calibration import Calibration
-from napari_flic._io.image_file import ImageFile
+from napari_flic._io.series import Series
+
+from .ngff_labels import ATTRIBUTE
 
 _BY_TYPE = {"time": "T", "channel": "C"}
 
@@ -27,12 +29,12 @@ def _calibration(axes: str, units: dict[str, Any], transforms: list[dict[str, An
     return Calibration.of(steps, units, origin)
 
 
-def read_zarr(path: Path) -> ImageFile:
+def read_zarr(path: Path) -> list[Series]:
     if (path / "unfinished").is_dir() and not (path / "zarr.json").exists():
         raise ValueError("the run that writes it has not finished; repeat that run to resume it")
     node: Any = zarr.open(path.absolute(), mode="r")
     if isinstance(node, zarr.Array):
-        return ImageFile([node], "Q" * (node.ndim - 2) + "YX", [Calibration()], in_parts=True)
+        return [Series([node], "Q" * (node.ndim - 2) + "YX", [Calibration()], in_parts=True)]
     if "multiscales" not in _metadata(node) and "0" in node:
         node = node["0"]
     if "multiscales" not in _metadata(node):
@@ -45,13 +47,16 @@ def read_zarr(path: Path) -> ImageFile:
     )
     units = {letter: a.get("unit") for letter, a in zip(axes, described, strict=True)}
     overall = image.get("coordinateTransformations", [])
-    return ImageFile(
-        [node[dataset["path"]] for dataset in image["datasets"]],
-        axes,
-        [
-            _calibration(axes, units, d.get("coordinateTransformations", []) + overall)
-            for d in image["datasets"]
-        ],
-        in_parts=True,
-        is_labels="image-label" in _metadata(node),
-    )
+    return [
+        Series(
+            [node[dataset["path"]] for dataset in image["datasets"]],
+            axes,
+            [
+                _calibration(axes, units, d.get("coordinateTransformations", []) + overall)
+                for d in image["datasets"]
+            ],
+            in_parts=True,
+            is_labels="image-label" in _metadata(node),
+            options=dict(node.attrs.get(ATTRIBUTE, {})),
+        )
+    ]

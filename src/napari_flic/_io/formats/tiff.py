@@ -1,6 +1,5 @@
-"""TIFF in and out: plain, ImageJ and OME."""
+"""TIFF in: plain, ImageJ and OME."""
 
-import json
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -10,10 +9,11 @@ import tifffile
 import zarr
 
 from napari_flic._base.arrays import Array
-from napari_flic._io.calibration import Calibration, unit_symbol
-from napari_flic._io.image_file import ImageFile, through_palette
+from napari_flic._io.calibration import Calibration
+from napari_flic._io.series import Series, through_palette
 
-_MARK = "Superpixels by napari-flic"
+from .tiff_labels import MARK, restore_frames, stored_options
+
 _LAZY_FROM_BYTES = 1 << 24
 
 
@@ -51,7 +51,7 @@ def _calibration(file: Any) -> Calibration:
         origin = {
             a: float(place[f"Position{a}"])
             for a in "ZYX"
-            if f"Position{a}" in place and _MARK in file.ome_metadata
+            if f"Position{a}" in place and MARK in file.ome_metadata
         }
         return Calibration.of(steps, units, origin)
     page = file.pages.first
@@ -94,7 +94,7 @@ def _check_whole(file: Any) -> None:
         raise ValueError("the file is cut short; copy or export it again")
 
 
-def read_tiff(path: Path) -> ImageFile:
+def read_tiff(path: Path) -> Series:
     with tifffile.TiffFile(path) as file:
         if not file.series:
             raise ValueError("the file holds no image; it may be cut short")
@@ -113,14 +113,14 @@ def read_tiff(path: Path) -> ImageFile:
             values, added = through_palette(
                 series.asarray(), (table >> 8 if table.max() > 255 else table).astype(np.uint8)
             )
-            return ImageFile([values], axes + added, [calibration])
+            return Series([values], axes + added, [calibration])
         if not is_colour and "C" not in axes:
             axes = axes.replace("S", "C")
         levels = [
             _LazyLevel(path, number, level) if level.nbytes > _LAZY_FROM_BYTES else level.asarray()
             for number, level in enumerate(series.levels)
         ]
-        is_labels = _MARK in page.description
+        options = stored_options(page.description)
         in_parts = (
             page.is_tiled
             or series.dataoffset is not None
@@ -138,41 +138,5 @@ def read_tiff(path: Path) -> ImageFile:
         }
         origin = {a: calibration.step(a) * (factor - 1) / 2 for a, factor in shrink.items()}
         calibrations.append(Calibration(steps, calibration.units, origin))
-    return ImageFile(levels, axes, calibrations, in_parts, is_labels)
-
-
-def write_labels(
-    path: Path, labels: Array, axes: str, calibration: Calibration, options: dict[str, Any]
-) -> None:
-    """Write a compressed OME-TIFF. Frame axes that OME has no name for become T."""
-    spatial = "".join(letter for letter in "ZYX" if letter in axes)
-    frames = [letter for letter in axes if letter not in spatial]
-    labels = labels.transpose([axes.index(letter) for letter in (*frames, *spatial)])
-    lengths = dict(zip(spatial, labels.shape[len(frames) :], strict=True))
-    stored = "T" * bool(frames) + "Z" * ("Z" in spatial) + "YX"
-    labels = labels.reshape([-1 if a == "T" else lengths.get(a, 1) for a in stored])
-    metadata: dict[str, Any] = {"axes": stored, "Description": f"{_MARK} {json.dumps(options)}"}
-    for axis in stored:
-        if axis in calibration.steps:
-            key = "TimeIncrement" if axis == "T" else f"PhysicalSize{axis}"
-            unit = calibration.units.get(axis)
-            metadata[key] = calibration.steps[axis]
-            if unit or axis != "T":
-                metadata[key + "Unit"] = unit_symbol(unit) if unit else "pixel"
-    if any(calibration.origin.values()):
-        planes = labels.size // (labels.shape[-1] * labels.shape[-2])
-        metadata["Plane"] = {
-            f"Position{a}": [calibration.origin[a]] * planes
-            for a in spatial
-            if a in calibration.origin
-        }
-    fits_16_bits = labels.min() >= 0 and labels.max() < 2**16
-    tifffile.imwrite(
-        path,
-        labels.astype(np.uint16) if fits_16_bits else labels,
-        ome=True,
-        photometric="minisblack",
-        compression="zlib",
-        bigtiff=labels.nbytes > 2**31,
-        metadata=metadata,
-    )
+    found = Series(levels, axes, calibrations, in_parts, options is not None, options=options or {})
+    return restore_frames(found)

@@ -1,54 +1,32 @@
 """The output folder: work in progress, and then a multiscale OME-Zarr label image."""
 
+import contextlib
+import dataclasses
 import json
 import math
 import shutil
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
+import locket  # type: ignore[import-untyped]
 import numpy as np
-import zarr
-from zarr.codecs import ZstdCodec
 
 from napari_flic._base.atomic import atomically
-from napari_flic._base.axes import SPATIAL, AxisLayout
+from napari_flic._base.axes import AxisLayout
 from napari_flic._io.calibration import Calibration
-
-_ATTRIBUTE = "napari-flic"
-_SMALLEST_LEVEL = 512
-
-
-class Level(NamedTuple):
-    shape: tuple[int, ...]  # (Z, Y, X)
-    steps: tuple[int, ...]  # How many pixels of the level before make one here.
+from napari_flic._io.formats.ngff_labels import ATTRIBUTE, Level, create_levels, describe_levels
+from napari_flic._segment.options import DEFAULTS
 
 
-def pyramid(shape: Sequence[int], spacing: Sequence[float]) -> list[Level]:
-    """Halve the finest axes until the image is small. There are two levels at least."""
-    levels, sizes = [Level(tuple(shape), (1, 1, 1))], list(spacing)
-    while max(levels[-1].shape) > (_SMALLEST_LEVEL if len(levels) > 1 else 1):
-        last = levels[-1].shape
-        finest = min(size for size, n in zip(sizes, last, strict=True) if n > 1)
-        steps = tuple(
-            2 if n > 1 and size < 2 * finest else 1 for size, n in zip(sizes, last, strict=True)
-        )
-        sizes = [size * step for size, step in zip(sizes, steps, strict=True)]
-        levels.append(
-            Level(tuple(math.ceil(n / s) for n, s in zip(last, steps, strict=True)), steps)
-        )
-    return levels
-
-
-def stored_axes(layout: AxisLayout) -> str:
-    """Return the labels' axes in the order that OME-Zarr prescribes."""
-    others = layout.frame_axes.replace("T", "")
-    if len(others) > 1:
-        raise ValueError(
-            f"OME-Zarr holds T and one other frame axis, but axes={layout.axes!r} has {others}. "
-            "Reshape those into one."
-        )
-    return "".join(letter for letter in "T" + others + SPATIAL if letter in layout.axes)
+def _agree(stored: Any, wanted: Any) -> bool:
+    """Compare entries of two runs. A conversion of units may differ in its last digits."""
+    if isinstance(stored, dict) and isinstance(wanted, dict):
+        return stored.keys() == wanted.keys() and all(_agree(stored[k], wanted[k]) for k in stored)
+    if isinstance(stored, float) and isinstance(wanted, float):
+        return math.isclose(stored, wanted, rel_tol=1e-12)
+    return bool(stored == wanted)
 
 
 class Output:
@@ -74,7 +52,7 @@ class Output:
             found = (
                 json.loads((self.path / "zarr.json").read_text())
                 .get("attributes", {})
-                .get(_ATTRIBUTE)
+                .get(ATTRIBUTE)
             )
         elif manifest.exists():
             found = json.loads(manifest.read_text())
@@ -97,8 +75,12 @@ class Output:
     def check(self, run: dict[str, Any]) -> None:
         """Refuse a folder that holds anything but a run with these entries."""
         earlier = self._earlier_run()
-        for key, value in json.loads(json.dumps(run)).items() if earlier else ():
-            if earlier and earlier.get(key) != value:
+        if earlier is None:
+            return
+        # A run from before an option existed behaved as that option's default does.
+        earlier = dataclasses.asdict(DEFAULTS) | earlier
+        for key, value in json.loads(json.dumps(run)).items():
+            if not _agree(earlier.get(key), value):
                 what = (
                     "another input"
                     if key == "input"
@@ -107,6 +89,42 @@ class Output:
                 raise FileExistsError(
                     f"{self.path} holds labels made with {what}. Choose another path, or delete it."
                 )
+
+    @contextlib.contextmanager
+    def locked(self) -> Iterator[None]:
+        """Keep other runs out. The system drops the lock of a process that dies."""
+        self._earlier_run()  # Refuses a foreign folder before anything is put into it.
+        if self.is_finished:
+            yield
+            return
+        is_new = not self.path.exists()
+        self.scratch.mkdir(parents=True, exist_ok=True)
+        try:
+            with contextlib.ExitStack() as held:
+                try:
+                    held.enter_context(locket.lock_file(str(self.scratch / ".lock"), timeout=0))
+                except OSError as error:  # Some network file systems have no locks.
+                    warnings.warn(
+                        f"Cannot lock {self.path} ({error}), so start no second run on it.",
+                        stacklevel=2,
+                    )
+                held.callback(self._discard_unbegun, is_new)
+                yield
+        except locket.LockError:
+            raise FileExistsError(
+                f"Another run is writing {self.path}. Wait for it to end, or choose another path."
+            ) from None
+        finally:
+            if self.is_finished:  # Windows cannot delete the lock's file while it is held.
+                self.tidy()
+
+    def _discard_unbegun(self, is_new: bool) -> None:
+        """Leave nothing behind of a run that stopped before it began to write."""
+        if not self.is_finished and not (self.scratch / "run.json").exists():
+            self.tidy()
+            if is_new:
+                with contextlib.suppress(OSError):
+                    self.path.rmdir()
 
     def begin(self, run: dict[str, Any]) -> None:
         self.scratch.mkdir(parents=True, exist_ok=True)
@@ -120,55 +138,13 @@ class Output:
         chunks: Sequence[int],
         dtype: np.dtype[np.integer],
     ) -> list[Any]:
-        axes = stored_axes(layout)
-        group = zarr.open_group(self._staged, mode="w", zarr_format=3)
-        return [
-            group.create_array(
-                str(number),
-                shape=[
-                    dict(zip(SPATIAL, level.shape, strict=True)).get(a, layout.length(a))
-                    for a in axes
-                ],
-                chunks=tuple(dict(zip(SPATIAL, chunks, strict=True)).get(a, 1) for a in axes),
-                dtype=dtype,
-                compressors=ZstdCodec(level=1),
-                fill_value=0,
-                dimension_names=list(axes.lower()),
-            )
-            for number, level in enumerate(levels)
-        ]
+        return create_levels(self._staged, layout, levels, chunks, dtype)
 
     def finish(
         self, layout: AxisLayout, levels: list[Level], calibration: Calibration, run: dict[str, Any]
     ) -> None:
         """Describe the levels and move them into place, the metadata last."""
-        from ome_zarr.format import FormatV05  # Slow to import, and no worker needs it.
-        from ome_zarr.writer import add_metadata, write_multiscales_metadata
-
-        axes = stored_axes(layout)
-        group = zarr.open_group(self._staged, mode="r+")
-        datasets = []
-        for number, factors in enumerate(np.cumprod([level.steps for level in levels], axis=0)):
-            by_axis = dict(zip(SPATIAL, factors.tolist(), strict=True))
-            transforms = [
-                {"type": "scale", "scale": [calibration.step(a) * by_axis.get(a, 1) for a in axes]},
-                {
-                    "type": "translation",
-                    "translation": [calibration.origin.get(a, 0.0) for a in axes],
-                },
-            ]
-            datasets.append({"path": str(number), "coordinateTransformations": transforms})
-        described = [
-            {
-                "name": a.lower(),
-                "type": "space" if a in SPATIAL else "time" if a == "T" else "frame",
-            }
-            | ({"unit": calibration.units[a]} if a in calibration.units else {})
-            for a in axes
-        ]
-        write_multiscales_metadata(group, datasets, FormatV05(), described, name="superpixels")
-        add_metadata(group, {"image-label": {"version": "0.5"}}, FormatV05())
-        group.attrs[_ATTRIBUTE] = run
+        describe_levels(self._staged, layout, levels, calibration, run)
         for name in (str(number) for number in range(len(levels))):
             shutil.rmtree(self.path / name, ignore_errors=True)
             (self._staged / name).rename(self.path / name)

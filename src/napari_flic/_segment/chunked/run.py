@@ -20,15 +20,16 @@ from napari_flic._base.progress import Progress, check_progress
 from napari_flic._engine.grid import width_of_cells
 from napari_flic._engine.intensity import combine, measure
 from napari_flic._engine.workers import available_cores
-from napari_flic._io.calibration import Calibration, unit_name
+from napari_flic._io.calibration import Calibration, length_unit
 from napari_flic._io.formats.ngff import read_zarr
+from napari_flic._io.formats.ngff_labels import pyramid, stored_axes
 from napari_flic._segment.job import Job
 from napari_flic._segment.options import DEFAULTS
 
 from .block import BlockSettings, segment_block
 from .blocks import Block, Blocks, phase_of, survey_blocks, work_blocks
 from .claims import Claims
-from .output import Output, pyramid, stored_axes
+from .output import Output
 from .survey import SAMPLED_PIXELS, survey
 from .tasks import TaskRunner, connected, reader, task
 
@@ -202,6 +203,8 @@ class _ChunkedRun:
             pixels = math.prod(job.volume_shape)
             self._plan(pixels / settings.count_for(job.volume_shape, pixels))
         intensity, valid, digest = self._survey()
+        if job.mask is None and min(valid.values()) < math.prod(job.volume_shape):
+            job.warn_if_alpha_is_guessed()
         mean_sizes = {
             frame: n / settings.count_for(job.volume_shape, n) if n else 1.0
             for frame, n in valid.items()
@@ -227,7 +230,7 @@ def open_levels(out: Path, layout: AxisLayout) -> list[da.Array]:
     # A fresh name, or dask would take a later run at this path for this one.
     return [
         da.from_zarr(level, name=f"flic-{uuid.uuid4().hex}").transpose(order)
-        for level in read_zarr(out).levels
+        for level in read_zarr(out)[0].levels
     ]
 
 
@@ -239,8 +242,9 @@ def run_chunked(
         raise ValueError("Blocks are joined by merging, so leave enforce_connectivity=False out.")
     stored_axes(job.layout)  # Refuses axes that cannot be stored, before any work.
     out = out.absolute()
-    with connected(scheduler) as chosen:
-        _ChunkedRun(job, Output(out), calibration, TaskRunner(chosen, progress)).complete()
+    output = Output(out)
+    with connected(scheduler) as chosen, output.locked():
+        _ChunkedRun(job, output, calibration, TaskRunner(chosen, progress)).complete()
     if progress:
         progress(1.0)
     return open_levels(out, job.layout)[0]
@@ -297,8 +301,7 @@ def flic_chunked(
     job = Job.of(image, n_segments=n_segments, compactness=compactness, spacing=spacing, **options)
     if not isinstance(out, str | os.PathLike) or "://" in str(out):
         raise TypeError(f"out must be the path of a local or mounted folder, but got {out!r}.")
-    if unit is not None and unit_name(unit) is None:
-        raise ValueError(f"unit must be a length such as 'micrometer' or 'nm', but got {unit!r}.")
+    unit = None if unit is None else length_unit(unit)
     letters = job.layout.spatial_axes
     calibration = Calibration.of(
         dict(zip(letters, job.spacing, strict=True)), dict.fromkeys(letters, unit)

@@ -59,7 +59,10 @@ def connected(scheduler: Any) -> Iterator[Any]:
             yield client
     elif scheduler is None:
         current = get_scheduler()
-        yield getattr(current, "__self__", current)  # A default Client's `get` is a method.
+        if current is named_schedulers["threads"]:
+            yield "threads"  # By name it runs on our own pool, which honours `workers`.
+        else:
+            yield getattr(current, "__self__", current)  # A default Client's `get` is a method.
     else:
         yield scheduler
 

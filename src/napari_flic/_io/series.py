@@ -1,6 +1,6 @@
-"""An image file's contents, whatever its format."""
+"""One image of a file, whatever its format."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ _LARGEST_RAMP_STEP = 24
 
 
 @dataclass(frozen=True)
-class ImageFile:
+class Series:
     """An image's levels, finest first, which may be lazy. Q in `axes` is an unnamed axis."""
 
     levels: list[Any]
@@ -21,6 +21,8 @@ class ImageFile:
     calibrations: list[Calibration]
     in_parts: bool = False  # Whether a region can be read without the rest.
     is_labels: bool = False
+    name: str = ""
+    options: dict[str, Any] = field(default_factory=dict)  # As given to `write_labels`.
 
 
 def through_palette(indices: Array, palette: Array) -> tuple[Array, str]:
