@@ -1,5 +1,9 @@
+import pickle
+import sys
+import threading
 from itertools import pairwise
 
+import dask.array
 import imageio_ffmpeg
 import numpy as np
 import pytest
@@ -52,7 +56,10 @@ def test_frames_lead_from_the_grid_to_the_result(case, by):
         if by == "iteration":  # A pixel may have gone and come back.
             assert changed <= set(map(tuple, after.moved))
             so_far = flic(image, 9, max_num_iter=after.iteration, **unmerged)
-            assert case == "stack" or np.array_equal(after.labels, so_far)
+            if case == "stack":  # Its two frames are searched one after the other.
+                second = after.caption.startswith("Frame 2")
+                so_far[:, 1 - second] = frames[-2 if second else 0].labels[:, 1 - second]
+            np.testing.assert_array_equal(after.labels, so_far)
         else:
             assert changed == set(map(tuple, after.moved))
             assert (before.labels[tuple(after.moved.T)] == after.superpixel).all()
@@ -140,6 +147,24 @@ def test_mistakes_are_named(tmp_path):
         recording.save(tmp_path / "run.avi")
     with pytest.raises(TypeError, match="no option 'slic_zero'"):
         record(IMAGE, slic_zero=True)
+
+
+def test_a_recording_of_a_lazy_array_can_be_pickled():
+    lock = threading.Lock()  # Like an open file, this cannot be pickled.
+    lazy = dask.array.from_array(IMAGE, chunks=10, lock=lock)
+    recording = record(lazy, 9, mask=lazy > 0.2, progress=lambda _: lock)
+    wanted = recording.frames("pixel")[40]
+    copy = pickle.loads(pickle.dumps(recording))
+    np.testing.assert_array_equal(copy.labels, recording.labels)
+    np.testing.assert_array_equal(copy.frames()[0].labels, recording.frames()[0].labels)
+    assert copy.frames("pixel")[40].candidates == wanted.candidates
+
+
+def test_an_mp4_names_the_extra_that_it_needs(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "imageio_ffmpeg", None)
+    with pytest.raises(ImportError, match="extra 'video'"):
+        record(IMAGE, 9).save(tmp_path / "run.mp4")
+    assert not list(tmp_path.iterdir())
 
 
 def test_a_default_run_plays_in_about_20_seconds_with_distinct_passes():

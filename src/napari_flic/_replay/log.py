@@ -1,5 +1,6 @@
 """The search of one 2D image or volume: its log, and its state after any number of moves."""
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -55,6 +56,16 @@ def _means(state: SearchState) -> Array:
     return np.asarray(state.sums[:, : AXES + state.features.shape[1]] / state.counts[:, None])
 
 
+def _copied(state: SearchState) -> SearchState:
+    """Copy the parts of a state that a move changes."""
+    return state._replace(
+        labels=state.labels.copy(),
+        sums=state.sums.copy(),
+        counts=state.counts.copy(),
+        boxes=state.boxes.copy(),
+    )
+
+
 class SearchLog:
     """Records one search. `seek` then brings a copy of its state to any moment of it."""
 
@@ -73,13 +84,8 @@ class SearchLog:
         self._buffers: list[tuple[Array, Array]] = []
 
     def begin(self, image: Array, state: SearchState, unit: float) -> None:
-        self.image, self.count, self._unit = image.copy(), len(state.counts) - 1, unit
-        self.state = state._replace(
-            labels=state.labels.copy(),
-            sums=state.sums.copy(),
-            counts=state.counts.copy(),
-            boxes=state.boxes.copy(),
-        )
+        self.image, self.count, self._unit = image, len(state.counts) - 1, unit
+        self.state = _copied(state)
         self._seeds_by_iteration.append(_means(state))
 
     def visit(self, state: SearchState, variant: SearchVariant, order: Array) -> None:
@@ -119,6 +125,13 @@ class SearchLog:
             np.concatenate(all_passes),
             [],
         )
+
+    def snapshot(self) -> "SearchLog":
+        """Return a log of the same search that seeks independently of this one."""
+        other = copy.copy(self)
+        if self.count:
+            other.state = _copied(self.state)
+        return other
 
     @property
     def starting_seeds(self) -> Array:

@@ -1,5 +1,6 @@
 """Recording a run."""
 
+import dataclasses
 import importlib.util
 import os
 from collections.abc import Callable, Sequence
@@ -21,10 +22,21 @@ from .timeline import Frames, StepSize, Timeline
 _LOG_BYTES_A_PIXEL = 48  # The moves, as logged and then joined, and a second label map.
 
 
+def _with_own_pixels(job: Job) -> Job:
+    """Copy a job's arrays, so that a recording outlives their files and any later edits."""
+    arrays = {name: value for name, value in vars(job).items() if hasattr(value, "dtype")}
+    copies: dict[str, Any] = {}
+    for name, array in arrays.items():
+        loaded = array[(slice(None),) * len(array.shape)]
+        copies[name] = loaded.copy() if np.ma.isMaskedArray(loaded) else np.array(loaded)
+    return dataclasses.replace(job, **copies)
+
+
 def record_job(
     job: Job, progress: Callable[[float], object] | None, nested: bool = False
 ) -> tuple[Timeline, FrameLabels]:
     require_room(job.layout, job.image.dtype.itemsize, _LOG_BYTES_A_PIXEL)
+    job = _with_own_pixels(job)
     logs = [SearchLog(job.settings.joint) for _ in job.frames]
     result = run(job, progress, logs, nested)
     for log in logs:

@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import Literal, NamedTuple, get_args, overload
+from typing import Any, Literal, NamedTuple, get_args, overload
 
 import numpy as np
 
@@ -48,6 +48,16 @@ class Timeline:
         )
         self.result_count = sum(counts)
         self.result = number_across_frames(job, result, counts)
+
+    def __getstate__(self) -> dict[str, Any]:
+        with self._lock:  # The copy must not catch a log halfway through a seek.
+            state = vars(self) | {"logs": [log.snapshot() for log in self.logs]}
+        del state["_lock"]
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _lock=threading.Lock())
+        self.logs = [log.snapshot() for log in self.logs]  # Unpickled arrays may be read-only.
 
     def in_label_axes(self, log: int, zyx: Array) -> Array:
         """Turn rows of (z, y, x) in one log into coordinates of the whole label array."""

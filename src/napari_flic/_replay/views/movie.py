@@ -1,5 +1,6 @@
 """A recording as a GIF or an MP4."""
 
+import importlib.util
 import itertools
 from collections.abc import Iterator
 from pathlib import Path
@@ -59,6 +60,11 @@ def _write_gif(shots: Shots, path: Path) -> None:
 
 
 def _write_mp4(shots: Shots, path: Path) -> None:
+    if importlib.util.find_spec("imageio_ffmpeg") is None:
+        raise ImportError(
+            "Writing an MP4 needs imageio-ffmpeg. Install the extra 'video' "
+            "(in the checkout: pip install '.[video]'), or end the name in .gif."
+        )
     import imageio.v2  # Only this format needs it.
 
     settings = {"fps": 1 / TICK_SECONDS, "macro_block_size": 2, "quality": 7}
