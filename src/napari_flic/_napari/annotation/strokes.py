@@ -8,7 +8,8 @@ from napari_flic._annotate import editing
 from napari_flic._annotate.editing import Patch
 from napari_flic._base.arrays import Region, whole
 from napari_flic._base.lazy import Resampled, covered
-from napari_flic._napari.layers.placement import finest, matrix_between
+from napari_flic._napari.layers.coordinates import matrix_between
+from napari_flic._napari.layers.placement import finest
 from napari_flic._napari.layers.results import result_of
 from napari_flic._segment.source import ImageSource
 
@@ -42,8 +43,8 @@ class Paint:
         _require_writable(annotation, "an annotation")
         _require_fit(annotation, value)
         self.layer, self._value = annotation, value
-        self._to_annotation = matrix_between(superpixels, annotation, viewer.dims.point)
-        self._to_superpixels = matrix_between(annotation, superpixels, viewer.dims.point)
+        self._to_annotation = matrix_between(viewer, superpixels, annotation)
+        self._to_superpixels = matrix_between(viewer, annotation, superpixels)
 
     def cross(self, label: int, patch: Patch) -> str:
         shape, to_patch = self.layer.data.shape, self._to_superpixels.copy()

@@ -18,6 +18,7 @@ def add_helper(
     selected = list(viewer.layers.selection)
     add = getattr(viewer, f"add_{kind}")
     layer = add(data, name=name, metadata={_HELPER: True}, **placement.keywords, **settings)
+    placement.attach(layer)
     viewer.layers.selection.clear()
     viewer.layers.selection.update(selected)
     return layer

@@ -13,7 +13,8 @@ from napari_flic._base.axes import SPATIAL, read_layout
 from napari_flic._base.lazy import Polygons, Resampled, Window, ellipse_outline
 from napari_flic._segment.source import ImageSource
 
-from .placement import Placement, finest, matrix_between, world_matrix
+from .coordinates import matrix_between, to_pixel, unit_ratio
+from .placement import Placement, finest, world_matrix
 
 CURRENT_SLICE, EACH_SLICE = "Current slice", "Each slice"
 CURRENT_VOLUME, VOLUME = "Current volume", "Volume"
@@ -50,8 +51,8 @@ def pixel_sizes(layer: Any, axes: str) -> tuple[Array, str]:
     sizes = np.linalg.norm(world_matrix(layer, layer.ndim)[:-1, :-1], axis=0)
     unit = layer.units[max(axes.find(letter) for letter in SPATIAL)]
     for axis, own in enumerate(layer.units):
-        if axes[axis] in SPATIAL and own != unit and own.is_compatible_with(unit):
-            sizes[axis] *= (1 * own).to(unit).magnitude
+        if axes[axis] in SPATIAL:
+            sizes[axis] *= unit_ratio(own, unit)
     return sizes, "px" if str(unit) == "pixel" else f"{unit:~}"
 
 
@@ -109,7 +110,7 @@ def _checked_axes(choices: InputSelection) -> str:
 
 
 def _current_index(viewer: Any, choices: InputSelection) -> list[int]:
-    position = (choices.layers[0].world_to_data(viewer.dims.point) + 0.5) / choices.factors
+    position = (to_pixel(viewer, choices.layers[0], viewer.dims.point) + 0.5) / choices.factors
     return list(np.clip(position, 0, np.subtract(choices.shape, 1)).astype(int).tolist())
 
 
@@ -205,7 +206,7 @@ def read(viewer: Any, choices: InputSelection, budget: int | None = None) -> Lay
         to_layer[:-1, -1] = [
             here[axis] if letter == "C" else start[axis] for axis, letter in enumerate(axes)
         ]
-        matrix = matrix_between(layer, choices.mask, viewer.dims.point) @ to_layer[:, [*own, -1]]
+        matrix = matrix_between(viewer, layer, choices.mask) @ to_layer[:, [*own, -1]]
         mask = _mask(choices.mask, matrix, tuple(lengths(region)[axis] for axis in own))
     samples = (slice(0, arrays[0].shape[-1]),) if layer.rgb else ()
     is_lazy_already = (

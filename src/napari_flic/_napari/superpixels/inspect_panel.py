@@ -10,9 +10,9 @@ from napari.utils.colormaps import DirectLabelColormap
 
 from napari_flic._base.arrays import Array, whole
 from napari_flic._napari.layers.bindings import Bindings
+from napari_flic._napari.layers.coordinates import matrix_between
 from napari_flic._napari.layers.helpers import add_helper, as_vectors, remove
 from napari_flic._napari.layers.inputs import on_grid
-from napari_flic._napari.layers.placement import matrix_between
 from napari_flic._napari.layers.results import ResultLayer
 from napari_flic._napari.layers.style import mark_size, style_labels
 from napari_flic._napari.qt.background import Background
@@ -191,7 +191,7 @@ class InspectPanel:
             self._set_status("Choose a Labels layer with the true regions under Truth.")
         else:
             source, labels = result.reading.source, result.labels
-            matrix = matrix_between(result.layer, truth, self._viewer.dims.point)[
+            matrix = matrix_between(self._viewer, result.layer, truth)[
                 :, [*source.label_columns, -1]
             ]
             true = on_grid(truth, matrix, labels.shape)
