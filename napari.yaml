@@ -9,6 +9,30 @@ contributions:
     - id: napari-flic.annotation
       title: Superpixel annotation
       python_name: napari_flic._napari.annotation.widget:AnnotationWidget
+    - id: napari-flic.read
+      title: Open microscope files and FLIC labels
+      python_name: napari_flic._napari.reader:get_reader
+  readers:
+    - command: napari-flic.read
+      accepts_directories: true
+      # napari asks which reader to use whenever two match, so no pattern fits an ordinary TIFF.
+      filename_patterns:
+        - "*.czi"
+        - "*.nd2"
+        - "*.lif"
+        - "*.mrc"
+        - "*.mrcs"
+        - "*.mrc.gz"
+        - "*.map"
+        - "*.map.gz"
+        - "*.rec"
+        - "*.st"
+        - "*.ali"
+        - "*.nii"
+        - "*.nii.gz"
+        - "*_labels.tif"
+        - "*_labels.ome.tif"
+        - "*_classes.tif"
   widgets:
     - command: napari-flic.superpixels
       display_name: FLIC superpixels

@@ -134,7 +134,7 @@ def test_many_superpixels_survive_the_file(tmp_path):
 
 def test_a_large_tiled_tiff_goes_in_parts(tmp_path, monkeypatch):
     monkeypatch.setattr(_memory, "_LARGE_BYTES", 10**6)
-    monkeypatch.setattr("napari_flic._io.formats.tiff._LAZY_FROM_BYTES", 0)
+    monkeypatch.setattr("napari_flic._io.reading._LAZY_FROM_BYTES", 0)
     tifffile.imwrite(tmp_path / "slide.tif", data.astronaut(), tile=(64, 64), compression="zlib")
     assert run(tmp_path / "slide.tif", "-o", tmp_path, "-n", 300, "--preview") == 0
     np.testing.assert_array_equal(
@@ -161,12 +161,11 @@ def test_bad_files_get_a_line_each_and_the_batch_goes_on(tmp_path, capsys):
         whole = (folder / name).read_bytes()
         (folder / name).write_bytes(whole[: len(whole) * 2 // 3])
     Image.fromarray(GREY).save(folder / "good.png")
-    tifffile.imwrite(folder / "good.tif", RGB)
     (folder / "notes.txt").write_text("not an image")
     assert run(folder, tmp_path / "missing.tif", "-o", tmp_path / "out", "--overwrite") == 1
     lines = capsys.readouterr().err.splitlines()
-    assert len(lines) == 7
-    for line, name in zip(lines, [*writers, "good.tif", "missing.tif"], strict=True):
+    assert len(lines) == 6
+    for line, name in zip(lines, [*writers, "missing.tif"], strict=True):
         assert line.startswith("error: ")
         assert name in line
     assert [path.name for path in (tmp_path / "out").iterdir()] == ["good_labels.tif"]

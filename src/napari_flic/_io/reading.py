@@ -1,129 +1,209 @@
-"""Open any supported image file, and settle its axes."""
+"""Open any supported image file as a list of series, and settle their axes."""
 
-import contextlib
-import dataclasses
-import logging
-import warnings
-from collections.abc import Iterator
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
-import imagecodecs
-import imageio.v3
 import numpy as np
-from PIL import Image
+from PIL import UnidentifiedImageError
 
-from napari_flic._base.axes import read_layout
-from napari_flic._io.formats.ngff import read_zarr
-from napari_flic._io.formats.ngff_labels import is_our_zarr
-from napari_flic._io.formats.tiff import read_tiff
-from napari_flic._io.formats.tiff_labels import is_our_tiff
+from napari_flic._base.axes import likely_channel_axis, read_layout
 
-from .calibration import Calibration
-from .series import Series, through_palette
+from .formats.czi import read_czi
+from .formats.lif import read_lif
+from .formats.mrc import read_mrc
+from .formats.nd2 import read_nd2
+from .formats.ngff import is_zarr, read_zarr
+from .formats.ngff_labels import is_our_zarr
+from .formats.nifti import read_nifti
+from .formats.npy import read_npy
+from .formats.picture import read_picture
+from .formats.tiff import read_tiff
+from .formats.tiff_labels import is_our_tiff
+from .lazy_array import LazyArray
+from .series import Series
 
-_TIFF_SUFFIXES = (".tif", ".tiff", ".btf", ".tf8", ".svs", ".ndpi", ".lsm", ".qptiff")
-_PICTURE_SUFFIXES = (".png", ".jpg", ".jpeg", ".bmp", ".gif", ".webp", ".jp2", ".pgm", ".ppm")
+_LAZY_FROM_BYTES = 1 << 24
+_ALPHA_SAMPLE_SIDE = 2048
+_NOT_DATA = re.compile(r"(thumbnail|label|macro|overview|preview)( image)?", re.IGNORECASE)
 
 
-def is_zarr(path: Path) -> bool:
-    return path.suffix == ".zarr" or any(
-        (path / name).exists() for name in ("zarr.json", ".zgroup", ".zarray")
-    )
+class Format(NamedTuple):
+    name: str
+    suffixes: str
+    read: Callable[[Path], list[Series]]
 
 
-def looks_like_image(path: Path) -> bool:
-    return is_zarr(path) or path.suffix.lower() in _TIFF_SUFFIXES + _PICTURE_SUFFIXES
+FORMATS = (
+    Format("TIFF", ".tif .tiff .btf .tf2 .tf8 .svs .ndpi .scn .bif .qptiff .lsm .stk", read_tiff),
+    Format("OME-Zarr", ".zarr", read_zarr),
+    Format("CZI", ".czi", read_czi),
+    Format("ND2", ".nd2", read_nd2),
+    Format("LIF", ".lif", read_lif),
+    Format("MRC", ".mrc .mrcs .rec .st .ali .map .mrc.gz .map.gz", read_mrc),
+    Format("NIfTI", ".nii .nii.gz", read_nifti),
+    Format("NPY", ".npy", read_npy),
+    Format("PNG", ".png", read_picture),
+    Format("JPEG", ".jpg .jpeg .jp2", read_picture),
+    Format("BMP", ".bmp", read_picture),
+    Format("GIF", ".gif", read_picture),
+    Format("WebP", ".webp", read_picture),
+    Format("PNM", ".pgm .ppm", read_picture),
+)
+FORMAT_NAMES = ", ".join(each.name for each in FORMATS)
+
+
+def format_of(path: Path) -> Format | None:
+    name = ".zarr" if path.is_dir() and is_zarr(path) else path.name.lower()
+    return next((each for each in FORMATS if name.endswith(tuple(each.suffixes.split()))), None)
 
 
 def is_our_labels(path: Path) -> bool:
-    """Say, quickly and without raising, whether `write_labels` or a run in parts wrote this."""
+    """Say, quickly and without raising, whether this is an OME-TIFF or OME-Zarr of ours."""
     return is_our_zarr(path) if path.is_dir() else is_our_tiff(path)
 
 
-def _read_picture(path: Path) -> Series:
-    # An EXIF rotation is ignored, as napari ignores it: the labels then line up there.
-    with Image.open(path) as picture:
-        mode, is_movie = (
-            picture.mode,
-            picture.format != "MPO" and getattr(picture, "n_frames", 1) > 1,
-        )
-        if mode == "P" and not is_movie and "transparency" not in picture.info:
-            palette = np.zeros((256, 3), np.uint8)
-            listed = picture.getpalette() or []
-            palette.flat[: len(listed)] = listed
-            values, added = through_palette(np.asarray(picture), palette)
-            return Series([values], "YX" + added, [Calibration()])
-        is_colour_png = picture.format == "PNG" and mode in ("RGB", "RGBA") and not is_movie
-    if is_colour_png:
-        values = imagecodecs.png_decode(path.read_bytes())  # Pillow would cut 16 bits to 8.
-    else:
-        wanted = {"P": "RGBA", "PA": "RGBA", "LA": "RGBA", "CMYK": "RGB", "YCbCr": "RGB"}.get(mode)
-        pages: Any = ... if is_movie else 0  # imageio's annotations omit the ellipsis for "all".
-        values = imageio.v3.imread(path, plugin="pillow", index=pages, mode=wanted)
-    return Series([values], ("T" * is_movie + "YXS")[: values.ndim], [Calibration()])
+def _decode(path: Path, load_small: bool) -> list[Series]:
+    known = format_of(path)
+    found = (known.read if known else read_picture)(path.absolute())  # Pillow knows many more.
+    if not found:
+        raise ValueError("it holds no image")
+    for series in found:
+        if len(series.levels[0].shape) < 2 or series.levels[0].dtype.kind not in "buif":
+            level = series.levels[0]
+            raise ValueError(f"it holds {level.dtype} of shape {level.shape}, which is no image")
+    if load_small and len(found) == 1:
+        levels = [
+            np.asarray(each)
+            if isinstance(each, LazyArray) and each.size * each.dtype.itemsize <= _LAZY_FROM_BYTES
+            else each
+            for each in found[0].levels
+        ]
+        return [replace(found[0], levels=levels)]
+    return found
 
 
-@contextlib.contextmanager
-def _complaints() -> Iterator[list[logging.LogRecord]]:
-    """Collect what tifffile logs. It reports a broken chain of pages there, and reads on."""
-    records: list[logging.LogRecord] = []
-
-    def collect(record: logging.LogRecord) -> bool:
-        records.append(record)
-        return False
-
-    logging.getLogger("tifffile").addFilter(collect)
-    try:
-        yield records
-    finally:
-        logging.getLogger("tifffile").removeFilter(collect)
-
-
-def _read(path: Path) -> Series:
-    if path.is_dir():
-        return read_zarr(path)[0]
-    if path.suffix.lower() not in _TIFF_SUFFIXES:
-        return _read_picture(path)
-    with _complaints() as records:
-        opened = read_tiff(path)
-    for record in records:
-        if record.levelno >= logging.ERROR or "missing" in record.getMessage():
-            raise ValueError(f"the file is damaged or cut short ({record.getMessage()})")
-    return opened
-
-
-def open_image(path: Path, axes: str | None = None, channel_axis: int | None = None) -> Series:
-    """Open an image. `axes` or `channel_axis` overrides the axes that the file names."""
+def _read(path: Path, load_small: bool) -> list[Series]:
     if not path.exists():
         raise FileNotFoundError("no such file or folder; check the name")
+    if path.is_dir() and not is_zarr(path):
+        raise ValueError("it is a folder; name an image in it, or give --stack if they are slices")
     try:
-        opened = _read(path)
+        return _decode(path, load_small)
     except PermissionError:
         raise
+    except ImportError as error:
+        raise ValueError(str(error)) from error
     except Exception as error:  # Decoders raise errors of many kinds on a damaged file.
-        raise ValueError(f"cannot be read as an image: {error}") from error
-    shape, named = tuple(opened.levels[0].shape), opened.axes
+        if (known := format_of(path)) is None:
+            raise ValueError(f"its format is not one of those we read: {FORMAT_NAMES}") from error
+        is_other = isinstance(error, UnidentifiedImageError)
+        cause = "it is damaged, or has another format" if is_other else str(error) or repr(error)
+        raise ValueError(f"cannot be read as {known.name}: {cause}") from error
+
+
+def _with_alpha_checked(series: Series) -> Series:
+    """Keep a fourth sample that may be a channel as alpha only if it looks like opacity."""
+    level, axes = series.levels[0], series.axes
+    index = [
+        3 if a == "S" else slice(_ALPHA_SAMPLE_SIDE) if a in "YX" else n // 2
+        for a, n in zip(axes, level.shape, strict=True)
+    ]
+    fourth = np.asarray(level[tuple(index)])
+    opaque = (255, np.iinfo(level.dtype).max) if level.dtype.kind in "ui" else (1, 255)
+    top = fourth.max()
+    is_opacity = top in opaque and 2 * np.count_nonzero(fourth == top) >= np.count_nonzero(fourth)
+    as_channels = axes.replace("S", "C")
+    if not (is_opacity or "C" in axes or (level.dtype == np.uint8 and axes[-1] == "S")):
+        note = f"its 4 samples are read as channels; if they are RGBA, give --axes {axes}"
+        return replace(series, axes=as_channels).noted(note)
+    if fourth.all() and 4 * fourth.size == level.size:
+        return series
+    return series.noted(
+        "its fourth sample is read as alpha, so pixels where that is 0 get no superpixel; "
+        f"if it is a channel, give --axes {as_channels}"
+    )
+
+
+def settle_axes(series: Series, axes: str | None = None, channel_axis: int | None = None) -> Series:
+    """Name every axis. `axes` or `channel_axis` overrides those that the file names."""
+    shape, named, stored = series.layout.shape, series.axes, series.axes
     if axes is not None or channel_axis is not None:
         named = read_layout(shape, axes, "auto" if channel_axis is None else channel_axis).axes
-    elif named.count("Q") > 1:
-        raise ValueError(
-            f"the file does not name the axes of its shape {shape}; give --axes, such as TZYX"
-        )
+        series = replace(series, alpha_channel=None, alpha_is_guessed=False)
     elif named == "QYX" and shape[-1] in (3, 4):
-        named = "YXS"
-    elif "Q" in named and "Z" not in named:
-        named = named.replace("Q", "Z")
-        warnings.warn(
-            f"an axis has no name, and is read as depth ({named}); --axes changes that",
-            stacklevel=2,
+        named, series = "YXS", replace(series, alpha_is_guessed=shape[-1] == 4)
+    elif named.count("Q") > 1:
+        if sum(n > 1 for a, n in zip(named, shape, strict=True) if a == "Q") > 1:
+            raise ValueError(
+                f"the file does not name the axes of its shape {shape}; give --axes, such as "
+                f"{'TZCYX'[-len(shape) :] if len(shape) > 4 else 'TZYX'}"
+            )
+        spare = iter("DEFGHIJK")
+        named = "".join(
+            next(spare) if (a, n) == ("Q", 1) else a for a, n in zip(named, shape, strict=True)
         )
-    calibrations = [each.renamed(opened.axes, named) for each in opened.calibrations]
-    return dataclasses.replace(opened, axes=named, calibrations=calibrations)
+    if "Q" in named and "Z" not in named and axes is None:
+        named, channels = named.replace("Q", "Z"), likely_channel_axis(shape)
+        fix = "--axes changes that"
+        if channels is not None and named == "ZYX":
+            fix += f", and --channel-axis {channels} reads {shape[channels]} channels"
+        series = series.noted(f"an axis has no name, and is read as depth ({named}); {fix}")
+    calibrations = [each.renamed(stored, named) for each in series.calibrations]
+    series = replace(series, axes=named, calibrations=calibrations)
+    return _with_alpha_checked(series) if series.alpha_is_guessed else series
+
+
+def list_series(path: Path, load_small: bool = True) -> list[Series]:
+    """Return all of a file's series, thumbnails too, with the axes that the file names."""
+    found = _read(path, load_small)
+    flags = [each.is_thumbnail or bool(_NOT_DATA.fullmatch(each.name)) for each in found]
+    return [
+        replace(each, path=path, number=number, is_thumbnail=flag and not all(flags))
+        for number, (each, flag) in enumerate(zip(found, flags, strict=True))
+    ]
+
+
+def _plain(name: str) -> str:
+    return re.sub(r"[\W_]", "", name).casefold()
+
+
+def pick_series(found: Sequence[Series], picks: Sequence[str] | None) -> list[Series]:
+    """Return the series with these numbers or names; or with no `picks`, all but thumbnails."""
+    if picks is None:
+        return [each for each in found if not each.is_thumbnail]
+    chosen: dict[int, Series] = {}
+    for pick in picks:
+        matches = (
+            [each for each in found if pick == str(each.number)]
+            or [each for each in found if pick == each.name]
+            or [each for each in found if each.name and _plain(pick) == _plain(each.name)]
+            # The name of a well stands for all of its fields.
+            or [
+                each for each in found if _plain(pick) == _plain(each.name.rpartition(" ")[0]) != ""
+            ]
+        )
+        if not matches:
+            raise ValueError(
+                f"there is no series {pick!r}; give a number from 0 to {len(found) - 1}, or a name "
+                "that `napari-flic info` shows"
+            )
+        chosen |= {each.number: each for each in matches}
+    return list(chosen.values())
 
 
 def open_series(
     path: Path, axes: str | None = None, channel_axis: int | None = None
 ) -> list[Series]:
-    """Open the images of a file."""
-    return [open_image(path, axes, channel_axis)]
+    """Open the images of a file, without its thumbnails."""
+    return [settle_axes(each, axes, channel_axis) for each in pick_series(list_series(path), None)]
+
+
+def open_image(path: Path, axes: str | None = None, channel_axis: int | None = None) -> Series:
+    """Open a file that holds one image."""
+    found = open_series(path, axes, channel_axis)
+    if len(found) > 1:
+        raise ValueError(f"it holds {len(found)} images, where one is needed")
+    return found[0]

@@ -1,28 +1,78 @@
 """One image of a file, whatever its format."""
 
-from dataclasses import dataclass, field
+from collections.abc import Hashable
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from napari_flic._base.arrays import Array
+from napari_flic._base.axes import AxisLayout
 
 from .calibration import Calibration
+from .lazy_array import sliceable
 
 _LARGEST_RAMP_STEP = 24
 
 
 @dataclass(frozen=True)
 class Series:
-    """An image's levels, finest first, which may be lazy. Q in `axes` is an unnamed axis."""
+    """One image of a file: a position, a scene or a well's field.
+
+    Its `levels` come finest first and may be lazy. Q in `axes` is an axis with no name.
+    """
 
     levels: list[Any]
     axes: str
-    calibrations: list[Calibration]
+    calibrations: list[Calibration]  # One for each level.
     in_parts: bool = False  # Whether a region can be read without the rest.
     is_labels: bool = False
     name: str = ""
     options: dict[str, Any] = field(default_factory=dict)  # As given to `write_labels`.
+    path: Path | None = None  # The file or folder that was opened.
+    number: int = 0  # Its place among the file's series.
+    is_thumbnail: bool = False  # Or a photograph of the slide's label: not data.
+    channel_names: tuple[str, ...] = ()
+    nodata: float | None = None  # The value of pixels that hold no measurement.
+    alpha_channel: int | None = None  # Along C. A fourth sample along S is always alpha.
+    alpha_is_guessed: bool = False
+    notes: tuple[str, ...] = ()  # What the user should know about how it was read.
+    # A series of a set of files can be reached through several of them.
+    identity: Hashable = None
+    files: frozenset[Path] = frozenset()  # Those of the set that hold nothing further.
+    # What some formats need for labels that belong with the image.
+    geo_tags: dict[int, Any] = field(default_factory=dict)
+    nifti_header: Any = None
+    zarr_group: Path | None = None
+
+    @property
+    def layout(self) -> AxisLayout:
+        return AxisLayout(self.axes, tuple(self.levels[0].shape))
+
+    def noted(self, note: str) -> "Series":
+        return replace(self, notes=(*self.notes, note))
+
+
+def split_positions(series: Series, letters: str) -> list[Series]:
+    """Make a series of each step along these axes, which count stage positions or tiles."""
+    present = [axis for axis in series.axes if axis in letters]
+    if not present:
+        return [series]
+    levels = [sliceable(level, series.axes) for level in series.levels]
+    parts = []
+    for place in np.ndindex(series.layout.shape_of("".join(present))):
+        index = tuple(place[present.index(a)] if a in present else slice(None) for a in series.axes)
+        parts.append(
+            replace(
+                series,
+                levels=[level[index] for level in levels],
+                axes="".join(axis for axis in series.axes if axis not in present),
+                name=f"{series.name} position {'-'.join(map(str, place))}".strip(),
+                identity=series.identity and (series.identity, place),
+            )
+        )
+    return parts
 
 
 def through_palette(indices: Array, palette: Array) -> tuple[Array, str]:

@@ -1,10 +1,15 @@
-"""OME-Zarr in: versions 0.4 and 0.5, also in bioformats2raw's layout."""
+"""OME-Zarr in: images, wells and plates up to version 0.5, also in bioformats2raw's layout."""
 
+import contextlib
+import itertools
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
 import zarr
 
+from napari_flic._base.axes import SPATIAL
 from napari_flic._io.calibration import Calibration
 from napari_flic._io.series import Series
 
@@ -13,9 +18,33 @@ from .ngff_labels import ATTRIBUTE
 _BY_TYPE = {"time": "T", "channel": "C"}
 
 
-def _metadata(group: Any) -> dict[str, Any]:
+def is_zarr(path: Path) -> bool:
+    return path.suffix.lower() == ".zarr" or any(
+        (path / name).exists() for name in ("zarr.json", ".zgroup", ".zarray")
+    )
+
+
+def ome_metadata(group: Any) -> dict[str, Any]:
     attributes = dict(group.attrs)
     return dict(attributes.get("ome", attributes))
+
+
+def described_axes(image: dict[str, Any]) -> list[dict[str, Any]]:
+    return [{"name": a} if isinstance(a, str) else a for a in image.get("axes", "tczyx")]
+
+
+def _letters(described: list[dict[str, Any]]) -> str:
+    """Name each axis. Spatial ones that are not called z, y and x get those letters in order."""
+    names = [str(a["name"]).upper() for a in described]
+    letters = [
+        _BY_TYPE.get(a.get("type", ""), name if len(name) == 1 and name.isalpha() else "Q")
+        for a, name in zip(described, names, strict=True)
+    ]
+    space = [i for i, a in enumerate(described) if a.get("type") == "space"]
+    if len(space) <= 3 and not {names[i] for i in space} <= set(SPATIAL):
+        for i, letter in zip(space, SPATIAL[-len(space) :], strict=True):
+            letters[i] = letter
+    return "".join(letters)
 
 
 def _calibration(axes: str, units: dict[str, Any], transforms: list[dict[str, Any]]) -> Calibration:
@@ -29,34 +58,72 @@ def _calibration(axes: str, units: dict[str, Any], transforms: list[dict[str, An
     return Calibration.of(steps, units, origin)
 
 
+def _image(group: Any, path: Path, name: str) -> Series:
+    metadata = ome_metadata(group)
+    image = metadata["multiscales"][0]
+    described = described_axes(image)
+    axes = _letters(described)
+    units = {letter: a.get("unit") for letter, a in zip(axes, described, strict=True)}
+    overall = image.get("coordinateTransformations", [])
+    levels = [group[dataset["path"]] for dataset in image["datasets"]]
+    calibrations = [
+        _calibration(axes, units, dataset["coordinateTransformations"] + overall)
+        if "coordinateTransformations" in dataset
+        else Calibration().shrunk(axes, levels[0].shape, level.shape)  # Before version 0.4.
+        for dataset, level in zip(image["datasets"], levels, strict=True)
+    ]
+    channels = (metadata.get("omero") or {}).get("channels", [])
+    return Series(
+        levels,
+        axes,
+        calibrations,
+        in_parts=True,
+        is_labels="image-label" in metadata,
+        name=name or str(image.get("name") or "").strip("/"),
+        options=dict(group.attrs.get(ATTRIBUTE, {})),
+        channel_names=tuple(str(channel.get("label", "")) for channel in channels),
+        zarr_group=path,
+    )
+
+
+def _members(group: Any, path: Path) -> list[tuple[str, str]]:
+    """Return the path and the name of each image, or group of images, in a collection."""
+    metadata = ome_metadata(group)
+    if "plate" in metadata:
+        return [
+            (well["path"], well["path"].replace("/", "")) for well in metadata["plate"]["wells"]
+        ]
+    if "well" in metadata:
+        fields = [image["path"] for image in metadata["well"]["images"]]
+        return [(field, field if len(fields) > 1 else "") for field in fields]
+    paths = ome_metadata(group["OME"]).get("series") if "OME" in group else None
+    paths = paths or list(itertools.takewhile(group.__contains__, map(str, itertools.count())))
+    if not paths:
+        return [(key, key) for key in sorted(group.keys()) if key != "OME"]
+    names: list[str] = []
+    with contextlib.suppress(OSError, ElementTree.ParseError):
+        images = ElementTree.parse(path / "OME" / "METADATA.ome.xml").findall("{*}Image")
+        names = [image.get("Name", "") for image in images]
+    return list(zip(paths, names if len(names) == len(paths) else [""] * len(paths), strict=True))
+
+
+def _images(node: Any, path: Path, name: str) -> Iterator[Series]:
+    if isinstance(node, zarr.Array):
+        axes = "Q" * (node.ndim - 2) + "YX"
+        yield Series([node], axes, [Calibration()], in_parts=True, name=name)
+    elif "multiscales" in ome_metadata(node):
+        yield _image(node, path, name)
+    else:
+        for key, member in _members(node, path):
+            if key not in node:
+                raise ValueError(f"it lists {key}, which is missing; copy it again")
+            yield from _images(node[key], path / key, f"{name} {member}".strip())
+
+
 def read_zarr(path: Path) -> list[Series]:
     if (path / "unfinished").is_dir() and not (path / "zarr.json").exists():
         raise ValueError("the run that writes it has not finished; repeat that run to resume it")
-    node: Any = zarr.open(path.absolute(), mode="r")
-    if isinstance(node, zarr.Array):
-        return [Series([node], "Q" * (node.ndim - 2) + "YX", [Calibration()], in_parts=True)]
-    if "multiscales" not in _metadata(node) and "0" in node:
-        node = node["0"]
-    if "multiscales" not in _metadata(node):
-        raise ValueError("it holds no OME-Zarr image; for a plate, name one field's folder")
-    image = _metadata(node)["multiscales"][0]
-    described = [{"name": a} if isinstance(a, str) else a for a in image.get("axes", "tczyx")]
-    axes = "".join(
-        _BY_TYPE.get(a.get("type", ""), a["name"].upper() if len(a["name"]) == 1 else "Q")
-        for a in described
-    )
-    units = {letter: a.get("unit") for letter, a in zip(axes, described, strict=True)}
-    overall = image.get("coordinateTransformations", [])
+    path = path.absolute()
     return [
-        Series(
-            [node[dataset["path"]] for dataset in image["datasets"]],
-            axes,
-            [
-                _calibration(axes, units, d.get("coordinateTransformations", []) + overall)
-                for d in image["datasets"]
-            ],
-            in_parts=True,
-            is_labels="image-label" in _metadata(node),
-            options=dict(node.attrs.get(ATTRIBUTE, {})),
-        )
+        each for each in _images(zarr.open(path, mode="r"), path, "") if each.levels[0].ndim > 1
     ]

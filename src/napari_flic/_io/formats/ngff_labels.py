@@ -53,6 +53,8 @@ def stored_axes(layout: AxisLayout) -> str:
 
 def is_our_zarr(path: Path) -> bool:
     try:
+        if (path / ".zattrs").exists():
+            return ATTRIBUTE in json.loads((path / ".zattrs").read_bytes())
         return ATTRIBUTE in json.loads((path / "zarr.json").read_bytes())["attributes"]
     except (OSError, ValueError, KeyError, TypeError):
         return False
@@ -64,16 +66,10 @@ def create_levels(
     levels: list[Level],
     chunks: Sequence[int],
     dtype: np.dtype[Any],
-    zarr_format: Any = 3,
 ) -> list[Any]:
     """Make a group of empty arrays, whose `chunks` are given along Z, Y and X."""
     axes = stored_axes(layout)
-    group = zarr.open_group(path, mode="w", zarr_format=zarr_format)
-    encoding: dict[str, Any] = (
-        {"compressors": ZstdCodec(level=1), "dimension_names": list(axes.lower())}
-        if zarr_format == 3
-        else {"chunk_key_encoding": {"name": "v2", "separator": "/"}}
-    )
+    group = zarr.open_group(path, mode="w", zarr_format=3)
     return [
         group.create_array(
             str(number),
@@ -83,7 +79,8 @@ def create_levels(
             chunks=tuple(dict(zip(SPATIAL, chunks, strict=True)).get(a, 1) for a in axes),
             dtype=dtype,
             fill_value=0,
-            **encoding,
+            compressors=ZstdCodec(level=1),
+            dimension_names=list(axes.lower()),
         )
         for number, level in enumerate(levels)
     ]

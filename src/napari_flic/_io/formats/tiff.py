@@ -1,142 +1,195 @@
-"""TIFF in: plain, ImageJ and OME."""
+"""TIFF in: plain, ImageJ, OME and the vendors' kinds, through tifffile."""
 
+import functools
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
-from xml.etree import ElementTree
+from xml.etree.ElementTree import Element
 
+import imageio.v3
 import numpy as np
-import tifffile
-import zarr
+from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
 from napari_flic._base.arrays import Array
 from napari_flic._io.calibration import Calibration
-from napari_flic._io.series import Series, through_palette
+from napari_flic._io.lazy_array import LazyArray, sliceable
+from napari_flic._io.series import Series, split_positions, through_palette
 
-from .tiff_labels import MARK, restore_frames, stored_options
+from . import geotiff, ome, tiff_calibration
+from .tiff_file import TiffSource, metadata_file, ome_root, refusing_damage
+from .tiff_labels import restore_frames, stored_options
 
-_LAZY_FROM_BYTES = 1 << 24
-
-
-class _LazyLevel:
-    """Reads parts of one level on demand. It holds no open file, so it can go to a cluster."""
-
-    def __init__(self, path: Path, number: int, level: Any) -> None:
-        self._path, self._number = path.absolute(), number
-        self.shape, self.dtype = tuple(level.shape), np.dtype(level.dtype)
-        self.ndim, self.size = len(self.shape), int(level.size)
-
-    def __getitem__(self, index: Any) -> Array:
-        with tifffile.TiffFile(self._path) as file:
-            level = file.series[0].levels[self._number]
-            if level.dataoffset is not None:  # Uncompressed and in one piece.
-                stored = self.dtype.newbyteorder(file.byteorder)
-                whole = np.memmap(self._path, stored, "r", level.dataoffset, self.shape)
-                return np.array(whole[index], self.dtype)
-            with file.series[0].aszarr(level=self._number) as store:
-                return np.asarray(zarr.open_array(store, mode="r")[index])
-
-    def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
-        return np.asarray(self[...], dtype)
+_ALPHAS = (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA)
+_DECODED_TO_RGB = (
+    COMPRESSION.JPEG,
+    COMPRESSION.OJPEG,
+    COMPRESSION.JPEG_LOSSY,
+    COMPRESSION.ALT_JPEG,
+)
+_THUMBNAIL_SIDE, _THUMBNAIL_SHARE = 1024, 1 / 16
 
 
-def _calibration(file: Any) -> Calibration:
-    if file.is_ome:
-        pixels = ElementTree.fromstring(file.ome_metadata).find(".//{*}Pixels")
-        found = {} if pixels is None else pixels.attrib
-        keys = {"T": "TimeIncrement"} | {axis: f"PhysicalSize{axis}" for axis in "ZYX"}
-        steps = {axis: float(found.get(key, 0)) for axis, key in keys.items()}
-        units = {a: found.get(key + "Unit", "s" if a == "T" else "µm") for a, key in keys.items()}
-        plane = None if pixels is None else pixels.find("{*}Plane")
-        place = {} if plane is None else plane.attrib
-        origin = {
-            a: float(place[f"Position{a}"])
-            for a in "ZYX"
-            if f"Position{a}" in place and MARK in file.ome_metadata
-        }
-        return Calibration.of(steps, units, origin)
-    page = file.pages.first
-    sizes = {
-        a: 1 / per_unit if per_unit else 0
-        for a, per_unit in zip("XY", page.resolution, strict=True)
-    }
-    if file.is_imagej:
-        notes = file.imagej_metadata
-        if notes.get("unit") in (None, "pixel", "pixels") and set(sizes.values()) <= {0, 1}:
-            sizes = {"Z": notes.get("spacing")}
-        else:  # ImageJ leaves a step of 1 out.
-            sizes["Z"] = abs(notes.get("spacing", 1.0))
-        named = {a: notes.get(f"{a.lower()}unit", notes.get("unit")) for a in "ZYX"}
-        return Calibration.of(
-            sizes | {"T": notes.get("finterval")}, named | {"T": notes.get("tunit", "s")}
-        )
-    # Dots an inch below a scanner's range are a printing default, not a measurement.
-    unit = {2: "inch", 3: "centimeter", 4: "millimeter", 5: "micrometer"}.get(page.resolutionunit)
-    if sizes["X"] == sizes["Y"] and (sizes["X"] == 1 or (unit == "inch" and sizes["X"] >= 1 / 600)):
-        return Calibration()
-    return Calibration.of(sizes, dict.fromkeys("XY", unit))
-
-
-def _check_whole(file: Any) -> None:
-    """Refuse a truncated file, of which tifffile would read what there is."""
-    series = file.series[0]
-    pages = [page for page in series.pages if page is not None and page.parent is file]
-    ends = [
-        max(map(sum, zip(p.dataoffsets, p.databytecounts, strict=False)), default=0)
-        for p in pages[-1:]
-    ]
-    if series.dataoffset is not None:
+def _check_whole(file: Any, series: Any) -> None:
+    """Refuse a truncated file or set, of which tifffile would read what there is."""
+    ends = []
+    if series.dataoffset is not None and series.keyframe.parent is file:
         ends.append(series.dataoffset + series.nbytes)
-    planes = series.size // series.keyframe.size
-    promised = (
-        (file.imagej_metadata or {}).get("images", 1) if series.keyframe.samplesperpixel == 1 else 1
-    )
+    elif (last := series.pages[-1]) is not None and last.parent is file:
+        ends += map(sum, zip(last.dataoffsets, last.databytecounts, strict=False))
+    if series.kind == "ome" and any(page is None for page in series.pages):
+        raise ValueError("some planes are missing; the file is cut short, or its set lacks a file")
+    promised = 1
+    if file.is_imagej and not file.is_ome and series.keyframe.samplesperpixel == 1:
+        promised = file.imagej_metadata.get("images", 1)
+    planes = sum(each.size // each.keyframe.size for each in file.series) if promised > 1 else 1
     if max(ends, default=0) > file.filehandle.size or planes < promised:
         raise ValueError("the file is cut short; copy or export it again")
 
 
-def read_tiff(path: Path) -> Series:
-    with tifffile.TiffFile(path) as file:
-        if not file.series:
-            raise ValueError("the file holds no image; it may be cut short")
-        _check_whole(file)
-        series, calibration = file.series[0], _calibration(file)
-        page = series.keyframe
-        axes = series.axes.replace("I", "Q")
-        is_colour = page.photometric in (tifffile.PHOTOMETRIC.RGB, tifffile.PHOTOMETRIC.YCBCR)
-        # In ImageJ a palette is always a look-up table for measurements.
-        if (
-            page.photometric == tifffile.PHOTOMETRIC.PALETTE
-            and page.colormap is not None
-            and not file.is_imagej
-        ):
-            table = page.colormap.T
-            values, added = through_palette(
-                series.asarray(), (table >> 8 if table.max() > 255 else table).astype(np.uint8)
-            )
-            return Series([values], axes + added, [calibration])
-        if not is_colour and "C" not in axes:
-            axes = axes.replace("S", "C")
-        levels = [
-            _LazyLevel(path, number, level) if level.nbytes > _LAZY_FROM_BYTES else level.asarray()
-            for number, level in enumerate(series.levels)
-        ]
-        options = stored_options(page.description)
-        in_parts = (
+def _is_thumbnail(series: Any, largest: Any) -> bool:
+    page = series.keyframe
+    if series is largest or series.kind == "ome":
+        return False
+    if page.is_reduced or page.description.lower().startswith(("label", "macro", "thumbnail")):
+        return True
+    width, height = page.imagewidth, page.imagelength
+    share = width * height / (largest.keyframe.imagewidth * largest.keyframe.imagelength)
+    is_picture = series.size == page.size and page.dtype == np.uint8 and not series.name
+    return is_picture and max(width, height) <= _THUMBNAIL_SIDE and share <= _THUMBNAIL_SHARE
+
+
+def _ycbcr_to_rgb(values: Array, axis: int, weights: Any, ranges: Any) -> Array:
+    """Convert as section 21 of TIFF 6.0 prescribes."""
+    top = np.iinfo(values.dtype).max
+    red, green, blue = weights
+    y, cb, cr = (
+        (sample.astype(np.float32) - low) * span / (high - low)
+        for sample, (low, high), span in zip(
+            np.moveaxis(values, axis, 0), ranges, (top, top // 2, top // 2), strict=True
+        )
+    )
+    r, b = y + cr * (2 - 2 * red), y + cb * (2 - 2 * blue)
+    rgb = np.stack([r, (y - red * r - blue * b) / green, b], axis)
+    return np.asarray(np.rint(rgb).clip(0, top), values.dtype)
+
+
+def _as_rgb(found: Series, page: Any, path: Path) -> Series:
+    if page.subsampling not in (None, (1, 1)):  # tifffile cannot unpack these.
+        values = imageio.v3.imread(path, plugin="pillow", index=page.index, mode="RGB")
+        if values.size != found.levels[0].size:
+            raise ValueError("a stack in subsampled YCbCr is not supported; export it as RGB")
+        return replace(found, levels=[values], axes="YXS", calibrations=found.calibrations[:1])
+
+    def rationals(tag: str, default: list[float]) -> Array:
+        pairs = page.tags.valueof(tag)
+        return np.array(default) if pairs is None else np.divide(pairs[::2], pairs[1::2])
+
+    top, axis = np.iinfo(page.dtype).max, found.axes.index("S")
+    convert = functools.partial(
+        _ycbcr_to_rgb,
+        axis=axis,
+        weights=rationals("YCbCrCoefficients", [0.299, 0.587, 0.114]),
+        ranges=rationals("ReferenceBlackWhite", [0, top, *[top // 2 + 1, top] * 2]).reshape(3, 2),
+    )
+    levels = [sliceable(level, found.axes) for level in found.levels]
+    return replace(found, levels=[each.map_blocks(convert, meta=each._meta) for each in levels])
+
+
+def _with_samples_settled(found: Series, file: Any, series: Any) -> Series:
+    """Decide whether a pixel's samples are colours, opacity or channels."""
+    page = series.keyframe
+    # In ImageJ and LSM files, a palette is always a look-up table for measurements.
+    has_colours = page.colormap is not None and not (file.is_imagej or file.is_lsm)
+    if page.photometric == PHOTOMETRIC.PALETTE and has_colours:
+        table = page.colormap.T
+        table = (table >> 8 if table.max() > 255 else table).astype(np.uint8)
+        values, added = through_palette(series.asarray(), table)
+        axes, finest = found.axes + added, found.calibrations[:1]
+        return replace(found, levels=[values], axes=axes, calibrations=finest, in_parts=False)
+    if page.photometric == PHOTOMETRIC.YCBCR and page.compression not in _DECODED_TO_RGB:
+        return _as_rgb(found, page, Path(file.filehandle.path))
+    samples, extras = page.samplesperpixel, page.extrasamples
+    alphas = [samples - len(extras) + i for i, kind in enumerate(extras) if kind in _ALPHAS]
+    is_colour = page.photometric in (PHOTOMETRIC.RGB, PHOTOMETRIC.YCBCR)
+    if is_colour and (samples, alphas) == (4, [3]):
+        # Unless told otherwise, tifffile writes any array with an axis of 4 as RGBA.
+        is_default = page.software.startswith("tifffile") and extras[0] == EXTRASAMPLE.UNASSALPHA
+        return replace(found, alpha_is_guessed=is_default)
+    if "C" in found.axes or "S" not in found.axes or (is_colour and samples == 3):
+        return found
+    return replace(found, axes=found.axes.replace("S", "C"), alpha_channel=next(iter(alphas), None))
+
+
+def _series(source: TiffSource, file: Any, number: int, image: Element | None) -> Series:
+    series = file.series[number]
+    page, axes = series.keyframe, series.axes.replace("I", "Q")
+    _check_whole(file, series)
+    finest = tiff_calibration.calibration(file, page) if image is None else ome.calibration(image)
+    options = stored_options(page.description)
+    found = Series(
+        [
+            LazyArray(functools.partial(source.read, number, n), level.shape, level.dtype)
+            for n, level in enumerate(series.levels)
+        ],
+        axes,
+        [finest, *(finest.shrunk(axes, series.shape, each.shape) for each in series.levels[1:])],
+        in_parts=(
             page.is_tiled
             or series.dataoffset is not None
             or len(page.dataoffsets) * len(series) > 1
-        )
-    calibrations = [calibration]
-    for level in levels[1:]:
-        shrink = {
-            a: n / m
-            for a, n, m in zip(axes, levels[0].shape, level.shape, strict=True)
-            if a in "ZYX"
-        }
-        steps = calibration.steps | {
-            a: calibration.step(a) * factor for a, factor in shrink.items()
-        }
-        origin = {a: calibration.step(a) * (factor - 1) / 2 for a, factor in shrink.items()}
-        calibrations.append(Calibration(steps, calibration.units, origin))
-    found = Series(levels, axes, calibrations, in_parts, options is not None, options=options or {})
-    return restore_frames(found)
+        ),
+        is_labels=options is not None,
+        name=series.name or "",
+        options=options or {},
+        channel_names=() if image is None else ome.channel_names(image),
+        nodata=geotiff.nodata(page),
+        geo_tags=geotiff.geo_tags(page),
+    )
+    return _with_samples_settled(found, file, series)
+
+
+def _own_series(path: Path, holders: list[set[Path]]) -> list[int]:
+    """Return the numbers of a set's series that one of its files stands for.
+
+    That is those with planes in it; or all, if it alone describes a set of interleaved files.
+    """
+    own = [number for number, files in enumerate(holders) if path in files]
+    others = [min(files) for files in holders if path not in files and len(files) > 1]
+    is_main = bool(others) and others[0].exists() and metadata_file(others[0]) == path
+    return own if own and not is_main else list(range(len(holders)))
+
+
+def read_tiff(path: Path) -> list[Series]:
+    with refusing_damage(), (source := TiffSource(path)).opened() as file:
+        if not file.series:
+            raise ValueError("the file holds no image; it may be cut short")
+        root, count = ome_root(file), len(file.series)
+        images = [None] * count if root is None else list(ome.described_series(root, file))
+        names = [set() if image is None else ome.file_names(image) for image in images]
+        is_set = any(each.is_multifile or each.keyframe.parent is not file for each in file.series)
+        holders = [{path.parent / name for name in each if is_set} or {path} for each in names]
+        numbers = _own_series(path, holders)
+        elsewhere = [files for number, files in enumerate(holders) if number not in numbers]
+        covered = frozenset().union(*holders).difference(*elsewhere)
+        largest = max(file.series, key=lambda each: (not each.keyframe.is_reduced, each.size))
+        found = []
+        for number in numbers:
+            series = replace(
+                _series(source, file, number, images[number]),
+                is_thumbnail=_is_thumbnail(file.series[number], largest),
+                identity=(min(holders[number]), number),
+                files=covered,
+            )
+            if series.is_thumbnail:  # A vendor's pixel size is that of the main image.
+                series = replace(series, calibrations=[Calibration()] * len(series.levels))
+            if series.is_labels:
+                found.append(restore_frames(series))
+            else:
+                found += split_positions(series, "RMP" if file.is_lsm else "RM")
+        if elsewhere:
+            found[0] = found[0].noted(
+                f"its set has {len(elsewhere)} more series in other files, which stand for those"
+            )
+        if root is not None and root.find("{*}BinaryOnly") is not None and not is_set:
+            found[0] = found[0].noted("it is part of a set whose description was not found")
+    return found

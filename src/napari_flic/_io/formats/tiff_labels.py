@@ -15,6 +15,7 @@ import tifffile
 from napari_flic._base.arrays import Array
 from napari_flic._base.axes import SPATIAL
 from napari_flic._io.calibration import Calibration, unit_symbol
+from napari_flic._io.lazy_array import sliceable
 from napari_flic._io.series import Series
 from napari_flic._io.tiles import TILE, LabelTiles
 
@@ -49,19 +50,14 @@ def restore_frames(series: Series) -> Series:
     """Unfold T into the frame axes that the labels had."""
     if _FRAMES not in series.options:
         return series
-    import dask.array as da
-
     options = dict(series.options)
     frames = options.pop(_FRAMES)
     letters, spatial = "".join(frames), series.axes.removeprefix("T")
-    levels = []
-    for level in series.levels:
-        if not isinstance(level, np.ndarray):
-            chunks = tuple(TILE if a in "YX" else 1 for a in series.axes)
-            level = da.from_array(level, chunks, name=False, meta=np.empty(0, level.dtype))
-        levels.append(
-            level.reshape(*(n for n, *_ in frames.values()), *level.shape[-len(spatial) :])
-        )
+    counts = [count for count, *_ in frames.values()]
+    levels = [
+        sliceable(level, series.axes).reshape(*counts, *level.shape[-len(spatial) :])
+        for level in series.levels
+    ]
     calibrations = [
         Calibration(
             each.steps | {a: step for a, (_, step, _, _) in frames.items() if step},

@@ -1,0 +1,61 @@
+"""Lines for the user, on a console of any encoding."""
+
+import codecs
+import contextlib
+import io
+import sys
+import warnings
+from collections.abc import Iterator, Sequence
+
+from napari_flic._base.axes import AxisLayout
+from napari_flic._io.calibration import Calibration, unit_symbol
+
+_IN_ASCII = {"×": "x", "µ": "u", "Å": "A"}
+
+
+def _replace(error: UnicodeError) -> tuple[str, int]:
+    if not isinstance(error, UnicodeEncodeError):
+        raise error
+    lacking = error.object[error.start : error.end]
+    return "".join(_IN_ASCII.get(each, ascii(each)[1:-1]) for each in lacking), error.end
+
+
+def tolerate_any_encoding() -> None:
+    """Have the standard streams spell out a character that they lack, and not fail on it."""
+    codecs.register_error("napari-flic", _replace)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="napari-flic")
+
+
+def note(subject: object, text: object) -> None:
+    print(f"note: {subject}: {text}", file=sys.stderr)
+
+
+def error(subject: object, cause: BaseException) -> None:
+    print(f"error: {subject}: {' '.join(str(cause).split()) or repr(cause)}", file=sys.stderr)
+
+
+@contextlib.contextmanager
+def warnings_as_notes(subject: object) -> Iterator[None]:
+    """Print our own warnings as notes, once each, and drop those of libraries."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("ignore")
+        warnings.filterwarnings("always", category=UserWarning, module="napari_flic")
+        yield
+    for text in dict.fromkeys(str(each.message) for each in caught):
+        note(subject, text)
+
+
+def quantities(values: Sequence[float], unit: str | None, digits: int = 4) -> str:
+    numbers = " × ".join(f"{value:.{digits}g}" for value in values)
+    return f"{numbers} {unit_symbol(unit) if unit else 'px'}"
+
+
+def shape_text(shape: Sequence[int]) -> str:
+    return "×".join(map(str, shape))
+
+
+def describe(layout: AxisLayout, calibration: Calibration) -> str:
+    spacing = quantities([calibration.step(a) for a in layout.spatial_axes], calibration.unit("X"))
+    return f"{layout.axes} {shape_text(layout.shape)}, spacing {spacing}"

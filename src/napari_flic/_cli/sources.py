@@ -1,0 +1,111 @@
+"""Which files a command's inputs stand for, and what their outputs are called."""
+
+import itertools
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from napari_flic._io.formats.ngff import is_zarr
+from napari_flic._io.reading import FORMAT_NAMES, format_of, list_series
+from napari_flic._io.series import Series
+from napari_flic._io.stack import natural_order, open_stack
+
+from . import console
+from .request import Request
+
+_OUTPUT_ENDINGS = ("_labels", "_preview", "_classes")
+_NOT_IMAGES = (".txt", ".md", ".csv", ".json", ".geojson", ".xml", ".ome", ".log", ".db", ".ini")
+_LONGEST_NAME, _NAMES_IN_A_NOTE = 60, 5
+
+
+class Source(NamedTuple):
+    """A file, or the slices of one volume."""
+
+    path: Path
+    slices: Sequence[Path] = ()
+
+    def series(self) -> list[Series]:
+        if self.slices:
+            return [open_stack(self.slices)]
+        if _is_folder(self.path):
+            raise ValueError(f"the folder holds no images in a format we read: {FORMAT_NAMES}")
+        return list_series(self.path)
+
+
+def _is_folder(path: Path) -> bool:
+    return path.is_dir() and not is_zarr(path)
+
+
+def stem(path: Path) -> str:
+    """Return a name without its suffixes. A part of a Zarr store is named after the store too."""
+    path = Path(path.resolve() if path.name in ("", "..") else path.absolute())
+    if _is_folder(path) and path.suffix != ".zarr":
+        return path.name
+    if path.is_dir() and path.suffix != ".zarr" and is_zarr(path.parent):
+        return f"{stem(path.parent)}_{path.name}"
+    return re.sub(r"(\.ome)?\.[^.]+(\.gz)?$", "", path.name.removesuffix(".gz"), flags=re.I)
+
+
+def _note_skipped(folder: Path, paths: Sequence[Path], reason: str) -> None:
+    if paths:
+        names = ", ".join(path.name for path in paths[:_NAMES_IN_A_NOTE])
+        more = len(paths) - _NAMES_IN_A_NOTE
+        console.note(folder, f"skipped {names}{f' and {more} more' * (more > 0)}: {reason}")
+
+
+def _images_in(folder: Path, request: Request) -> list[Path]:
+    ours = {path.resolve() for path in (request.out, request.mask) if path}
+    inside = sorted((path for path in folder.iterdir() if path.name[0] != "."), key=natural_order)
+    images, outputs, others = [], [], []
+    for path in inside:
+        if format_of(path) is None:
+            if path.suffix.lower() not in _NOT_IMAGES and path.resolve() not in ours:
+                others.append(path)
+        elif stem(path).endswith(_OUTPUT_ENDINGS) or path.resolve() in ours:
+            outputs.append(path)
+        else:
+            images.append(path)
+    _note_skipped(folder, outputs, "taken for output or a mask; name one as an input to use it")
+    _note_skipped(folder, others, "subfolders, or formats that we do not read")
+    return images
+
+
+def find_sources(request: Request) -> list[Source]:
+    """Replace each folder by the images in it. With --stack, gather slices into volumes."""
+    sources, loose = [], []
+    for path in request.inputs:
+        images = _images_in(path, request) if _is_folder(path) else None
+        if images is None:
+            loose.append(path)
+            sources += [] if request.stack else [Source(path)]
+        elif request.stack or not images:
+            sources.append(Source(path, images))
+        else:
+            sources += map(Source, images)
+    if request.stack and loose:
+        sources.append(Source(loose[0].absolute().parent, loose))
+    return list({source.path.resolve(): source for source in sources}.values())
+
+
+def series_suffixes(found: Sequence[Series]) -> dict[int, str]:
+    """Return what each series adds to its file's name. A file's only image adds nothing."""
+    images = [each for each in found if not each.is_thumbnail]
+    names = [re.sub(r"[^\w-]+", "_", each.name).strip("_")[-_LONGEST_NAME:] for each in found]
+    uses = Counter(name.casefold() for name in names)
+    return {
+        each.number: ""
+        if len(images) == 1 and not each.is_thumbnail
+        else f"_{name if name and uses[name.casefold()] == 1 else f'series{each.number}'}"
+        for each, name in zip(found, names, strict=True)
+    }
+
+
+def name_choices(path: Path) -> Iterator[str]:
+    """Yield ever longer names for an input's outputs, for when the shorter ones are taken."""
+    yield stem(path)
+    if path.suffix:
+        yield path.name.replace(".", "_")
+    yield f"{path.absolute().parent.name}_{stem(path)}"
+    yield from (f"{stem(path)}_{number}" for number in itertools.count(2))

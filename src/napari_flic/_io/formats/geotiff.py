@@ -1,0 +1,41 @@
+"""The tags that put a TIFF on a map."""
+
+from typing import Any
+
+import numpy as np
+
+from napari_flic._base.axes import AxisLayout
+from napari_flic._io.series import Series
+
+_SCALE, _TIEPOINTS, _MATRIX, _NODATA = 33550, 33922, 34264, 42113
+_TYPES = {_SCALE: "d", _TIEPOINTS: "d", _MATRIX: "d", 34735: "H", 34736: "d", 34737: "s"}
+
+
+def geo_tags(page: Any) -> dict[int, Any]:
+    return {code: page.tags[code].value for code in _TYPES if code in page.tags}
+
+
+def nodata(page: Any) -> float | None:
+    try:
+        return float(str(page.tags.valueof(_NODATA)).replace(",", "."))
+    except ValueError:
+        return None
+
+
+def tags_for_labels(image: Series, labels: AxisLayout) -> list[Any]:
+    """Return tifffile's `extratags` for labels of any level of the image."""
+    tags = []
+    factors = np.divide(image.layout.shape_of("XY"), labels.shape_of("XY"))
+    for code, value in image.geo_tags.items():
+        if _TYPES[code] == "s":
+            tags.append((code, "s", 0, value.encode() if isinstance(value, str) else value, True))
+            continue
+        numbers = np.array(value, _TYPES[code]).ravel()
+        if code == _SCALE:
+            numbers[:2] *= factors
+        elif code == _TIEPOINTS:
+            numbers.reshape(-1, 6)[:, :2] /= factors
+        elif code == _MATRIX:
+            numbers.reshape(4, 4)[:, :2] *= factors
+        tags.append((code, _TYPES[code], numbers.size, numbers.tolist(), True))
+    return tags

@@ -1,0 +1,70 @@
+"""Leica's LIF, through liffile."""
+
+import dataclasses
+import functools
+from pathlib import Path
+from typing import Any
+
+from napari_flic._base.arrays import Array, Region
+from napari_flic._io.calibration import Calibration
+from napari_flic._io.lazy_array import LazyArray, from_frames
+from napari_flic._io.series import Series, split_positions
+
+from .optional import library
+
+_METRES = dict.fromkeys("ZYX", "meter")
+
+
+def _read(path: Path, number: int, region: Region) -> Array:
+    with library("liffile").LifFile(path) as file:
+        image = file.images[number]
+        outer = image.dims[: -3 if image.dims[-1] == "S" else -2]
+        return from_frames(
+            region, len(outer), lambda place: image.frame(**dict(zip(outer, place, strict=True)))
+        )
+
+
+def _axes(dims: tuple[str, ...]) -> str:
+    """Keep the letters that we share with liffile. A spectrum is channels, if there are none."""
+    spare = iter("DEFGHIJK")
+    renamed = {"λ": "C"} if "C" not in dims else {}
+    return "".join(renamed.get(d) or (d if d in set("TZCYXSMAL") else next(spare)) for d in dims)
+
+
+def _calibration(image: Any) -> Calibration:
+    places = {a: each for a, each in image.coords.items() if a in set("TZYX") and len(each) > 1}
+    steps = {a: abs(each[-1] - each[0]) / (len(each) - 1) for a, each in places.items()}
+    origin = {a: each[0] for a, each in places.items() if a != "T"}
+    calibration = Calibration.of(steps, _METRES | {"T": "second"}, origin)
+    return calibration.in_unit("micrometer") if "X" in steps else calibration
+
+
+def _at_stage_positions(tiles: list[Series], scan: Any) -> list[Series]:
+    if scan is None or len(scan.tiles) != len(tiles):
+        return tiles
+    placed = []
+    for series, tile in zip(tiles, scan.tiles, strict=True):
+        origin = {a: float(tile[f"pos_{a.lower()}"]) for a in "ZYX"}
+        calibration = series.calibrations[0].placed_at(origin, _METRES)
+        placed.append(dataclasses.replace(series, calibrations=[calibration]))
+    return placed
+
+
+def read_lif(path: Path) -> list[Series]:
+    found, left_out = [], []
+    with library("liffile").LifFile(path) as file:
+        for number, image in enumerate(file.images):
+            if image.is_flim or len(set(image.dims) & set("ZYX")) < 2:
+                left_out.append(image.name)
+                continue
+            block = image.memory_block
+            if block.offset + block.size > path.stat().st_size:
+                raise ValueError("the file is cut short; copy or export it again")
+            level = LazyArray(functools.partial(_read, path, number), image.shape, image.dtype)
+            series = Series(
+                [level], _axes(image.dims), [_calibration(image)], level.ndim > 2, name=image.name
+            )
+            found += _at_stage_positions(split_positions(series, "M"), image.tilescan)
+    if found and left_out:
+        found[0] = found[0].noted(f"left out, as line scans or raw FLIM: {', '.join(left_out)}")
+    return found

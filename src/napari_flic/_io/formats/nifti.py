@@ -1,0 +1,122 @@
+"""NIfTI in and out, through nibabel. Its axes i, j and k are called X, Y and Z."""
+
+import contextlib
+import functools
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.lib.recfunctions import structured_to_unstructured
+
+from napari_flic._base.arrays import Array, Region
+from napari_flic._base.axes import AxisLayout
+from napari_flic._io.calibration import Calibration, convert
+from napari_flic._io.lazy_array import LazyArray
+from napari_flic._io.series import Series
+
+from .optional import library
+from .tiff_labels import MARK
+
+_LENGTHS = {"meter": "meter", "millimeter": "mm", "micrometer": "micron"}
+_TIMES = {"second": "sec", "millisecond": "msec", "microsecond": "usec"}
+_LONGEST_NIFTI1_AXIS = 2**15 - 1
+
+
+def is_nifti(path: Path) -> bool:
+    return path.name.lower().endswith((".nii", ".nii.gz"))
+
+
+def _read(path: Path, region: Region) -> Array:
+    return np.array(library("nibabel").load(path).dataobj[region])
+
+
+def _calibration(header: Any) -> Calibration:
+    length, time = header.get_xyzt_units()
+    # Through `str`, a 32-bit 1.1 becomes 1.1 and not 1.10000002.
+    steps = {a: float(str(zoom)) for a, zoom in zip("XYZT", header.get_zooms(), strict=False)}
+    origin = dict(zip("XYZ", header.get_best_affine()[:3, 3], strict=True))
+    units = dict.fromkeys("XYZ", length) | {"T": time if time in _TIMES.values() else None}
+    return Calibration.of(steps, units, origin | {"T": float(header["toffset"])})
+
+
+def read_nifti(path: Path) -> list[Series]:
+    image = library("nibabel").load(path)
+    header, shape, is_packed = image.header, image.shape, path.suffix.lower() == ".gz"
+    axes = "XYZTCUV"[: len(shape)]
+    level: Any
+    if image.get_data_dtype().names:
+        level, axes = structured_to_unstructured(np.asarray(image.dataobj)), axes + "S"
+    elif is_packed:  # Each read would have to unpack the file from its start.
+        level = np.asarray(image.dataobj)
+    else:
+        # The last pixel has the dtype after scaling, and is missing from a file that is cut short.
+        last = image.dataobj[tuple(slice(n - 1, n) for n in shape)]
+        level = LazyArray(functools.partial(_read, path), shape, last.dtype)
+    is_ours, options = header["descrip"].item() == MARK.encode(), {}
+    for extension in header.extensions if is_ours else ():
+        with contextlib.suppress(ValueError, TypeError):
+            options = dict(json.loads(extension.get_content()))
+    return [
+        Series(
+            [level],
+            axes,
+            [_calibration(header)],
+            in_parts=not is_packed,
+            is_labels=is_ours or header.get_intent()[0] == "label",
+            options=options,
+            nifti_header=header,
+        )
+    ]
+
+
+def _place(header: Any, calibration: Calibration) -> None:
+    """Give a header the calibration's steps and origin. Its axes keep their directions."""
+    unit, time = calibration.unit("X"), calibration.unit("T")
+    if unit and unit not in _LENGTHS:
+        calibration = calibration.in_unit(unit := "micrometer")
+    stored_time = time if time is None or time in _TIMES else "second"
+    affine = header.get_sform(coded=True)[0]
+    affine = header.get_qform(coded=True)[0] if affine is None else affine
+    affine = np.eye(4) if affine is None else affine
+    steps = [calibration.step(a) for a in "XYZ"]
+    affine[:3, :3] *= steps / np.linalg.norm(affine[:3, :3], axis=0)
+    affine[:3, 3] = [calibration.origin.get(a, 0.0) for a in "XYZ"]
+    header.set_sform(affine)
+    header.set_qform(affine)
+    header["pixdim"][4] = convert(calibration.step("T"), time, stored_time)
+    header["toffset"] = convert(calibration.origin.get("T", 0.0), time, stored_time)
+    header.set_xyzt_units(_LENGTHS.get(unit or ""), _TIMES.get(stored_time or ""))
+
+
+def write_nifti(
+    path: Path,
+    labels: Array,
+    axes: str,
+    calibration: Calibration,
+    options: dict[str, Any],
+    like: Any = None,
+) -> None:
+    """Write labels. `like` is the header of their image, whose affine they then keep."""
+    nibabel, layout = library("nibabel"), AxisLayout(axes, labels.shape)
+    if len(layout.frame_axes) > 1:
+        raise ValueError(f"NIfTI holds one frame axis, but the labels have the axes {axes}.")
+    order = "XYZ" + layout.frame_axes if set(axes) - set("XY") else "XY"
+    labels = labels.transpose([axes.index(a) for a in order if a in axes])
+    labels = labels.reshape(layout.shape_of(order))
+    is_wide = max(labels.shape) > _LONGEST_NIFTI1_AXIS or isinstance(like, nibabel.Nifti2Header)
+    kind = nibabel.Nifti2Image if is_wide else nibabel.Nifti1Image
+    header = kind.header_class() if like is None else kind.header_class.from_header(like)
+    header.set_data_shape(labels.shape)
+    if like is None or any(_calibration(like).step(a) != calibration.step(a) for a in axes):
+        _place(header, calibration)
+    header.set_data_dtype(np.uint8 if labels.dtype == bool else labels.dtype)
+    header.set_intent("label")
+    header["descrip"], header["cal_min"], header["cal_max"] = MARK, 0, 0
+    header.extensions.clear()
+    header.extensions.append(
+        nibabel.nifti1.Nifti1Extension("comment", json.dumps(options).encode())
+    )
+    # A temporary name may lack the ".nii" by which nibabel would choose the format.
+    with nibabel.openers.Opener(str(path), "wb") as file:
+        kind(labels, None, header).to_stream(file.fobj)

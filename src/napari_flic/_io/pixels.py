@@ -1,0 +1,89 @@
+"""The pixels of a series that count: its chosen channels, less what is transparent or no data."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .lazy_array import sliceable
+from .series import Series
+
+
+def _channel_axis(series: Series) -> int:
+    return series.axes.index("C" if "C" in series.axes else "S")
+
+
+def _alpha(series: Series) -> int | None:
+    is_rgba = "C" not in series.axes and series.layout.length("S") == 4
+    return 3 if is_rgba else series.alpha_channel
+
+
+def _channel_number(series: Series, pick: str, count: int) -> int:
+    names = [name.casefold() for name in series.channel_names]
+    if pick.isdecimal() and int(pick) < count:
+        return int(pick)
+    if pick.casefold() in names[:count]:
+        return names.index(pick.casefold())
+    listed = f", or one of: {', '.join(series.channel_names)}" if any(names) else ""
+    raise ValueError(f"there is no channel {pick!r}; give a number from 0 to {count - 1}{listed}")
+
+
+def with_channels(series: Series, picks: Sequence[str] | None) -> Series:
+    """Keep the channels with these numbers or names; or with no `picks`, all but an alpha."""
+    if picks is None and series.alpha_channel is None:
+        return series
+    if not set(series.axes) & set("CS"):
+        for pick in picks or ():
+            _channel_number(series, pick, 1)
+        return series
+    axis = _channel_axis(series)
+    count = series.layout.shape[axis]
+    numbers = [n for n in range(count) if n != series.alpha_channel]
+    if picks is not None:
+        numbers = list(dict.fromkeys(_channel_number(series, pick, count) for pick in picks))
+    letter = series.axes[axis] if numbers == [0, 1, 2] else "C"  # Only all three are a colour.
+    index = (slice(None),) * axis + (numbers,)
+    names = series.channel_names
+    return replace(
+        series,
+        levels=[sliceable(level, series.axes)[index] for level in series.levels],
+        axes=series.axes[:axis] + letter + series.axes[axis + 1 :],
+        channel_names=tuple(names[n] for n in numbers) if len(names) == count else (),
+        alpha_channel=None,
+    )
+
+
+def opaque_pixels(series: Series, level: int) -> Any:
+    """Return where the alpha is not 0, or None if there is no alpha."""
+    if (alpha := _alpha(series)) is None:
+        return None
+    index = (slice(None),) * _channel_axis(series) + (alpha,)
+    return sliceable(series.levels[level], series.axes)[index] != 0
+
+
+def _in_every_channel(condition: Any, axes: str) -> Any:
+    return condition.all(axis=tuple(i for i, a in enumerate(axes) if a in "CS"))
+
+
+def measured_pixels(series: Series, level: int) -> Any:
+    """Return where no channel has the no-data value, or None if there is no such value."""
+    if series.nodata is None or np.isnan(series.nodata):
+        return None
+    values = sliceable(series.levels[level], series.axes)
+    # The tag is text, which may name a 32-bit value only roughly.
+    with np.errstate(over="ignore"):
+        nodata = values.dtype.type(series.nodata) if values.dtype.kind == "f" else series.nodata
+    return _in_every_channel(values != nodata, series.axes)
+
+
+def as_mask(series: Series, level: int) -> Any:
+    """Return where any channel is not 0. What is transparent is outside."""
+    values, opaque = sliceable(series.levels[level], series.axes), opaque_pixels(series, level)
+    if opaque is None:
+        return ~_in_every_channel(values == 0, series.axes)
+    axis = _channel_axis(series)
+    colours = [n for n in range(values.shape[axis]) if n != _alpha(series)]
+    lit = ~_in_every_channel(values[(slice(None),) * axis + (colours,)] == 0, series.axes)
+    # A mask may also be painted in black on a transparent ground.
+    return opaque & lit if lit.any() or opaque.all() else opaque
