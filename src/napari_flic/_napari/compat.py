@@ -1,0 +1,62 @@
+"""What differs between napari 0.6.6 and 0.9, behind one set of names."""
+
+from __future__ import annotations
+
+import inspect
+from typing import TYPE_CHECKING, Any, TypeVar
+
+if TYPE_CHECKING:
+    from napari import Viewer
+    from napari.components import Camera, ViewerModel
+    from napari.components.grid import GridCanvas
+    from napari.components.overlays import TextOverlay
+    from napari.utils.events import EventEmitter
+
+_Wrapped = TypeVar("_Wrapped")
+
+
+def unwrapped(item: _Wrapped) -> _Wrapped:
+    """Return a viewer or layer without the proxy that napari gives to widgets, so `is` works."""
+    return getattr(item, "__wrapped__", item)
+
+
+def new_viewer(**settings: Any) -> Viewer:
+    """Open a viewer, without the welcome screen where napari can leave it out."""
+    from napari import Viewer
+
+    if "show_welcome_screen" in inspect.signature(Viewer.__init__).parameters:
+        settings.setdefault("show_welcome_screen", False)
+    return Viewer(**settings)
+
+
+def camera(viewer: ViewerModel) -> Camera:
+    return viewer.scene.camera if hasattr(viewer, "scene") else viewer.camera
+
+
+def grid(viewer: ViewerModel) -> GridCanvas:
+    return viewer.canvas.grid if hasattr(viewer, "canvas") else viewer.grid
+
+
+def text_overlay(viewer: ViewerModel) -> TextOverlay:
+    overlay: Any = viewer.canvas.overlays.text if hasattr(viewer, "canvas") else viewer.text_overlay
+    return overlay  # type: ignore[no-any-return]
+
+
+def canvas_size(viewer: ViewerModel) -> tuple[int, int]:
+    """Return the canvas's (height, width), or the window's where napari does not tell."""
+    if hasattr(viewer, "canvas"):
+        return viewer.canvas.size
+    if hasattr(viewer, "window"):
+        _, _, width, height = viewer.window.geometry()
+        return height, width
+    return 800, 600  # What a viewer without a window assumes.
+
+
+def view_events(viewer: ViewerModel) -> list[EventEmitter]:
+    """List the events after which another part of the world may be on the canvas."""
+    events = [camera(viewer).events.center, camera(viewer).events.zoom]
+    if hasattr(viewer, "canvas"):
+        events.append(viewer.canvas.events.size)
+    if hasattr(viewer.layers.events, "units"):
+        events.append(viewer.layers.events.units)
+    return events
