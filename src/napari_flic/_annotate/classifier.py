@@ -1,0 +1,306 @@
+"""The public classifier."""
+
+import contextlib
+import dataclasses
+import os
+import warnings
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from sklearn.base import BaseEstimator, clone
+from sklearn.exceptions import NotFittedError
+
+from napari_flic._base.arrays import Array
+from napari_flic._base.checks import checked_labels
+from napari_flic._measure.regions import layout_of_image
+from napari_flic._segment.job import Job
+
+from .forest import Forest
+from .frames import DEFAULT_OPTIONS, Examples, FeatureSettings
+from .model_file import load_model, save_model
+from .trained import TrainedModel
+
+
+def _pairs(image: Any, marks: Any) -> list[tuple[Any, Any]]:
+    def is_several(value: Any) -> bool:
+        return isinstance(value, list | tuple) and all(np.ndim(each) > 1 for each in value)
+
+    if not is_several(marks):
+        return [(image, marks)]
+    if not marks or not is_several(image) or len(image) != len(marks):
+        raise ValueError(
+            f"Got a list of {len(marks)} marks, which needs a list of as many images. Pass one "
+            "image with its marks, or two lists of equal length that are not empty."
+        )
+    return list(zip(image, marks, strict=True))
+
+
+def _checked_marks(marks: Any, job: Job) -> Array:
+    array, layout = checked_labels(marks, "marks"), job.layout
+    if array.shape != layout.shape_of(layout.label_axes):
+        raise ValueError(
+            f"marks has shape {array.shape}, but must have the image's shape without its "
+            f"channels: {layout.shape_of(layout.label_axes)}. Pass its own marks, or correct axes."
+        )
+    if array.min() < 0:
+        raise ValueError("marks has negative values. Use 0 where unmarked, and classes from 1.")
+    return array
+
+
+class Classifier(BaseEstimator):  # type: ignore[misc]
+    """Learn from a few marks to classify every pixel, by way of small superpixels.
+
+    Each superpixel is described by its brightness, colour and texture, and by those of its
+    neighbours. Images may be flat or volumes, with any channels and any number of frames.
+
+    Parameters
+    ----------
+    estimator : scikit-learn classifier, optional
+        What learns from the superpixels' features. It is cloned, and never changed. The default
+        is a forest of extra trees.
+    **flic_options
+        Options of `flic`, including `spacing`, `axes` and `channel_axis`. Here `refine` is on by
+        default, and a superpixel holds about 36 pixels, or 125 voxels. `size` should be well
+        under the width of what you classify; `n_segments` is turned into a size on the first
+        training image.
+
+    Attributes
+    ----------
+    classes_ : ndarray
+        The marked values, in rising order.
+    class_names_ : dict
+        The name of each of them.
+    size_ : float
+        The width of a superpixel, in the units of the spacing.
+
+    Examples
+    --------
+    >>> from skimage.data import coins
+    >>> marks = np.zeros(coins().shape, np.uint8)
+    >>> marks[5:20, 5:380] = marks[155:165, 5:380] = 1
+    >>> marks[45:60, 325:345] = marks[255:270, 165:185] = 2
+    >>> classes = Classifier().fit(coins(), marks).predict(coins())
+    >>> int(classes[55, 45]), int(classes[90, 128])
+    (2, 1)
+    """
+
+    def __init__(self, estimator: Any = None, **flic_options: Any) -> None:
+        self.estimator = estimator
+        self._options = flic_options
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """Return the estimator and the options that were given.
+
+        Parameters
+        ----------
+        deep : bool
+            Include the estimator's own parameters, as ``estimator__name``.
+        """
+        return {**super().get_params(deep), **self._options}
+
+    def set_params(self, **params: Any) -> Self:
+        """Change the estimator or options, for the next `fit`.
+
+        Parameters
+        ----------
+        **params
+            Any argument of `Classifier`, or ``estimator__name``.
+        """
+        own = {k: params.pop(k) for k in list(params) if k.split("__")[0] == "estimator"}
+        self._options = {**self._options, **params}
+        super().set_params(**own)
+        return self
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "_model")
+
+    def _trained(self) -> TrainedModel:
+        if not self.__sklearn_is_fitted__():
+            raise NotFittedError("This Classifier is not trained. Call fit or load first.")
+        return self._model
+
+    def _adopt(self, model: TrainedModel) -> Self:
+        self._model: TrainedModel = model
+        self.classes_, self.class_names_ = model.classes.copy(), dict(model.names)
+        self.size_ = model.settings.size
+        return self
+
+    def _job(self, image: Any, given: dict[str, Any], marks: Any = None) -> tuple[Job, bool]:
+        """Check an image with the options, and say whether its spacing is known."""
+        options = DEFAULT_OPTIONS | self._options
+        for name in ("mask", "start", "track", "progress"):
+            if options.get(name) is not None and options[name] is not False:
+                fix = "Pass it to predict." if name == "mask" else "Leave it out."
+                raise TypeError(f"{name} is not an option of Classifier. {fix}")
+        if given.get("axes") is not None:
+            options.pop("channel_axis", None)
+        options |= {name: value for name, value in given.items() if value is not None}
+        if options.get("axes") is None and options.get("channel_axis", "auto") == "auto":
+            shape = tuple(np.shape(image))
+            if marks is not None and len(shape) - np.ndim(marks) in (0, 1) and np.ndim(marks) < 4:
+                # The marks settle a guess: the axis that they lack is channels.
+                with contextlib.suppress(ValueError):
+                    options["axes"] = layout_of_image(shape, np.shape(marks), None, "auto").axes
+            elif marks is None and len(shape) == len(self._trained().settings.axes):
+                options["axes"] = self._trained().settings.axes
+        return Job.of(image, **options), options.get("spacing") is not None
+
+    def _learn(
+        self,
+        earlier: TrainedModel | None,
+        pairs: list[tuple[Any, Any]],
+        names: Mapping[int, str] | None,
+        given: dict[str, Any],
+    ) -> Self:
+        if not isinstance(names, Mapping | None):
+            raise TypeError("class_names must be a dict, such as {1: 'background', 2: 'nucleus'}.")
+        if self.estimator is not None and not hasattr(self.estimator, "fit"):
+            raise TypeError(
+                f"estimator must be a scikit-learn classifier, but got {self.estimator!r}. Give "
+                "options by name, as in Classifier(size=8)."
+            )
+        settings, found = (earlier.settings, [earlier.examples]) if earlier else (None, [])
+        for image, marks in pairs:
+            job, has_spacing = self._job(image, given, marks)
+            marks = _checked_marks(marks, job)
+            settings = settings or FeatureSettings.of(job)
+            job = settings.fitted(job, has_spacing)
+            layout = job.layout
+            for frame in job.frames:
+                own = marks[layout.frame_index(frame, layout.label_axes)]
+                if own.any():
+                    features = settings.describe(job, frame)
+                    found.append(features.examples(layout.to_volume(own, channels=False)))
+        if settings is None or not found:
+            raise ValueError("marks is 0 everywhere. Mark some pixels of each class with 1, 2...")
+        names = {**(earlier.names if earlier else {}), **(names or {})}
+        model = TrainedModel.learn(settings, Examples.joined(found), names, self.estimator)
+        return self._adopt(model)
+
+    def fit(
+        self,
+        image: ArrayLike | Sequence[ArrayLike],
+        marks: ArrayLike | Sequence[ArrayLike],
+        *,
+        class_names: Mapping[int, str] | None = None,
+    ) -> Self:
+        """Learn from marked images, forgetting what was learned before.
+
+        Parameters
+        ----------
+        image : array_like, or a list of them
+            Images with the same channels. They may differ in size.
+        marks : array_like of int, or a list of them
+            Each image's shape without its channels: 0 where unmarked, and elsewhere a class
+            from 1. At least two classes are needed, so mark the background too.
+        class_names : dict, optional
+            A name for each class, such as ``{1: "background", 2: "nucleus"}``.
+        """
+        return self._learn(None, _pairs(image, marks), class_names, {})
+
+    def partial_fit(
+        self,
+        image: ArrayLike | Sequence[ArrayLike],
+        marks: ArrayLike | Sequence[ArrayLike],
+        *,
+        class_names: Mapping[int, str] | None = None,
+        spacing: Sequence[float] | None = None,
+        axes: str | None = None,
+    ) -> Self:
+        """Learn from more marks as well as the earlier ones, which a loaded model still has.
+
+        Parameters
+        ----------
+        image, marks, class_names
+            As for `fit`. New classes may appear.
+        spacing, axes
+            As for `predict`.
+        """
+        earlier = self._model if self.__sklearn_is_fitted__() else None
+        given = {"spacing": spacing, "axes": axes}
+        return self._learn(earlier, _pairs(image, marks), class_names, given)
+
+    def _predict(self, image: Any, probabilities: bool, **given: Any) -> Array:
+        model = self._trained()
+        job = model.settings.fitted(*self._job(image, given))
+        if caution := model.caution(job):
+            warnings.warn(caution, stacklevel=3)
+        return model.predict(job, probabilities)
+
+    def predict(
+        self,
+        image: ArrayLike,
+        *,
+        spacing: Sequence[float] | None = None,
+        axes: str | None = None,
+        mask: ArrayLike | None = None,
+    ) -> NDArray[np.unsignedinteger]:
+        """Return the class of each pixel, and 0 where it is masked, transparent or NaN.
+
+        Parameters
+        ----------
+        image : array_like
+            An image with the channels of the training images. A classifier that was trained on
+            flat images takes a volume slice by slice.
+        spacing : sequence of float, optional
+            Its pixel size, if that differs from the training image's. Use the same unit.
+        axes : str, optional
+            Its axes as for `flic`, if they differ from the training image's.
+        mask : array_like, optional
+            Nonzero where to classify.
+        """
+        return self._predict(image, False, spacing=spacing, axes=axes, mask=mask)
+
+    def predict_proba(
+        self,
+        image: ArrayLike,
+        *,
+        spacing: Sequence[float] | None = None,
+        axes: str | None = None,
+        mask: ArrayLike | None = None,
+    ) -> NDArray[np.float32]:
+        """Return each pixel's probabilities, along a last axis in the order of `classes_`.
+
+        Parameters
+        ----------
+        image, spacing, axes, mask
+            As for `predict`. Pixels that are left out get 0 for every class.
+        """
+        return self._predict(image, True, spacing=spacing, axes=axes, mask=mask)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the options, class names, training rows and trees to one file of plain data.
+
+        Of another `estimator` than the default, the settings are saved, and `load` trains it
+        again. Give it a `random_state` to get the same predictions.
+
+        Parameters
+        ----------
+        path : path-like
+            The file, whose name usually ends in ``.flicmodel``. It is replaced if it exists.
+        """
+        model = self._trained()
+        names = {
+            value: str(self.class_names_.get(value, old)) for value, old in model.names.items()
+        }
+        save_model(dataclasses.replace(model, names=names), Path(path))
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str], estimator: Any = None) -> Self:
+        """Read a model that `save` or the annotation dock wrote.
+
+        Parameters
+        ----------
+        path : path-like
+            The file.
+        estimator : scikit-learn classifier, optional
+            Train this on the saved rows, instead of using the saved estimator. It is needed if
+            that one was not scikit-learn's own.
+        """
+        model = load_model(Path(path), estimator)
+        if estimator is None and not isinstance(model.predictor, Forest):
+            estimator = clone(model.predictor)
+        return cls(estimator, size=model.settings.size, **model.settings.options)._adopt(model)

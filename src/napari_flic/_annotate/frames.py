@@ -1,0 +1,197 @@
+"""How a classifier sees an image: frame by frame, as superpixels with a row of features each."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from napari_flic._base.arrays import Array
+from napari_flic._base.axes import SPATIAL, AxisLayout
+from napari_flic._base.memory import TooLargeError, memory_limit
+from napari_flic._base.progress import Progress
+from napari_flic._segment.flic import flic
+from napari_flic._segment.job import Job
+
+from .features import feature_count, superpixel_features
+from .graph import Neighbours
+
+DEFAULT_OPTIONS: dict[str, Any] = {}
+_WIDTH_IN_PIXELS = 6
+_VOXELS_A_SUPERVOXEL = 125
+_BYTES_A_PIXEL = 60
+# These are settled by other fields, or do not bear on a classifier's superpixels.
+_UNUSED_OPTIONS = ("n_segments", "size", "convert2lab", "start_label", "workers", "track")
+
+
+class Examples(NamedTuple):
+    """What a classifier learns from: the features of marked superpixels, and their classes."""
+
+    rows: Array
+    classes: Array
+
+    @classmethod
+    def joined(cls, parts: Sequence["Examples"]) -> "Examples":
+        return cls(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
+
+
+@dataclass(frozen=True)
+class FrameFeatures:
+    """Superpixels 1 to K of a (Z, Y, X) frame, of which label i + 1 has row i."""
+
+    labels: Array
+    rows: Array
+    neighbours: Neighbours
+    alike: sparse.csr_array  # Averages values among neighbours that look alike.
+
+    def examples(self, marks: Array) -> Examples:
+        """Return the superpixels under marks of the labels' shape, where 0 is unmarked."""
+        places = np.flatnonzero(marks != 0)
+        labels, values = self.labels.ravel()[places], marks.ravel()[places]
+        found = [Examples(self.rows[:0], np.empty(0, np.int64))]
+        for value in np.unique(values[labels > 0]):
+            covered = np.bincount(labels[values == value], minlength=len(self.rows) + 1)[1:]
+            # The rim of a mark often strays into the next superpixel, which is something else.
+            chosen = np.flatnonzero(2 * covered > self.neighbours.highest(covered))
+            found.append(Examples(self.rows[chosen], np.full(len(chosen), value, np.int64)))
+        return Examples.joined(found)
+
+    def painted(self, values: Array) -> Array:
+        """Give each pixel its superpixel's row of `values`, and 0 where it has none."""
+        table = np.concatenate([np.zeros((1, *values.shape[1:]), values.dtype), values])
+        return np.asarray(table.take(self.labels, axis=0, mode="clip"))
+
+
+def _extended_axes(layout: AxisLayout) -> str:
+    """Return the three axes of a volume, or the two of a flat image, in the order Z, Y, X."""
+    flat = next((a for a in SPATIAL if a not in layout.axes), None)
+    flat = flat or next((a for a in SPATIAL if layout.length(a) == 1), "")
+    return SPATIAL.replace(flat, "") if flat else SPATIAL
+
+
+def _steps(job: Job) -> tuple[float, ...]:
+    by_axis = dict(zip(job.layout.spatial_axes, job.spacing, strict=True))
+    return tuple(by_axis[axis] for axis in _extended_axes(job.layout))
+
+
+def _default_size(spacing: Sequence[float]) -> float:
+    if len(spacing) == 2:
+        return _WIDTH_IN_PIXELS * min(spacing)
+    fine, middle, coarse = sorted(spacing)
+    # A supervoxel is at least one slice thick, however far apart the slices are.
+    area = _VOXELS_A_SUPERVOXEL * fine * middle
+    return float(min((area * coarse) ** (1 / 3), math.sqrt(area)))
+
+
+def _channels(job: Job) -> int:
+    layout = job.layout
+    has_alpha = layout.channels == 4 and (job.settings.lab or layout.length("S") == 4)
+    return layout.channels - has_alpha
+
+
+@dataclass(frozen=True)
+class FeatureSettings:
+    """All that decides a frame's features. `size` is a superpixel's width, in `unit`."""
+
+    size: float
+    spacing: tuple[float, ...]  # Of the first training image: (Y, X), or (Z, Y, X) of a volume.
+    unit: str | None
+    axes: str
+    channels: int
+    rgb: bool
+    dtype: str
+    options: dict[str, Any]
+
+    @classmethod
+    def of(cls, job: Job, unit: str | None = None) -> "FeatureSettings":
+        """Settle them on the first training image."""
+        spacing, options = _steps(job), dataclasses.asdict(job.options)
+        size = job.options.size or _default_size(spacing)
+        if count := job.options.n_segments:
+            size = (job.layout.length(SPATIAL) * math.prod(spacing) / count) ** (1 / len(spacing))
+        kept = {name: value for name, value in options.items() if name not in _UNUSED_OPTIONS}
+        axes, dtype = job.layout.axes, job.image.dtype.name
+        return cls(size, spacing, unit, axes, _channels(job), job.settings.lab, dtype, kept)
+
+    @property
+    def columns(self) -> int:
+        return feature_count(self.channels, self.rgb)
+
+    def fitted(self, job: Job, has_spacing: bool = True) -> Job:
+        """Check that an image suits these settings, and return the job that reads it so.
+
+        Settings for flat images take a volume slice by slice. An image without a spacing is
+        taken to have that of the training image.
+        """
+        layout, extended = job.layout, _extended_axes(job.layout)
+        if _channels(job) != self.channels:
+            trained = "RGB images" if self.rgb else f"images with {self.channels} channel(s)"
+            raise ValueError(
+                f"The classifier was trained on {trained}, but this image has {_channels(job)} "
+                f"channel(s) when its shape {layout.shape} is read as {layout.axes}. Give it the "
+                "same channels in the same order, or correct its axes."
+            )
+        if len(extended) < len(self.spacing):
+            raise ValueError(
+                f"The classifier was trained on volumes, but shape {layout.shape} read as "
+                f"{layout.axes} is flat. Give it a volume, or train another on flat images."
+            )
+        axes = layout.axes
+        if len(extended) > len(self.spacing):
+            axes = axes.replace("Z", next(a for a in "IJKLMNOPQ" if a not in axes))
+            extended = "YX"
+        steps = dict(zip(layout.spatial_axes, job.spacing, strict=True))
+        if not has_spacing:
+            steps |= zip(extended, self.spacing, strict=True)
+        spacing = [steps[axis] for axis in axes if axis in SPATIAL]
+        mask = job.mask
+        if mask is not None and axes != layout.axes and job.mask_axes != layout.label_axes:
+            frames = [layout.label_axes.index(axis) for axis in layout.frame_axes]
+            mask = np.broadcast_to(np.expand_dims(mask, frames), layout.shape_of(layout.label_axes))
+        keywords = {"convert2lab": self.rgb, "workers": job.options.workers}
+        return Job.of(job.image, axes=axes, spacing=spacing, mask=mask, **keywords)
+
+    def bytes_needed(self, job: Job) -> int:
+        """Estimate the peak memory of describing one frame."""
+        share = math.prod(min(1, step / self.size) for step in _steps(job))
+        a_pixel = _BYTES_A_PIXEL + job.layout.channels * (5 + job.image.dtype.itemsize)
+        return int(job.layout.length(SPATIAL) * (a_pixel + share * (600 + 8 * self.columns)))
+
+    def describe(
+        self, job: Job, frame: tuple[int, ...], progress: Progress | None = None
+    ) -> FrameFeatures:
+        """Make the superpixels and features of one frame of a job from `fitted`."""
+        if self.bytes_needed(job) > memory_limit():
+            raise TooLargeError(
+                f"An image of shape {job.layout.shape} is too large to classify in memory. Train "
+                "on a part of it, and apply the saved model with `napari-flic classify`."
+            )
+        image, valid = job.load(frame)
+        shape, spacing = job.layout.shape_of(_extended_axes(job.layout)), _steps(job)
+        labels = flic(
+            image.reshape(*shape, -1),
+            size=self.size,
+            spacing=spacing,
+            mask=None if valid is None else valid.reshape(shape),
+            axes=SPATIAL[-len(shape) :] + "C",
+            convert2lab=self.rgb,
+            workers=job.options.workers,
+            progress=progress,
+            **self.options,
+        )
+        if valid is not None:
+            image = np.where(valid[..., None], image, 0)
+        # Rounding drops the last bits, in which nanometres and metres would differ.
+        widths = [float(f"{step / self.size:.9g}") for step in spacing]
+        neighbours = Neighbours(labels, widths)
+        if labels.any():
+            volume = labels.reshape(-1, *shape[-2:])
+            rows, alike = superpixel_features(
+                image.reshape(*volume.shape, -1), volume, [1, *widths][-3:], self.rgb, neighbours
+            )
+        else:
+            rows, alike = np.empty((0, self.columns), np.float32), sparse.csr_array((0, 0))
+        return FrameFeatures(labels.reshape(image.shape[:3]), rows, neighbours, alike)

@@ -1,0 +1,93 @@
+"""A trained classifier, as the library, the command line and the dock all hold it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+
+from napari_flic._base.arrays import Array
+from napari_flic._engine.workers import available_cores
+from napari_flic._segment.job import Job
+
+from .forest import Forest, grow_forest
+from .frames import Examples, FeatureSettings, FrameFeatures
+from .graph import spread
+
+_SMOOTHING_STEPS = 4
+
+
+@dataclass(frozen=True)
+class TrainedModel:
+    """`predictor` is a `Forest` or a fitted estimator. `names` has every class, in rising order."""
+
+    settings: FeatureSettings
+    examples: Examples
+    names: dict[int, str]
+    predictor: Any
+
+    @classmethod
+    def learn(
+        cls,
+        settings: FeatureSettings,
+        examples: Examples,
+        names: Mapping[int, str],
+        estimator: Any = None,
+    ) -> "TrainedModel":
+        classes = np.unique(examples.classes).tolist()
+        if len(classes) < 2:
+            found = f"only class {classes[0]} is" if classes else "nothing is"
+            raise ValueError(
+                f"A classifier needs marks of at least two classes, but {found} marked on usable "
+                "pixels. Mark the background as a class too."
+            )
+        if estimator is None:
+            predictor = grow_forest(*examples)
+        else:
+            predictor = clone(estimator, safe=False)
+            predictor.fit(*examples)
+        every = {value: str(names.get(value, f"Class {value}")) for value in classes}
+        return cls(settings, examples, every, predictor)
+
+    @cached_property
+    def classes(self) -> Array:
+        return np.array(list(self.names), np.min_scalar_type(max(self.names)))
+
+    def probabilities(self, features: FrameFeatures, workers: int | None = None) -> Array:
+        """Return a row for each superpixel and a column for each class."""
+        rows = features.rows
+        if not len(rows):
+            return np.empty((0, len(self.names)), np.float32)
+        if isinstance(self.predictor, Forest):
+            votes = self.predictor.predict_proba(rows, workers or available_cores())
+        elif hasattr(self.predictor, "predict_proba"):
+            votes = self.predictor.predict_proba(rows)
+        else:
+            votes = np.asarray(self.predictor.predict(rows))[:, None] == self.classes
+        return spread(features.alike, votes, _SMOOTHING_STEPS).astype(np.float32)
+
+    def predict(self, job: Job, probabilities: bool = False) -> Array:
+        """Classify the pixels of a job from `FeatureSettings.fitted`."""
+        layout, frames = job.layout, job.frames
+        planes = len(self.names) if probabilities else 1
+        dtype = np.float32 if probabilities else self.classes.dtype
+        out = np.empty((len(frames), *job.volume_shape, planes), dtype)
+        for index, frame in enumerate(frames):
+            features = self.settings.describe(job, frame)
+            values = self.probabilities(features, job.options.workers)
+            if not probabilities:
+                values = self.classes[values.argmax(axis=1), None]
+            out[index] = features.painted(values)
+        arranged = [layout.from_volumes(out[..., plane]) for plane in range(planes)]
+        return np.stack(arranged, axis=-1) if probabilities else np.ascontiguousarray(arranged[0])
+
+    def caution(self, job: Job) -> str | None:
+        """Say why an image's values may not mean what those of the training image did."""
+        if job.image.dtype.name == self.settings.dtype:
+            return None
+        return (
+            f"The classifier was trained on {self.settings.dtype} values, but this image is "
+            f"{job.image.dtype.name}. If their ranges differ, scale it to match, or mark it too."
+        )
