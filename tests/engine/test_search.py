@@ -116,16 +116,17 @@ def test_pieces_match_connected_components(shape):
     with WorkerPool(2) as pool:
         pieces = Pieces(lattice, labels, pool)
         pieces.paint(np.arange(pieces.count + 1, dtype=np.int32), painted)
-        graph, rough = (pieces.graph(features, labels, lengths) for lengths in (True, False))
+        found = pieces.sizes_and_means(features)[1]
+        edges, rough = pieces.edges(labels, (1, 1, 1)), pieces.edges(labels)
     np.testing.assert_array_equal(painted, expected)
     means = ndimage.mean(lattice.view(features)[..., 4], expected, range(1, pieces.count + 1))
-    np.testing.assert_allclose(graph.means[1:, 4], means, atol=1e-2)
+    np.testing.assert_allclose(found[1:, 4], means, atol=1e-2)
     borders = adjacency(expected).tolil()
-    for low, high, length in graph.edges:
+    for low, high, length in edges[:, :3]:
         borders[low, high] -= length
         borders[high, low] -= length
     assert borders.tocsr().count_nonzero() == 0
-    assert set(map(tuple, rough.edges[:, :2])) == set(map(tuple, graph.edges[:, :2]))
+    assert set(map(tuple, rough[:, :2])) == set(map(tuple, edges[:, :2]))
 
 
 @pytest.mark.parametrize(("shape", "count"), [((1100, 1200), 3000), ((100, 110, 120), 900)])

@@ -38,11 +38,12 @@ def compute_features(
     """Scale a (Z, Y, X, C) image. `chroma` weights CIELAB's a and b."""
     channels, lab = image.shape[3], intensity.lab
     features = lattice.zeros(np.int16, channels)
-    is_plain_rgb = lab and image.dtype == np.uint8 and intensity.span[0] == 255
+    is_plain_rgb = (
+        lab and image.dtype == np.uint8 and intensity.span[0] == 255 and not intensity.clipped
+    )
     if not is_plain_rgb:
-        top, limits = (
-            (FINE_WHITE, (0.0, float(FINE_WHITE))) if lab else (100 * UNIT, (-_LIMIT, _LIMIT))
-        )
+        top = FINE_WHITE if lab else 100 * UNIT
+        limits = (0.0, float(top)) if lab or intensity.clipped else (-_LIMIT, _LIMIT)
         gains = top / np.where(intensity.span > 0, intensity.span, np.inf)
         # A value for each entry of a row lets the loop vectorise for any number of channels.
         low, gain = np.tile(intensity.low, lattice.width), np.tile(gains, lattice.width)

@@ -1,6 +1,5 @@
 """What an image's values mean: their range and their noise, measured on a sample."""
 
-import functools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -9,19 +8,16 @@ import numpy as np
 
 from napari_flic._base.arrays import Array
 
-_GOLDEN = (5**0.5 - 1) / 2
-_MOST_VALUES = 1 << 20  # Bounds the sample of an image with hundreds of channels.
-_NOISE_POINTS = 1024
+from .colour import UNIT
+from .sample import Sample, extremes
+from .sample import draw_sample as draw_sample
+
 _MEDIAN_ROUGHNESS = 1.652  # The median absolute second difference of white noise of deviation 1.
+# How far padding lies from the real values at least, in multiples of their range. A black or white
+# background is often real, and a negative one is not.
+_PADDING_GAP, _NEGATIVE_PADDING_GAP = 4.0, 0.4
+_NOISE_WIDTHS = 10  # A range of fewer standard deviations may be nothing but noise.
 _TEXTURE = 3.5  # What the texture of a busy photograph adds to the estimate, in colour units.
-
-
-class Sample(NamedTuple):
-    """Pixels drawn evenly from an image. Samples of its parts can be pooled."""
-
-    values: Array  # (channels, n), in the image's type, each row sorted
-    roughness: Array  # (channels, m): second differences
-    rare: list[Array]  # for each channel that looks constant, values from where it is not
 
 
 class Intensity(NamedTuple):
@@ -31,99 +27,20 @@ class Intensity(NamedTuple):
     span: Array  # (channels,); 0 for a constant channel
     lab: bool
     noise: float  # standard deviation, in colour units
+    clipped: bool = False  # Whether values outside the range count as its ends.
 
     @property
     def live_channels(self) -> int:
         """How many channels' worth of contrast a distance adds up. CIELAB is one colour."""
         return 1 if self.lab else max(1, int(np.count_nonzero(self.span)))
 
+    @property
+    def unit(self) -> float:
+        """One colour unit of distance, in the features' steps.
 
-def _even_fractions(count: int) -> Array:
-    """Spread points over [0, 1) with no period that an image's rows could share."""
-    return np.asarray((np.arange(count) + np.arange(count) ** 2 * _GOLDEN % 1) / count)
-
-
-def _spread(population: int, count: int) -> Array:
-    if population <= count:
-        return np.arange(population)
-    return (_even_fractions(count) * population).astype(np.intp)
-
-
-def _gather(image: Array, pixels: Array) -> Array:
-    """Return the values at flat `pixels`, channels first."""
-    if image.flags.c_contiguous:
-        return np.ascontiguousarray(image.reshape(-1, image.shape[3]).take(pixels, axis=0).T)
-    return np.ascontiguousarray(image[np.unravel_index(pixels, image.shape[:3])].T)
-
-
-def _triples(shape: Sequence[int], spacing: Sequence[float], pixels: Array) -> Array:
-    """Extend some of the flat `pixels` to three in a line along the finest axis."""
-    axis = min((2, 1, 0), key=lambda axis: (shape[axis] < 3, spacing[axis]))
-    stride, firsts = math.prod(shape[axis + 1 :]), pixels[:: 1 + len(pixels) // _NOISE_POINTS]
-    return firsts[firsts // stride % shape[axis] < shape[axis] - 2, None] + stride * np.arange(3)
-
-
-@functools.lru_cache(8)
-def _even_places(
-    shape: tuple[int, ...], spacing: tuple[float, ...], count: int
-) -> tuple[Array, Array]:
-    pixels = _spread(math.prod(shape), count)
-    return pixels, _triples(shape, spacing, pixels)
-
-
-def _valid_places(valid: Array, spacing: tuple[float, ...], count: int) -> tuple[Array, Array]:
-    pixels, triples = _even_places(valid.shape, spacing, count)
-    pixels = pixels[valid.take(pixels)]
-    if len(pixels) < count / 4:
-        everywhere = np.flatnonzero(valid)
-        pixels = everywhere[_spread(len(everywhere), count)]
-        triples = _triples(valid.shape, spacing, pixels)
-    return pixels, triples[valid.take(triples).all(axis=1)]
-
-
-def _sorted(values: Array) -> Array:
-    return np.sort(values, axis=1, kind="stable" if values.itemsize == 1 else None)
-
-
-def _extremes(ordered: Array) -> tuple[list[float], list[float]]:
-    """Return the 0.1 and 99.9 percentiles, leaving out a few values even of a small image."""
-    count = ordered.shape[1]
-    skipped = max(count // 1000, min(8, count // 100))
-    return ordered[:, skipped].tolist(), ordered[:, -1 - skipped].tolist()
-
-
-def draw_sample(
-    image: Array, valid: Array | None, spacing: tuple[float, ...], count: int
-) -> Sample:
-    """Sample about `count` valid pixels of a (Z, Y, X, C) image."""
-    channels = image.shape[3]
-    count = min(count, max(256, _MOST_VALUES // channels))
-    pixels, triples = (
-        _even_places(image.shape[:3], spacing, count)
-        if valid is None
-        else _valid_places(valid, spacing, count)
-    )
-    values = _sorted(_gather(image, pixels))
-    rare = [np.empty(0)] * channels
-    for channel, (low, high) in enumerate(
-        zip(*_extremes(values), strict=True) if len(pixels) else ()
-    ):
-        if low == high:
-            differs = image[..., channel] != low
-            found = image[..., channel][differs if valid is None else differs & valid]
-            rare[channel] = found[_spread(len(found), _NOISE_POINTS)].astype(np.float64)
-    lines = _gather(image, triples).astype(np.float64)
-    steps = lines[:, 1:] - lines[:, :-1]
-    return Sample(values, steps[:, 1] - steps[:, 0], rare)
-
-
-def combine(samples: Sequence[Sample]) -> Sample:
-    values, roughness, rare = zip(*samples, strict=True)
-    return Sample(
-        _sorted(np.hstack(values)),
-        np.hstack(roughness),
-        [np.hstack(r) for r in zip(*rare, strict=True)],
-    )
+        Distance is a root mean square over channels, so that compactness suits any number of them.
+        """
+        return UNIT * math.sqrt(self.live_channels)
 
 
 def _colour_range(low: float, high: float, ordered: Array) -> tuple[float, float]:
@@ -163,22 +80,65 @@ def _noise(roughness: Array, span: list[float], lab: bool) -> float:
     return max(within - _TEXTURE, between / math.sqrt(2))
 
 
-def measure(sample: Sample, lab: bool) -> Intensity:
-    """Decide how to scale the channels, and estimate the noise after that scaling."""
-    channels, count = sample.values.shape
-    if not count:
-        return Intensity(np.zeros(channels), np.ones(channels), lab, 0.0)
-    low, high = _extremes(sample.values)
-    for channel in range(channels):
+def _without_padding(sample: Sample, channel: int) -> tuple[Array, Array] | None:
+    """Return a channel's values and roughness without its padding, or None if it has none.
+
+    Padding is one extreme value that reaches a corner and lies far from all others, such as the
+    -3024 around a CT slice. If the others are mere noise, that value is the real contrast.
+    """
+    ordered, roughness = sample.values[channel], sample.roughness[channel : channel + 1]
+    corners, (lowest, highest) = sample.corners[channel].tolist(), ordered[[0, -1]].tolist()
+    for value in (lowest, highest):
+        if value not in corners or not len(rest := ordered[ordered != value]):
+            continue
+        (low,), (high,) = extremes(rest[None])
+        gap = min(abs(value - float(rest[0])), abs(value - float(rest[-1])))
+        if gap <= (high - low) * (_NEGATIVE_PADDING_GAP if value < 0 else _PADDING_GAP):
+            continue
+        # The padding's own second differences are all zero.
+        kept = math.ceil(roughness.shape[1] * len(rest) / len(ordered))
+        rough = np.sort(np.abs(roughness))[:, roughness.shape[1] - kept :]
+        if high - low > _NOISE_WIDTHS * (_deviations(rough)[0] if kept else 0):
+            return rest, rough[0]
+    return None
+
+
+def _ranges(sample: Sample, lab: bool) -> tuple[list[float], list[float], Array]:
+    """Return each channel's low and high value, and the roughness of what is not padding."""
+    (low, high), roughness = extremes(sample.values), sample.roughness
+    for channel in range(len(low)):
         if low[channel] == high[channel]:
             # Over 99.9% is background, so the scale has to come from the little that is not.
             found = np.concatenate([sample.values[channel], sample.rare[channel]])
             if len(found := found[found != low[channel]]):
                 faint, bright = np.percentile(found, (10, 90), method="nearest").tolist()
                 low[channel], high[channel] = min(low[channel], faint), max(high[channel], bright)
-    if lab:
+        elif not lab and (real := _without_padding(sample, channel)):
+            (first,), (last,) = extremes(real[0][None])
+            # Padding too rare to reach the percentiles has done no harm.
+            if last - first < (high[channel] - low[channel]) / (1 + _NEGATIVE_PADDING_GAP):
+                low[channel], high[channel], roughness = first, last, roughness.copy()
+                roughness[channel] = np.median(real[1]) if len(real[1]) else 0
+    return low, high, roughness
+
+
+def measure(
+    sample: Sample, lab: bool, given: Sequence[tuple[float, float]] | None = None
+) -> Intensity:
+    """Decide how to scale the channels, unless their ranges are `given`, and estimate the noise."""
+    channels, count = sample.values.shape
+    if not count:
+        return Intensity(np.zeros(channels), np.ones(channels), lab, 0.0)
+    low, high, roughness = _ranges(sample, lab)
+    if given is not None:
+        for channel in range(channels):
+            if lab or high[channel] > low[channel]:  # A constant channel stays without a span.
+                low[channel], high[channel] = given[channel]
+    elif lab:
         black, white = _colour_range(min(low), max(high), sample.values)
         low, high = [black] * channels, [white] * channels
     span = [top - bottom for bottom, top in zip(low, high, strict=True)]
-    noise = _noise(sample.roughness, span, lab)
-    return Intensity(np.array(low, np.float64), np.array(span, np.float64), lab, noise)
+    noise = max(_noise(roughness, span, lab), _noise(sample.roughness_in_depth, span, lab))
+    return Intensity(
+        np.array(low, np.float64), np.array(span, np.float64), lab, noise, given is not None
+    )

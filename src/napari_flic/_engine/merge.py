@@ -11,32 +11,13 @@ import numpy as np
 
 from napari_flic._base.arrays import Array
 
+from .cost import ANCHORED, EDGE, FORBIDDEN, SURFACE, TRAITS, VARIANCE, Cost, Graph, price
 from .jit import inlined, kernel
-from .simd import at, prefetch, put, reinterpret
+from .simd import at, load, prefetch, put, vector
 
 _NEVER = np.iinfo(np.int32).max
 _f32 = np.float32
 _AHEAD = 8
-
-
-class Graph(NamedTuple):
-    """Regions and their borders. Region 0 is the outside and has no edges."""
-
-    sizes: Array  # (regions + 1,) int32
-    means: Array  # (regions + 1, channels) float32
-    edges: Array  # (edges, 3) int32: lower region, higher region, border length
-
-
-class Cost(NamedTuple):
-    """What a merge costs, with h = n₁n₂ / (n₁ + n₂) for regions of n₁ and n₂ pixels.
-
-    The even cost, (|Δmean|² + floor) · h³, keeps sizes alike. The adaptive one,
-    (|Δmean|² + floor) · h^1.625 / border^0.75, lets flat regions grow and spares small,
-    distinct ones.
-    """
-
-    floor: float
-    adaptive: bool
 
 
 class Tree(NamedTuple):
@@ -79,38 +60,21 @@ def find_root(parents: Array, node: int) -> int:
 
 
 @inlined
-def _price(graph: Graph, cost: Cost, a: int, b: int, border: int) -> int:
-    """Return the cost as the bits of a float32, which sort as the costs do."""
-    channels = graph.means.shape[1]
-    contrast = _f32(cost.floor)
-    for channel in range(channels):
-        gap = at(graph.means, a * channels + channel) - at(graph.means, b * channels + channel)
-        contrast += gap * gap
-    size_a, size_b = _f32(at(graph.sizes, a)), _f32(at(graph.sizes, b))
-    h = size_a * size_b / (size_a + size_b)
-    weight = h * h * h
-    if cost.adaptive:  # Square roots are several times faster than a power.
-        length = _f32(border)
-        weight = h * np.sqrt(np.sqrt(h * h * np.sqrt(h) / (length * length * length)))
-    return int(reinterpret(contrast * weight, np.int32))
-
-
-@inlined
 def _propose(graph: Graph, cost: Cost, cheapest: Array) -> int:
     """Put each region's cheapest edge, as cost << 32 | edge, at the front of `cheapest`, once."""
-    nothing = np.iinfo(np.int64).max
+    nothing = FORBIDDEN << 32
     for region in range(len(graph.sizes)):
         put(cheapest, region, nothing)
     for edge in range(len(graph.edges)):
-        a, b = at(graph.edges, 3 * edge), at(graph.edges, 3 * edge + 1)
-        key = _price(graph, cost, a, b, at(graph.edges, 3 * edge + 2)) << 32 | edge
+        a, b = at(graph.edges, EDGE * edge), at(graph.edges, EDGE * edge + 1)
+        key = price(graph, cost, a, b, edge) << 32 | edge
         put(cheapest, a, min(at(cheapest, a), key))
         put(cheapest, b, min(at(cheapest, b), key))
     count = 0
     for region in range(len(graph.sizes)):
         key = at(cheapest, region)
         if key != nothing:
-            higher = at(graph.edges, 3 * (key & 0xFFFFFFFF) + 1)
+            higher = at(graph.edges, EDGE * (key & 0xFFFFFFFF) + 1)
             put(cheapest, count, key)
             count += (higher == region) | (at(cheapest, higher) != key)
     return count
@@ -139,8 +103,8 @@ def _sort_roughly(keys: Array, ends: Array, ordered: Array) -> None:
 @inlined
 def _look_ahead(graph: Graph, keys: Array, turn: int, parents: Array, names: Array) -> None:
     """Fetch what later turns will need: in order of cost, they jump all over the image."""
-    prefetch(graph.edges, 3 * (at(keys, min(turn + 2 * _AHEAD, len(keys) - 1)) & 0xFFFFFFFF))
-    edge = 3 * (at(keys, min(turn + _AHEAD, len(keys) - 1)) & 0xFFFFFFFF)
+    prefetch(graph.edges, EDGE * (at(keys, min(turn + 2 * _AHEAD, len(keys) - 1)) & 0xFFFFFFFF))
+    edge = EDGE * (at(keys, min(turn + _AHEAD, len(keys) - 1)) & 0xFFFFFFFF)
     for end in range(2):
         region = at(graph.edges, edge + end)
         prefetch(parents, region)
@@ -150,30 +114,54 @@ def _look_ahead(graph: Graph, keys: Array, turn: int, parents: Array, names: Arr
 
 
 @inlined
+def _absorb(graph: Graph, kept: int, gone: int, border: int) -> None:
+    """Give region `kept` the measurements of its union with `gone`."""
+    channels, size = graph.means.shape[1], at(graph.sizes, kept) + at(graph.sizes, gone)
+    share, distance = _f32(at(graph.sizes, gone)) / _f32(size), _f32(0)
+    for channel in range(channels):
+        mean = at(graph.means, kept * channels + channel)
+        gap = at(graph.means, gone * channels + channel) - mean
+        put(graph.means, kept * channels + channel, mean + gap * share)
+        distance += gap * gap
+    put(graph.sizes, kept, size)
+    if len(graph.traits):
+        traits = graph.traits
+        traits[kept, VARIANCE] *= 1 - share
+        traits[kept, VARIANCE] += share * (traits[gone, VARIANCE] + (1 - share) * distance)
+        traits[kept, SURFACE] += traits[gone, SURFACE] - 2 * border
+        traits[kept, ANCHORED] += traits[gone, ANCHORED]
+
+
+@inlined
+def _measure_surfaces(graph: Graph) -> None:
+    """Add up each region's borders, which a merge can only estimate."""
+    for region in range(len(graph.traits)):
+        put(graph.traits, TRAITS * region + SURFACE, 0)
+    for edge in range(len(graph.edges)):
+        for end in range(2):
+            surface = TRAITS * at(graph.edges, EDGE * edge + end) + SURFACE
+            put(graph.traits, surface, at(graph.traits, surface) + at(graph.edges, EDGE * edge + 2))
+
+
+@inlined
 def _carry_out(
     graph: Graph, cost: Cost, keys: Array, parents: Array, names: Array, tree: Tree, merges: int
 ) -> int:
     """Merge along each proposed edge that is still no dearer than the dearest of them."""
-    limit, channels = 0, graph.means.shape[1]
+    limit = 0
     for key in keys:
         limit = max(limit, key >> 32)
     for region in range(len(graph.sizes)):
         put(parents, region, region)
     for turn in range(len(keys)):
         _look_ahead(graph, keys, turn, parents, names)
-        edge = 3 * (at(keys, turn) & 0xFFFFFFFF)
-        a = find_root(parents, at(graph.edges, edge))
-        b = find_root(parents, at(graph.edges, edge + 1))
-        if a == b or _price(graph, cost, a, b, at(graph.edges, edge + 2)) > limit:
+        edge = at(keys, turn) & 0xFFFFFFFF
+        a = find_root(parents, at(graph.edges, EDGE * edge))
+        b = find_root(parents, at(graph.edges, EDGE * edge + 1))
+        if a == b or price(graph, cost, a, b, edge) > limit:
             continue
         kept, gone = min(a, b), max(a, b)
-        size = at(graph.sizes, kept) + at(graph.sizes, gone)
-        share = _f32(at(graph.sizes, gone)) / _f32(size)
-        for channel in range(channels):
-            mean = at(graph.means, kept * channels + channel)
-            gap = at(graph.means, gone * channels + channel) - mean
-            put(graph.means, kept * channels + channel, mean + gap * share)
-        put(graph.sizes, kept, size)
+        _absorb(graph, kept, gone, at(graph.edges, EDGE * edge + 2))
         put(parents, gone, kept)
         put(tree.absorbed_by, at(names, gone), at(names, kept))
         put(tree.absorbed_at, at(names, gone), merges)
@@ -197,6 +185,8 @@ def _pack_regions(graph: Graph, parents: Array, names: Array) -> None:
                 count * channels + channel,
                 at(graph.means, region * channels + channel),
             )
+        for trait in range(TRAITS if len(graph.traits) else 0):
+            put(graph.traits, TRAITS * count + trait, at(graph.traits, TRAITS * region + trait))
         count += survives
 
 
@@ -212,31 +202,29 @@ def _pack_edges(edges: Array, numbers: Array, ends: Array, latest: Array, spare:
         put(latest, region, -1)
     kept = 0
     for edge in range(len(edges)):
-        a, b = at(numbers, at(edges, 3 * edge)), at(numbers, at(edges, 3 * edge + 1))
-        put(edges, 3 * kept, min(a, b))
-        put(edges, 3 * kept + 1, max(a, b))
-        put(edges, 3 * kept + 2, at(edges, 3 * edge + 2))
+        a, b = at(numbers, at(edges, EDGE * edge)), at(numbers, at(edges, EDGE * edge + 1))
+        put(edges, EDGE * kept, min(a, b))
+        put(edges, EDGE * kept + 1, max(a, b))
+        put(edges, EDGE * kept + 2, load(edges, EDGE * edge + 2, 2))
         put(ends, min(a, b), at(ends, min(a, b)) + (a != b))
         kept += a != b
     for region in range(1, len(ends)):
         put(ends, region, at(ends, region) + at(ends, region - 1))
     for edge in range(kept):
-        low = at(edges, 3 * edge)
+        low = at(edges, EDGE * edge)
         slot = at(ends, low) - 1
         put(ends, low, slot)
-        for column in range(3):
-            put(spare, 3 * slot + column, at(edges, 3 * edge + column))
+        put(spare, EDGE * slot, load(edges, EDGE * edge, EDGE))
     count = first = previous = 0
     for edge in range(kept):
-        low, high = at(spare, 3 * edge), at(spare, 3 * edge + 1)
+        low, high = at(spare, EDGE * edge), at(spare, EDGE * edge + 1)
         first, previous = (first if low == previous else count), low
         slot = at(latest, high)
         is_new = slot < first
         slot = count if is_new else slot
-        put(edges, 3 * count, low)
-        put(edges, 3 * count + 1, high)
-        put(edges, 3 * count + 2, 0)
-        put(edges, 3 * slot + 2, at(edges, 3 * slot + 2) + at(spare, 3 * edge + 2))
+        put(edges, EDGE * count, vector((low, high, 0, 0), np.int32))
+        border = load(edges, EDGE * slot + 2, 2) + load(spare, EDGE * edge + 2, 2)
+        put(edges, EDGE * slot + 2, border)
         put(latest, high, slot)
         count += is_new
     return count
@@ -268,8 +256,14 @@ def _merge_in_rounds(
         excess = left - 1 - target
         if excess <= 0 or not edges:
             return left, edges
-        now = Graph(graph.sizes[:left], graph.means[:left], graph.edges[:edges])
+        now = Graph(
+            graph.sizes[:left], graph.means[:left], graph.edges[:edges], graph.traits[:left]
+        )
+        if cost.refined:
+            _measure_surfaces(now)
         count = _propose(now, cost, work.proposals)
+        if not count:
+            return left, edges
         _sort_roughly(work.proposals[:count], work.ends, work.ordered)
         # Few merges among many regions hardly affect each other, so the last go together.
         count = min(count, excess, max(int(pace * excess) + 1, target // 16))
@@ -278,7 +272,7 @@ def _merge_in_rounds(
 
 
 def merge(graph: Graph, target: int, cost: Cost, pace: float) -> tuple[Tree, Graph]:
-    """Merge until `target` regions remain, or none touch. This uses up `graph`.
+    """Merge until `target` regions remain, or no more can. This uses up `graph`.
 
     A round tries the share `pace` of the merges still to do: the lower, the nearer to greedy.
     Returns the order of merges and the graph of what remains.
@@ -294,4 +288,6 @@ def merge(graph: Graph, target: int, cost: Cost, pace: float) -> tuple[Tree, Gra
         small[0], small[1], small[2], small[3], large[0], large[1], np.empty_like(graph.edges)
     )
     left, edges = _merge_in_rounds(graph, target, cost, pace, tree, work)
-    return tree, Graph(graph.sizes[:left], graph.means[:left], graph.edges[:edges])
+    return tree, Graph(
+        graph.sizes[:left], graph.means[:left], graph.edges[:edges], graph.traits[:left]
+    )

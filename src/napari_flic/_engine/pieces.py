@@ -6,15 +6,18 @@ a run starts, so counting bits finds any pixel's run. Piece 0 is the padding and
 
 import bisect
 import itertools
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from napari_flic._base.arrays import Array
 
+from .colour import UNIT
+from .cost import EDGE
 from .jit import inlined, kernel
 from .lattice import Lattice
-from .merge import Graph, find_root
+from .merge import find_root
 from .simd import at, convert, count_ones, equal_bits, load, put, trailing_zeros, vector
 from .workers import WorkerPool
 
@@ -180,23 +183,38 @@ def _implied(labels: Array, pixel: int, row: int) -> int:
     return int(straight | turning)
 
 
+@inlined
+def _contrast(features: Array | None, start: int, stop: int, stride: int) -> int:
+    """Add up the colour distances from some pixels to those `stride` before, in colour units."""
+    if features is None:
+        return 0
+    channels, distances = features.shape[1], np.float32(0)
+    for pixel in range(start, stop):
+        squares = 0
+        for value in range(pixel * channels, (pixel + 1) * channels):
+            squares += (at(features, value) - at(features, value - stride * channels)) ** 2
+        distances += np.sqrt(np.float32(squares))
+    return int(distances * np.float32(1 / UNIT) + np.float32(0.5))
+
+
 @kernel
 def _list_contacts(
     labels: Array,
+    features: Array | None,
     runs: Runs,
-    strides: Array,
+    faces: Array,
     span: tuple[int, int],
-    lengths: bool,
     recent: Array,
     edges: Array,
 ) -> int:
-    """Write rows of (lower piece, higher piece, border length). A pair may come up again."""
+    """Write edges, in which a pair may come up again. `faces` has rows of (stride, area)."""
     count = 1  # Row 0 joins piece 0 to itself: what an unused slot of `recent` points to.
     for word_start in range(span[0], span[1], _WORD):
-        for stride in strides:
+        for axis in range(len(faces)):
+            stride, area = at(faces, 2 * axis), at(faces, 2 * axis + 1)
             _, bits = _meetings(labels, word_start, stride, span[1])
-            if stride == 1 and not lengths:
-                bits &= ~_implied(labels, word_start, strides[1])
+            if stride == 1 and not area:
+                bits &= ~_implied(labels, word_start, at(faces, 2))
             while bits:
                 pixel = word_start + trailing_zeros(bits)
                 bits &= bits - 1
@@ -205,14 +223,30 @@ def _list_contacts(
                 a, b = at(runs.pieces, here), at(runs.pieces, there)
                 low, high = min(a, b), max(a, b)
                 slot = (low * 97 + high * 1009) & (_RECENT - 1)
-                edge = at(recent, slot)
-                if (at(edges, 3 * edge) ^ low) | (at(edges, 3 * edge + 1) ^ high):
-                    edge = count
+                edge = EDGE * at(recent, slot)
+                if (at(edges, edge) ^ low) | (at(edges, edge + 1) ^ high):
+                    edge = EDGE * count
+                    put(recent, slot, count)
+                    put(edges, edge, vector((low, high, 0, 0), np.int32))
                     count += 1
-                    put(recent, slot, edge)
-                    put(edges, 3 * edge, vector((low, high, 0, 0), np.int32))
-                put(edges, 3 * edge + 2, at(edges, 3 * edge + 2) + end - pixel)
+                contrast = _contrast(features, pixel, end, stride)
+                put(edges, edge + 2, at(edges, edge + 2) + area * (end - pixel))
+                put(edges, edge + 3, at(edges, edge + 3) + area * contrast)
     return count
+
+
+@kernel
+def _note_labels(runs: Runs, labels: Array, found: Array) -> None:
+    for run in range(len(runs.pieces)):
+        put(found, at(runs.pieces, run), at(labels, at(runs.starts, run)))
+
+
+@kernel
+def _fill_runs(runs: Runs, values: Array, first: int, last: int, labels: Array) -> None:
+    for run in range(first, last):
+        value = at(values, at(runs.pieces, run))
+        for pixel in range(at(runs.starts, run), at(runs.starts, run + 1)):
+            put(labels, pixel, value)
 
 
 @kernel
@@ -276,30 +310,53 @@ class Pieces:
         self._pool.each(lambda span: _list_starts(runs, *span), spans)
         return runs
 
-    def graph(self, features: Array, labels: Array, lengths: bool) -> Graph:
-        """Measure the pieces and find their borders, whose lengths are true only on request."""
-        runs, channels = self._runs, features.shape[1]
+    def sizes_and_means(self, features: Array) -> tuple[Array, Array]:
+        channels, firsts = features.shape[1], self._first_pieces
         sums = np.zeros((self.count + 1, channels + -channels % _FOUR), np.int64)
         sizes = np.zeros(self.count + 1, np.int32)
-        strides, firsts = np.array(self._lattice.strides), self._first_pieces
 
-        def survey(slab: int) -> Array:
-            span = self._run_spans[slab]
+        def measure(slab: int) -> None:
+            span = self._run_spans[slab][0], self._reaches[slab]
             running = np.empty((1024, _FOUR), np.int32)
             wanted = firsts[slab], firsts[slab + 1]
-            _measure(features, runs, (span[0], self._reaches[slab]), wanted, running, sums, sizes)
-            start, stop = self._slabs[slab]
-            behind = runs.before_word[max(0, start - self._lattice.strides[-1]) // _WORD]
-            edges = np.empty(((2 * len(strides) - 1) * (span[1] - behind + 1) + 2, 3), np.int32)
-            edges[0] = 0
-            recent = np.zeros(_RECENT, np.int32)
-            count = _list_contacts(labels, runs, strides, (start, stop), lengths, recent, edges)
-            return edges[1:count].copy()
+            _measure(features, self._runs, span, wanted, running, sums, sizes)
 
-        edges = np.concatenate(self._pool.map(survey, range(len(self._slabs))))
+        self._pool.each(measure, range(len(self._slabs)))
         means = np.empty((len(sums), channels), np.float32)
         _divide(sums, sizes, means)
-        return Graph(sizes, means, edges)
+        return sizes, means
+
+    def edges(
+        self, labels: Array, areas: Sequence[int] = (0, 0, 0), features: Array | None = None
+    ) -> Array:
+        """List which pieces touch, as the edges of a `Graph`.
+
+        Borders count each face across Z, Y and X as its entry of `areas`; zeros are quicker.
+        Contrast is measured only if `features` are given.
+        """
+        runs, strides = self._runs, self._lattice.strides
+        faces = np.array(list(zip(strides, reversed(areas), strict=False)))
+
+        def survey(slab: int) -> Array:
+            span = self._slabs[slab]
+            behind = runs.before_word[max(0, span[0] - strides[-1]) // _WORD]
+            most = (2 * len(strides) - 1) * (self._run_spans[slab][1] - behind + 1) + 2
+            edges, recent = np.empty((most, EDGE), np.int32), np.zeros(_RECENT, np.int32)
+            edges[0] = 0
+            count = _list_contacts(labels, features, runs, faces, span, recent, edges)
+            return edges[1:count].copy()
+
+        return np.concatenate(self._pool.map(survey, range(len(self._slabs))))
+
+    def labels_of(self, labels: Array) -> Array:
+        """Return the label that each piece has in the map that it came from."""
+        found = np.zeros(self.count + 1, np.int32)
+        _note_labels(self._runs, labels, found)
+        return found
+
+    def relabel(self, values: Array, labels: Array) -> None:
+        """Fill padded `labels` with the int32 entry of `values` for each pixel's piece."""
+        self._pool.each(lambda span: _fill_runs(self._runs, values, *span, labels), self._run_spans)
 
     def paint(self, values: Array, out: Array) -> None:
         """Fill contiguous int32 `out` with the int32 entry of `values` for each pixel's piece."""

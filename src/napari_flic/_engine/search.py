@@ -33,6 +33,7 @@ from .simd import (
     trailing_zeros,
 )
 
+_NO_INERTIA = np.float32(0)
 _SPAN = 64  # Pixels of a row that are surveyed at once.
 _MARGIN = 32  # Keeps `rivals` aligned, with a spare entry on either side.
 _ALONG_ROW = np.outer(np.arange(_SPAN), (0, 0, 1, 0, 0, -1, 0, 0)).astype(np.int32)
@@ -44,6 +45,7 @@ class SearchVariant(NamedTuple):
     neighbours: tuple[int, ...]  # flat offsets
     back_and_forth: bool
     joint: bool
+    inertia: np.float32 = _NO_INERTIA  # How much nearer, squared, a seed must be to win a pixel.
 
 
 PASS = np.dtype([("first", "i4", 3), ("minus_last", "i4", 3), ("label", "i4"), ("moves", "i4")])
@@ -77,7 +79,7 @@ def _terms(state: SearchState, pixel: Pixel, label: int) -> Any:
 @inlined
 def _nearest(state: SearchState, variant: SearchVariant, pixel: Pixel, own: int) -> int:
     """Return the label with the nearest seed. Ties keep `own`, then the earlier neighbour."""
-    best, least, own_terms = own, np.float32(0), _terms(state, pixel, own)
+    best, least, own_terms = own, -variant.inertia, _terms(state, pixel, own)
     for offset in variant.neighbours:
         other = at(state.labels, pixel[0] + offset)
         change = total(_terms(state, pixel, other) - own_terms)
@@ -137,7 +139,7 @@ def _scan_span(
         pixel = pixel_at(state.features, start + step, place)
         if one_rival >> bit & 1:
             best = at(rivals, _MARGIN + step) ^ label
-            if total(_terms(state, pixel, best) - _terms(state, pixel, label)) >= 0:
+            if total(_terms(state, pixel, best) - _terms(state, pixel, label)) >= -variant.inertia:
                 continue
         else:
             best = _nearest(state, variant, pixel, label)

@@ -139,20 +139,15 @@ def aligned_zeros(rows: int, lanes: int, dtype: type[np.generic]) -> Array:
     return np.ndarray((rows, lanes), dtype, memory, _bytes_to_next_line(memory))
 
 
-def initial_state(
-    lattice: Lattice,
-    features: Array,
-    valid: Array | None,
-    cells: Array,
-    spatial_weights: Array,
-    pool: WorkerPool,
+def empty_state(
+    lattice: Lattice, features: Array, count: int, spatial_weights: Array
 ) -> SearchState:
-    """Make each grid cell a superpixel, with its seed at its centroid."""
-    rows, used = len(cells) + 1, AXES + features.shape[1]
+    """Make room for `count` superpixels."""
+    rows, used = count + 1, AXES + features.shape[1]
     lanes = -(-used // LANES) * LANES
     weights = np.zeros(lanes, np.float32)
     weights[:AXES], weights[AXES:used] = spatial_weights, 1
-    state = SearchState(
+    return SearchState(
         lattice=lattice,
         features=features,
         labels=lattice.zeros(np.uint16 if rows <= 2**16 else np.uint32),
@@ -163,6 +158,18 @@ def initial_state(
         boxes=aligned_zeros(rows, LANES, np.int32),
         wide=None if lanes == LANES else lanes,
     )
+
+
+def initial_state(
+    lattice: Lattice,
+    features: Array,
+    valid: Array | None,
+    cells: Array,
+    spatial_weights: Array,
+    pool: WorkerPool,
+) -> SearchState:
+    """Make each grid cell a superpixel, with its seed at its centroid."""
+    state = empty_state(lattice, features, len(cells), spatial_weights)
     state.boxes[1:, :3], state.boxes[1:, 3:6] = cells[:, :3], 1 - cells[:, 3:]
     inside = None if valid is None else valid.view(np.uint8)
     spans = [

@@ -7,8 +7,13 @@ from dataclasses import dataclass
 from .grid import cells_of_width
 
 DEFAULT_COUNT = 200
+DEFAULT_COMPACTNESS = 5.0
 _HARMLESS_NOISE = 3.0
-_SIGMA_PER_ROOT_NOISE = {2: 0.5, 3: 0.75}  # Noise shatters a volume more easily than a plane.
+_SIGMA_PER_ROOT_NOISE = 0.5
+_SECTION_SIGMA_PER_ROOT_NOISE = 0.75  # For a plane that includes the axis Z.
+_HARMLESS_VOLUME_NOISE = 0.5
+_VOLUME_SIGMA_PER_ROOT_NOISE = 0.83
+_LARGEST_VOLUME_SIGMA = 4.0
 _LARGEST_SIGMA = 3.0
 
 
@@ -25,9 +30,11 @@ class Settings:
     iterations: int
     connectivity: int
     adaptive: bool
+    refine: bool
     sigma: tuple[float, ...] | None
     spacing: tuple[float, ...]
     lab: bool
+    intensity_range: tuple[tuple[float, float], ...] | None  # For each channel.
     connected: bool
     gradient_start: bool
     back_and_forth: bool
@@ -41,10 +48,16 @@ class Settings:
             count = max(1, round(cells_of_width(shape, self.spacing, self.size) * share))
         return min(count, valid_pixels)
 
-    def sigmas(self, noise: float, width: float, ndim: int) -> tuple[float, ...]:
+    def sigmas(self, noise: float, width: float, shape: Sequence[int]) -> tuple[float, ...]:
         """Return the smoothing, in pixels along each axis, for superpixels `width` wide."""
         if self.sigma is not None:
             return self.sigma
-        wanted = _SIGMA_PER_ROOT_NOISE[ndim] * math.sqrt(max(0.0, noise - _HARMLESS_NOISE))
-        sigma = min(wanted, _LARGEST_SIGMA, width / 4)
-        return tuple(sigma / step for step in self.spacing)
+        if min(shape) > 1:
+            # In a volume even faint noise makes confetti: a label can enter a slice from the next
+            # one at any voxel.
+            excess = max(0.0, noise - _HARMLESS_VOLUME_NOISE)
+            sigma = min(_VOLUME_SIGMA_PER_ROOT_NOISE * math.sqrt(excess), _LARGEST_VOLUME_SIGMA)
+        else:
+            factor = _SIGMA_PER_ROOT_NOISE if shape[0] == 1 else _SECTION_SIGMA_PER_ROOT_NOISE
+            sigma = min(factor * math.sqrt(max(0.0, noise - _HARMLESS_NOISE)), _LARGEST_SIGMA)
+        return tuple(min(sigma, width / 4) / step for step in self.spacing)

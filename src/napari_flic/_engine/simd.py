@@ -9,10 +9,13 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from .jit import inlined
 
 _INT32 = ir.IntType(32)
 _INT64 = ir.IntType(64)
@@ -176,6 +179,16 @@ def splice(_: Any, head: Any, tail: Any, count: Any) -> Any:
     return head(head, tail, count), emit
 
 
+@_primitive
+def join(_: Any, first: Any, second: Any) -> Any:
+    """Put two vectors of one type end to end."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _shuffle(builder, args[0], args[1], range(2 * first.width))
+
+    return Vector(first.dtype, 2 * first.width)(first, first), emit
+
+
 def _lanewise_extreme(name: str, relation: str) -> Callable[..., Any]:
     def definition(_: Any, left: Any, right: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -259,3 +272,12 @@ def reinterpret(_: Any, value: Any, dtype: Any) -> Any:
         return builder.bitcast(args[0], context.get_value_type(dtype.dtype))
 
     return dtype.dtype(value, dtype), emit
+
+
+@inlined
+def log2(value: np.float32) -> np.float32:
+    """Return the binary logarithm to within 0.01, and alike on every processor."""
+    bits = reinterpret(np.float32(value), np.int32)
+    fraction = np.float32(bits & 0x7FFFFF) * np.float32(2**-23)
+    bend = np.float32(1.3466) - np.float32(0.3466) * fraction
+    return np.float32((bits >> 23) - 127) + fraction * bend

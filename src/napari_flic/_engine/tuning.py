@@ -1,0 +1,76 @@
+"""The constants of each way to segment. docs/algorithm.md gives the reasons for them."""
+
+from typing import NamedTuple
+
+from .cost import Powers
+
+# What a pixel must gain to change its label in a tracked frame, so that noise alone does not.
+SEARCH_INERTIA = 10.0  # In squared colour units.
+POLISH_INERTIA = 1.0
+
+
+class PolishTuning(NamedTuple):
+    """The weights of `polish.Energy`, and the sweeps to make."""
+
+    least_variance: float
+    pull: float  # At the default compactness, one superpixel's width from the centre.
+    tension: float
+    sweeps: tuple[int, ...]
+    evenness: float = 1.0
+
+
+class Tuning(NamedTuple):
+    seeds: float  # For each superpixel asked for.
+    compactness: float  # Multiplies the caller's.
+    chroma: float  # Multiplies CIELAB's a and b.
+    floor: float  # Of the cost of a merge.
+    pace: float  # Of merging.
+    powers: Powers = Powers()
+    before_merging: PolishTuning | None = None
+    after_merging: PolishTuning | None = None
+
+
+_PLAIN = Tuning(seeds=1, compactness=1, chroma=1, floor=20, pace=0.75)
+_ADAPTIVE = Tuning(seeds=3, compactness=0.1, chroma=2, floor=6, pace=0.4)
+_REFINED = Tuning(
+    seeds=2,
+    compactness=0.9,
+    chroma=1.2,
+    floor=7,
+    pace=0.4,
+    powers=Powers(spread=1.2, size=2.5, contrast=0.36, thickness=3.0, border=0.93, variance=0.17),
+    before_merging=PolishTuning(least_variance=80, pull=1, tension=1.9, sweeps=(3,)),
+    after_merging=PolishTuning(
+        least_variance=22, pull=3.4, tension=1.9, sweeps=(3, 3), evenness=1.5
+    ),
+)
+_REFINED_ADAPTIVE = Tuning(
+    seeds=5,
+    compactness=0.9,
+    chroma=1.7,
+    floor=4,
+    pace=0.4,
+    powers=Powers(spread=0.8, size=1.62, contrast=0.36, thickness=1.7, border=0.93, variance=0.17),
+    before_merging=PolishTuning(least_variance=50, pull=1, tension=1.8, sweeps=(3,)),
+    after_merging=PolishTuning(
+        least_variance=15, pull=0.75, tension=1.9, sweeps=(3, 3), evenness=1.5
+    ),
+)
+_REFINED_VOLUME = Tuning(
+    seeds=2,
+    compactness=0.9,
+    chroma=1.2,
+    floor=3,
+    pace=0.4,
+    powers=Powers(spread=2.0, size=2.0, contrast=0.7, thickness=2.0, border=1.3, variance=0.17),
+    before_merging=PolishTuning(least_variance=80, pull=1, tension=4.0, sweeps=(3,)),
+    after_merging=PolishTuning(
+        least_variance=4, pull=0.5, tension=1.2, sweeps=(3, 3), evenness=2.0
+    ),
+)
+
+
+def tuning_for(adaptive: bool, refine: bool, is_volume: bool) -> Tuning:
+    if not refine:
+        return _ADAPTIVE if adaptive else _PLAIN
+    return _REFINED_ADAPTIVE if adaptive else _REFINED_VOLUME if is_volume else _REFINED
