@@ -9,7 +9,7 @@ from napari_flic._base.axes import ChannelAxis
 
 from .frames import number_across_frames, run
 from .job import Job
-from .options import DEFAULTS, Init, Scan, Sigma, Update
+from .options import DEFAULTS, Init, IntensityRange, Scan, Sigma, Update
 
 
 def flic(
@@ -20,10 +20,14 @@ def flic(
     size: float | None = DEFAULTS.size,
     max_num_iter: int = DEFAULTS.max_num_iter,
     connectivity: int = DEFAULTS.connectivity,
+    refine: bool = DEFAULTS.refine,
     adaptive: bool = DEFAULTS.adaptive,
     sigma: Sigma = DEFAULTS.sigma,
+    intensity_range: IntensityRange = DEFAULTS.intensity_range,
     spacing: Sequence[float] | None = None,
     mask: ArrayLike | None = None,
+    start: ArrayLike | None = None,
+    track: bool = DEFAULTS.track,
     channel_axis: ChannelAxis = "auto",
     axes: str | None = None,
     convert2lab: bool | None = DEFAULTS.convert2lab,
@@ -54,16 +58,27 @@ def flic(
         How many times each superpixel is scanned.
     connectivity : {1, 2, 3}
         The neighbours that a pixel consults: 4, 8 and 8 in 2D; 6, 18 and 26 in 3D.
+    refine : bool
+        Polish the outlines, and merge rings, slivers and specks. It takes 2 to 3 times as long.
     adaptive : bool
         Seed densely and then merge, which puts more superpixels where there is detail.
     sigma : float, sequence of float or "auto"
         Gaussian smoothing. One number counts pixels of the finest axis, and reaches equally far
         in physical space along the others; a sequence counts pixels along each spatial axis.
         "auto" follows the measured noise, and is 0 for clean images.
+    intensity_range : (low, high), or a pair for each channel, optional
+        The values that count as black and white; those outside are clipped. By default they are
+        measured, ignoring hot pixels and padding.
     spacing : sequence of float, optional
         The pixel size along each spatial axis, in the image's order and in any one unit.
     mask : array_like, optional
         Nonzero where to segment. It has the shape of the result, or of one frame.
+    start : array_like of int, optional
+        Labels to begin from instead of a grid, in the shape of the result or of one frame. Each
+        connected region of one value, 0 included, is a superpixel and keeps that value.
+    track : bool
+        Start each frame along T from the one before. Every frame then has the same labels, and
+        each stays with its part of the scene.
     channel_axis : int, None or "auto"
         "auto" takes a last axis of 3 or 4 for RGB(A), and other 2D and 3D images for grey.
     axes : str, optional
@@ -92,7 +107,8 @@ def flic(
     -------
     labels : ndarray of int32
         The image's shape without its channels. Labels run from `start_label` without gaps and
-        are unique across frames. Masked, fully transparent, NaN and infinite pixels get 0.
+        are unique across frames, unless `start` or `track` decides them. Masked, fully
+        transparent, NaN and infinite pixels get 0.
 
     Raises
     ------
@@ -119,10 +135,14 @@ def flic(
         size=size,
         max_num_iter=max_num_iter,
         connectivity=connectivity,
+        refine=refine,
         adaptive=adaptive,
         sigma=sigma,
+        intensity_range=intensity_range,
         spacing=spacing,
         mask=mask,
+        start=start,
+        track=track,
         channel_axis=channel_axis,
         axes=axes,
         convert2lab=convert2lab,

@@ -1,6 +1,6 @@
 """Run a job in memory, frame by frame."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,13 +9,16 @@ from napari_flic._base.arrays import Array
 from napari_flic._base.axes import SPATIAL, AxisLayout
 from napari_flic._base.memory import TooLargeError, bytes_needed, frame_bytes, memory_limit
 from napari_flic._base.progress import Progress, check_progress
+from napari_flic._engine.frame import Observer
 from napari_flic._engine.lattice import MAX_SIZE, Lattice
 from napari_flic._engine.merge import Tree
-from napari_flic._engine.pipeline import Observer, label_frame
+from napari_flic._engine.pipeline import label_frame
 from napari_flic._engine.schedule import SERIAL_PIXELS
+from napari_flic._engine.start import split_into_pieces
 from napari_flic._engine.workers import WorkerPool, available_cores
 
 from .job import Job
+from .tracking import carried_over, series_of
 
 _THREADS_PAY_FROM = SERIAL_PIXELS // 4
 
@@ -43,48 +46,89 @@ def require_room(layout: AxisLayout, itemsize: int, extra_a_pixel: int = 0) -> N
     )
 
 
+class _Labeller:
+    """Labels the frames of one job into `volumes`."""
+
+    def __init__(self, job: Job, observers: Sequence[Observer], nested: bool) -> None:
+        self._job, self._frames, self._observers = job, job.frames, observers
+        self._nested = nested and not job.keeps_numbers
+        frames = len(self._frames)
+        volumes = np.empty((frames, *job.volume_shape), np.int32)
+        self.result = FrameLabels(volumes, [0] * frames, [None] * frames)
+
+    def label_series(self, series: list[int], pool: WorkerPool) -> Iterator[None]:
+        """Label frames in turn, each from the one before. Yields ahead of each."""
+        job, (volumes, counts, trees) = self._job, self.result
+        previous, values, most, was_whole = None, None, 0, False
+        for index in series:
+            yield
+            image, valid = job.load(self._frames[index])
+            start = previous
+            if previous is None and job.start is not None:
+                start, values = split_into_pieces(job.load_start(self._frames[index]), valid, pool)
+            elif previous is not None and not (was_whole and valid is None):
+                start = carried_over(previous, valid, most, job.settings.spacing)
+            counts[index], trees[index] = label_frame(
+                image,
+                valid,
+                job.settings,
+                volumes[index],
+                pool,
+                observer=self._observers[index] if self._observers else None,
+                nested=self._nested,
+                start=start,
+                is_tracked=previous is not None,
+            )
+            if counts[index]:
+                previous, most, was_whole = volumes[index], max(most, counts[index]), valid is None
+        if values is not None:
+            values[0] = min(0, job.options.start_label - 1)
+            for index in series:
+                volumes[index] = values[volumes[index]]
+                counts[index] = len(np.unique(values[1 : counts[index] + 1]))
+
+
 def run(
     job: Job, progress: Progress | None, observers: Sequence[Observer] = (), nested: bool = False
 ) -> FrameLabels:
-    """Label each frame. `observers`, if given, has one for each."""
+    """Label each frame. `observers`, if given, has one for each.
+
+    With `nested`, also find the order of further merges, unless the job keeps its numbers.
+    """
     check_progress(progress)
     itemsize = job.image.dtype.itemsize
     require_room(job.layout, itemsize)
-    frames = job.frames
-    volumes = np.empty((len(frames), *job.volume_shape), np.int32)
+    labeller = _Labeller(job, observers, nested)
+    volumes = labeller.result.volumes
+    all_series = series_of(job.layout) if job.options.track else [[i] for i in range(len(volumes))]
     workers = job.options.workers or available_cores()
     if volumes.size <= _THREADS_PAY_FROM:
         workers = 1
 
-    def label(index: int, pool: WorkerPool) -> tuple[int, Tree | None]:
-        observer = observers[index] if observers else None
-        image, valid = job.load(frames[index])
-        return label_frame(
-            image, valid, job.settings, volumes[index], pool, observer=observer, nested=nested
-        )
-
-    if len(frames) > 1 and volumes[0].size <= SERIAL_PIXELS:
+    if len(all_series) == len(volumes) > 1 and volumes[0].size <= SERIAL_PIXELS:
         room = (memory_limit() - volumes.nbytes) // frame_bytes(job.layout, itemsize)
         with WorkerPool(max(1, min(workers, room)), progress) as pool:
-            found = pool.map(lambda index: label(index, WorkerPool()), range(len(frames)), 1.0)
+            pool.map(lambda one: list(labeller.label_series(one, WorkerPool())), all_series, 1.0)
     else:
-        found = []
         with WorkerPool(workers, progress) as pool:
-            for index in range(len(frames)):
-                pool.start_part(index, len(frames))
-                found.append(label(index, pool))
+            turns = (turn for one in all_series for turn in labeller.label_series(one, pool))
+            for done, _ in enumerate(turns):
+                pool.start_part(done, len(volumes))
     if progress is not None:
         progress(1.0)
-    return FrameLabels(volumes, [count for count, _ in found], [tree for _, tree in found])
+    return labeller.result
 
 
 def number_across_frames(job: Job, volumes: Array, counts: list[int]) -> Array:
-    """Make the frames' labels unique, in place, and return them in the image's own layout."""
-    offset = job.options.start_label - 1
+    """Give the frames' labels their final numbers, in place, and the image's own layout.
+
+    They become unique across frames, unless the job keeps its numbers.
+    """
+    offset = job.options.start_label - 1 if job.start is None else 0
     for volume, count in zip(volumes, counts, strict=True):
         if offset:
             outside = volume == 0
             volume += offset
             volume[outside] = min(0, job.options.start_label - 1)
-        offset += count
+        offset += 0 if job.keeps_numbers else count
     return np.ascontiguousarray(job.layout.from_volumes(volumes))

@@ -84,4 +84,5 @@ def hierarchy(
     job = Job.of(image, n_segments=n_segments, compactness=compactness, **options)
     if not job.options.enforce_connectivity:
         raise ValueError("A hierarchy is made by merging, so leave enforce_connectivity=False out.")
+    job.refuse_kept_numbers("A hierarchy numbers each cut afresh")
     return Hierarchy(job, run(job, progress, nested=True))

@@ -34,6 +34,22 @@ def _is_lab(layout: AxisLayout, convert2lab: bool | None) -> bool:
     return convert2lab
 
 
+def _ranges(layout: AxisLayout, options: Options) -> tuple[tuple[float, float], ...] | None:
+    """Return the range of each channel."""
+    if options.intensity_range is None:
+        return None
+    pairs = [(low, high) for low, high in np.reshape(options.intensity_range, (-1, 2)).tolist()]
+    if len(pairs) == 1:
+        return tuple(pairs * layout.channels)
+    may_omit_alpha = layout.channels == 4 and _is_lab(layout, options.convert2lab)
+    if len(pairs) not in (layout.channels, layout.channels - may_omit_alpha):
+        raise ValueError(
+            f"intensity_range has {len(pairs)} pairs, but the image has {layout.channels} "
+            "channel(s). Give one pair, or one for each channel."
+        )
+    return tuple(pairs + pairs[-1:])[: layout.channels]
+
+
 @functools.lru_cache(8)
 def _settings(layout: AxisLayout, spacing: tuple[float, ...], options: Options) -> Settings:
     lengths = layout.shape_of(layout.spatial_axes)
@@ -56,9 +72,11 @@ def _settings(layout: AxisLayout, spacing: tuple[float, ...], options: Options) 
         iterations=options.max_num_iter,
         connectivity=options.connectivity,
         adaptive=options.adaptive,
+        refine=options.refine,
         sigma=sigma,
         spacing=relative,
         lab=_is_lab(layout, options.convert2lab),
+        intensity_range=_ranges(layout, options),
         connected=options.enforce_connectivity,
         gradient_start=options.init == "gradient",
         back_and_forth=options.scan == "back-and-forth",
@@ -89,6 +107,38 @@ def usable_pixels(
     return volume, None if valid is None or valid.all() else np.ascontiguousarray(valid)
 
 
+def _on_the_image(value: Any, name: str, layout: AxisLayout) -> Any:
+    """Check an array that has the shape of the labels, or of one frame of them."""
+    value = as_array_like(value, name)
+    shapes = {layout.shape_of(axes): None for axes in (layout.label_axes, layout.spatial_axes)}
+    if tuple(value.shape) not in shapes:
+        raise ValueError(
+            f"{name} has shape {tuple(value.shape)}, but must have the image's shape without "
+            f"its channels: {' or '.join(map(str, shapes))}."
+        )
+    return value
+
+
+def _checked_start(start: Any, layout: AxisLayout, options: Options) -> Any:
+    start = _on_the_image(start, "start", layout)
+    if start.dtype.kind == "f":
+        raise TypeError(f"start must hold integers, but has dtype {start.dtype}. Use .astype(int).")
+    if options.track and len(start.shape) > len(layout.spatial_axes):
+        raise ValueError(
+            "With track=True, start is for the first frame alone, so it must have the shape "
+            f"{layout.shape_of(layout.spatial_axes)}. Pass just that frame of it."
+        )
+    if options.size is not None or (
+        options.n_segments is not None and options.n_segments != len(np.unique(start))
+    ):
+        warnings.warn(
+            "start decides how many superpixels there are, so n_segments and size are ignored. "
+            "Leave them out.",
+            stacklevel=4,
+        )
+    return start
+
+
 @dataclass(frozen=True)
 class Job:
     """Everything about a run, checked, with no pixel loaded yet."""
@@ -100,6 +150,7 @@ class Job:
     options: Options
     settings: Settings
     alpha_is_guessed: bool = False
+    start: Any = None
 
     @classmethod
     def of(
@@ -108,6 +159,7 @@ class Job:
         *,
         spacing: Sequence[float] | None = None,
         mask: Any = None,
+        start: Any = None,
         channel_axis: ChannelAxis = "auto",
         axes: str | None = None,
         **keywords: Any,
@@ -123,15 +175,18 @@ class Job:
         layout = read_layout(shape, axes, channel_axis, warn=spacing is None)
         steps = checked_spacing(spacing, layout.spatial_axes)
         if mask is not None:
-            mask = as_array_like(mask, "mask")
-            shapes = {layout.shape_of(a): None for a in (layout.label_axes, layout.spatial_axes)}
-            if tuple(mask.shape) not in shapes:
-                raise ValueError(
-                    f"mask has shape {tuple(mask.shape)}, but must have the image's shape without "
-                    f"its channels: {' or '.join(map(str, shapes))}."
-                )
+            mask = _on_the_image(mask, "mask", layout)
+        if start is not None:
+            start = _checked_start(start, layout, options)
+        if options.track and not layout.frame_axes:
+            raise ValueError(
+                f"track=True follows frames through time, but shape {shape} is read as "
+                f"{layout.axes}. Name the time axis, as in axes='TYX'."
+            )
         guessed = axes is None and not options.convert2lab and layout.length("S") == 4
-        return cls(image, mask, layout, steps, options, _settings(layout, steps, options), guessed)
+        return cls(
+            image, mask, layout, steps, options, _settings(layout, steps, options), guessed, start
+        )
 
     @property
     def frames(self) -> list[tuple[int, ...]]:
@@ -149,6 +204,29 @@ class Job:
             if len(self.mask.shape) == len(layout.label_axes)
             else layout.spatial_axes
         )
+
+    @property
+    def keeps_numbers(self) -> bool:
+        """Whether labels carry on from `start` or from the frame before."""
+        return self.start is not None or self.options.track
+
+    def refuse_kept_numbers(self, reason: str) -> None:
+        if self.keeps_numbers:
+            option = "track=True" if self.options.track else "start"
+            raise ValueError(f"{reason}, so labels cannot keep their numbers. Leave {option} out.")
+
+    def load_start(self, frame: tuple[int, ...]) -> Array:
+        """Load the labels that one frame begins from, as (Z, Y, X) int32."""
+        layout = self.layout
+        is_stack = len(self.start.shape) == len(layout.label_axes)
+        index = layout.frame_index(frame, layout.label_axes if is_stack else layout.spatial_axes)
+        start = layout.to_volume(np.asarray(self.start[index]), channels=False)
+        if (largest := max(int(start.max()), -int(start.min()))) >= 2**31:
+            raise ValueError(
+                f"start has a label as large as {largest:,}, which int32 cannot hold. Renumber it "
+                "with skimage.segmentation.relabel_sequential."
+            )
+        return start.astype(np.int32, copy=False)
 
     def load(self, frame: tuple[int, ...]) -> tuple[Array, Array | None]:
         """Load one frame, as `usable_pixels` does."""

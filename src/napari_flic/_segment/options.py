@@ -12,9 +12,11 @@ from typing import Any, Literal
 
 import numpy as np
 
+from napari_flic._engine.settings import DEFAULT_COMPACTNESS
 from napari_flic._engine.settings import DEFAULT_COUNT as DEFAULT_COUNT
 
 Sigma = float | Sequence[float] | Literal["auto"]
+IntensityRange = Sequence[float] | Sequence[Sequence[float]] | None
 Init = Literal["centroid", "gradient"]
 Scan = Literal["back-and-forth", "forward"]
 Update = Literal["joint", "separate"]
@@ -60,12 +62,18 @@ class Options:
         unset=(None,),
     )
     compactness: float = _option(
-        5.0,
+        DEFAULT_COMPACTNESS,
         "Compactness",
         "Higher gives squarer, smoother superpixels. Lower follows faint edges more closely.",
         float,
         limits=(0, 1e6),
         usual=(0, 50),
+    )
+    refine: bool = _option(
+        False,
+        "Refine",
+        "Polish the outlines, and merge rings and slivers. Cleaner and more accurate, but slower.",
+        bool,
     )
     adaptive: bool = _option(
         False,
@@ -81,6 +89,20 @@ class Options:
         limits=(0, 1e6),
         usual=(0, 20),
         unset=("auto",),
+    )
+    intensity_range: IntensityRange = _option(
+        None,
+        "Intensity range",
+        "The values that count as black and white, for all channels or for each. Those outside "
+        "are clipped. By default the range is measured.",
+        tuple,
+        unset=(None,),
+    )
+    track: bool = _option(
+        False,
+        "Track through time",
+        "Start each frame from the one before, so that a label keeps to its part of the scene.",
+        bool,
     )
     max_num_iter: int = _option(
         2,
@@ -148,7 +170,9 @@ class Options:
             value = getattr(self, name)
             if value is getattr(Options, name):  # The default.
                 continue
-            if name == "sigma" and np.ndim(value) == 1:
+            if name == "intensity_range":
+                value = _checked_range(value)
+            elif name == "sigma" and np.ndim(value) == 1:
                 value = tuple(_checked(name, each, may_be_unset=False) for each in value)
             else:
                 value = _checked(name, value)
@@ -157,6 +181,11 @@ class Options:
             raise ValueError(
                 f"Got both n_segments={self.n_segments} and size={self.size:g}. Each decides "
                 "the other, so give only one."
+            )
+        if self.refine and not self.enforce_connectivity:
+            raise ValueError(
+                "refine=True merges fragments, which enforce_connectivity=False forbids. "
+                "Turn off one of the two."
             )
 
     @classmethod
@@ -187,6 +216,21 @@ def _expectation(description: Description) -> str:
                 f" of at least {low:g}" if high == math.inf else f" from {low:g} to {high:,.0f}"
             )
     return " or ".join([wanted, *map(repr, description.unset)])
+
+
+def _checked_range(value: Any) -> tuple[Any, ...]:
+    """Return a (low, high) pair, or a tuple of such pairs."""
+    try:
+        pairs = np.asarray(value, np.float64)
+    except (TypeError, ValueError):
+        pairs = np.empty(0)
+    has_pairs = pairs.ndim in (1, 2) and pairs.shape[-1] == 2 and pairs.size > 0
+    if not (has_pairs and np.isfinite(pairs).all() and (pairs[..., 0] < pairs[..., 1]).all()):
+        raise ValueError(
+            "intensity_range must be (low, high) with low below high, or one such pair for each "
+            f"channel, but got {value!r}."
+        )
+    return tuple(pairs.tolist()) if pairs.ndim == 1 else tuple(map(tuple, pairs.tolist()))
 
 
 def _checked(name: str, value: Any, may_be_unset: bool = True) -> Any:

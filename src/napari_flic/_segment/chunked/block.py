@@ -8,9 +8,10 @@ import numpy as np
 
 from napari_flic._base.arrays import Array, Region
 from napari_flic._base.axes import AxisLayout
+from napari_flic._engine.frame import FrameInput
 from napari_flic._engine.intensity import Intensity
 from napari_flic._engine.merge import Tree
-from napari_flic._engine.pipeline import FrameInput, segment
+from napari_flic._engine.pipeline import segment
 from napari_flic._engine.settings import Settings
 from napari_flic._engine.workers import WorkerPool
 from napari_flic._segment.job import usable_pixels

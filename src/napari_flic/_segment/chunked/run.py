@@ -18,7 +18,8 @@ from napari_flic._base.axes import SPATIAL, AxisLayout
 from napari_flic._base.memory import TooLargeError, frame_bytes, memory_limit
 from napari_flic._base.progress import Progress, check_progress
 from napari_flic._engine.grid import width_of_cells
-from napari_flic._engine.intensity import combine, measure
+from napari_flic._engine.intensity import measure
+from napari_flic._engine.sample import combine
 from napari_flic._engine.workers import available_cores
 from napari_flic._io.calibration import Calibration, length_unit
 from napari_flic._io.formats.ngff import read_zarr
@@ -103,7 +104,7 @@ class _ChunkedRun:
             )
         )
         return (
-            measure(combine(samples), job.settings.lab),
+            measure(combine(samples), job.settings.lab, job.settings.intensity_range),
             valid,
             hashlib.sha256(b"".join(digests)).hexdigest(),
         )
@@ -214,7 +215,7 @@ class _ChunkedRun:
         self._output.check(run)
         if not self._output.is_finished:
             self._output.begin(run)
-            sigma = settings.sigmas(intensity.noise, width, 2 if job.volume_shape[0] == 1 else 3)
+            sigma = settings.sigmas(intensity.noise, width, job.volume_shape)
             block_settings = BlockSettings(
                 job.layout, dataclasses.replace(settings, sigma=sigma), intensity
             )
@@ -240,6 +241,7 @@ def run_chunked(
     check_progress(progress)
     if not job.options.enforce_connectivity:
         raise ValueError("Blocks are joined by merging, so leave enforce_connectivity=False out.")
+    job.refuse_kept_numbers("Blocks are numbered as they are joined")
     stored_axes(job.layout)  # Refuses axes that cannot be stored, before any work.
     out = out.absolute()
     output = Output(out)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from napari_flic._base.axes import AxisLayout
-from napari_flic._engine.intensity import Sample, draw_sample
+from napari_flic._engine.sample import Sample, draw_sample
 from napari_flic._engine.settings import Settings
 from napari_flic._segment.job import usable_pixels
 
