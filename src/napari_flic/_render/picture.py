@@ -6,13 +6,13 @@ import numpy as np
 from PIL import Image
 
 from napari_flic._base.arrays import Array
-from napari_flic._engine.intensity import Intensity, draw_sample, measure
-from napari_flic._measure.boundaries import outline
+from napari_flic._engine.intensity import Intensity, measure
+from napari_flic._engine.sample import draw_sample
 
-from .colours import OUTLINE, rgb
+from .colours import outline_colour
+from .lines import draw_lines, paint
 
 _CHANNEL_COLOURS = np.array([(0, 1, 0), (1, 0, 1), (0, 0.6, 1), (1, 0.5, 0)])
-_NAVY = (0, 60, 110)
 
 
 def display_range(volume: Array, is_rgb: bool) -> Intensity:
@@ -53,16 +53,17 @@ def fitted_size(
     return 2 * max(1, round(height * zoom)), 2 * max(1, round(width * zoom))
 
 
-def outline_colour(picture: Array) -> tuple[int, int, int]:
-    """Return a colour that shows on most of an 8-bit picture: yellow is lost in bright field."""
-    return _NAVY if np.median(picture[..., :3] @ (0.3, 0.6, 0.1)) > 150 else rgb(OUTLINE)
+def add_outlines(picture: Array, labels: Array) -> None:
+    """Draw the outlines of (Y, X) labels of any size over the whole of an 8-bit RGB picture."""
+    height, width = picture.shape[:2]
+    paint(picture, draw_lines(resample(labels, (height, width))), outline_colour(picture))
 
 
 def outlined(volume: Array, labels: Array, is_rgb: bool, size: tuple[int, int]) -> Array:
     """Draw the outlines of (Z, Y, X) labels on the middle slice of a (Z, Y, X, C) image."""
     middle = len(labels) // 2
     picture = to_rgb(resample(volume[middle], size), display_range(volume, is_rgb))
-    picture[outline(resample(labels[middle], size))] = outline_colour(picture)
+    add_outlines(picture, labels[middle])
     return picture
 
 

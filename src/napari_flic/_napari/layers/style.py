@@ -1,32 +1,8 @@
-"""How superpixels look on the canvas."""
+"""The size of marks on the canvas."""
 
-from typing import Any
+from napari_flic._napari.outlines import style_labels
 
-import numpy as np
-from napari.utils.colormaps import CyclicLabelColormap, label_colormap
-
-from napari_flic._render.colours import OUTLINE
-from napari_flic._render.picture import outline_colour
-
-
-def _colour_over(image: Any) -> Any:
-    thumbnail = image.thumbnail[..., :3]
-    lit = thumbnail.any(axis=-1)  # napari pads a thumbnail with black to make it square.
-    shown = thumbnail[np.ix_(lit.any(axis=1), lit.any(axis=0))]
-    return np.divide(outline_colour(shown), 255) if shown.size else OUTLINE
-
-
-def style_labels(viewer: Any, layer: Any, outlines: bool, over: Any = None) -> None:
-    """Show outlines in one colour, which suits the image layer `over`.
-
-    napari has no outlines in 3D, where it shows filled labels.
-    """
-    outlines = outlines and viewer.dims.ndisplay == 2
-    if bool(layer.contour) != outlines:
-        layer.contour = int(outlines)
-        colour = OUTLINE if over is None else _colour_over(over)
-        plain = CyclicLabelColormap(colors=["transparent", colour, colour])
-        layer.colormap = plain if outlines else label_colormap(49, 0.5)
+__all__ = ["mark_size", "style_labels"]
 
 
 def mark_size(shape: tuple[int, ...], count: int) -> float:

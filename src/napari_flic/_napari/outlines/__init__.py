@@ -1,0 +1,5 @@
+"""Outlines of a Labels layer that are one screen pixel wide at any zoom."""
+
+from .style import has_outlines, highlight, style_labels
+
+__all__ = ["has_outlines", "highlight", "style_labels"]

@@ -1,0 +1,79 @@
+"""Outlines in a real window."""
+
+import threading
+
+import numpy as np
+import pytest
+
+from napari_flic._napari import compat
+from napari_flic._napari.outlines import style_labels
+from napari_flic._napari.outlines.style import drawing_of
+
+STRIPES = np.tile(np.arange(400, dtype=np.int32) // 40 + 1, (300, 1))
+
+
+@pytest.fixture
+def viewer(qtbot):
+    viewer = compat.new_viewer()
+    viewer.window.resize(1000, 600)
+    yield viewer
+    viewer.close()
+
+
+def red_columns(viewer, qtbot, layer):
+    """Return the columns of the canvas that hold a red line, counted from its middle."""
+    qtbot.wait(20)
+    qtbot.waitUntil(lambda: not drawing_of(layer).is_busy, timeout=60_000)
+    picture = viewer.screenshot(flash=False).astype(int)
+    row = picture[len(picture) // 2]
+    return np.flatnonzero(row[:, 0] - row[:, 1] > 150) + 1 - len(row) / 2
+
+
+def test_lines_on_the_screen_are_one_pixel_wide_and_go_with_their_layer(viewer, qtbot):
+    image = viewer.add_image(np.ones(STRIPES.shape), contrast_limits=(0, 2))
+    layer = viewer.add_labels(STRIPES, opacity=1)
+    style_labels(viewer, layer, outlines=True, colour="red")
+    qtbot.wait(100)
+    camera = compat.camera(viewer)
+    for zoom in (0.61, 0.67, 1, 3.3, 40):
+        camera.center, camera.zoom = (0, 150, 199.5), zoom
+        found = red_columns(viewer, qtbot, layer)
+        borders = np.arange(-4, 5) * 40 * zoom
+        np.testing.assert_allclose(found[abs(found) < 200], borders[abs(borders) < 200], atol=1)
+
+    viewer.layers.selection.active = drawing_of(layer).layer
+    qtbot.waitUntil(lambda: viewer.layers.selection.active is layer)
+    viewer.layers.remove_selected()
+    qtbot.waitUntil(lambda: list(viewer.layers) == [image])
+    assert viewer.layers.selection.active is image
+
+    style_labels(viewer, viewer.add_labels(STRIPES), outlines=True)
+    for each in list(viewer.layers)[::-1]:
+        viewer.layers.remove(each)
+    qtbot.wait(20)
+    assert not viewer.layers
+
+
+class SlowDisk:
+    """An array whose reads from other threads wait for a signal."""
+
+    def __init__(self, array):
+        self.array, self.shape, self.dtype = array, array.shape, array.dtype
+        self.ndim, self.size = array.ndim, array.size
+        self.ready = threading.Event()
+
+    def __getitem__(self, key):
+        if threading.current_thread() is not threading.main_thread():
+            assert self.ready.wait(60)
+        return self.array[key]
+
+
+def test_labels_on_disk_are_read_beside_the_window(viewer, qtbot):
+    disk = SlowDisk(STRIPES)
+    layer = viewer.add_labels(disk, opacity=1)
+    style_labels(viewer, layer, outlines=True, colour="red")
+    compat.camera(viewer).zoom = 1
+    qtbot.wait(50)
+    assert not drawing_of(layer).layer.data.any()
+    disk.ready.set()
+    assert len(red_columns(viewer, qtbot, layer)) == 9
