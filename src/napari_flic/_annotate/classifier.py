@@ -15,6 +15,7 @@ from sklearn.exceptions import NotFittedError
 
 from napari_flic._base.arrays import Array
 from napari_flic._base.checks import checked_labels
+from napari_flic._io.calibration import length_unit
 from napari_flic._measure.regions import layout_of_image
 from napari_flic._segment.job import Job
 
@@ -65,7 +66,8 @@ class Classifier(BaseEstimator):  # type: ignore[misc]
         Options of `flic`, including `spacing`, `axes` and `channel_axis`. Here `refine` is on by
         default, and a superpixel holds about 36 pixels, or 125 voxels. `size` should be well
         under the width of what you classify; `n_segments` is turned into a size on the first
-        training image.
+        training image. `unit` names the unit of `spacing`, such as "um", so that the command
+        line can adapt a saved model to each file's pixel size.
 
     Attributes
     ----------
@@ -128,24 +130,27 @@ class Classifier(BaseEstimator):  # type: ignore[misc]
         self.size_ = model.settings.size
         return self
 
-    def _job(self, image: Any, given: dict[str, Any], marks: Any = None) -> tuple[Job, bool]:
-        """Check an image with the options, and say whether its spacing is known."""
+    def _job(
+        self, image: Any, marks: Any, given: dict[str, Any], settings: FeatureSettings | None
+    ) -> tuple[Job, bool]:
+        """Check an image with the options, and say whether its spacing was given."""
         options = DEFAULT_OPTIONS | self._options
+        options.pop("unit", None)
         for name in ("mask", "start", "track", "progress"):
             if options.get(name) is not None and options[name] is not False:
                 fix = "Pass it to predict." if name == "mask" else "Leave it out."
                 raise TypeError(f"{name} is not an option of Classifier. {fix}")
-        if given.get("axes") is not None:
-            options.pop("channel_axis", None)
+        shape = tuple(np.shape(image))
+        if settings:  # They have taken over from the options.
+            options = {"workers": options.get("workers")}
+            if len(shape) == len(settings.axes):
+                options["axes"] = settings.axes
         options |= {name: value for name, value in given.items() if value is not None}
-        if options.get("axes") is None and options.get("channel_axis", "auto") == "auto":
-            shape = tuple(np.shape(image))
-            if marks is not None and len(shape) - np.ndim(marks) in (0, 1) and np.ndim(marks) < 4:
-                # The marks settle a guess: the axis that they lack is channels.
-                with contextlib.suppress(ValueError):
-                    options["axes"] = layout_of_image(shape, np.shape(marks), None, "auto").axes
-            elif marks is None and len(shape) == len(self._trained().settings.axes):
-                options["axes"] = self._trained().settings.axes
+        is_unnamed = options.get("axes") is None and options.get("channel_axis", "auto") == "auto"
+        if is_unnamed and marks is not None:
+            # The marks settle a guess: the axis that they lack is channels.
+            with contextlib.suppress(ValueError):
+                options["axes"] = layout_of_image(shape, np.shape(marks), None, "auto").axes
         return Job.of(image, **options), options.get("spacing") is not None
 
     def _learn(
@@ -162,11 +167,12 @@ class Classifier(BaseEstimator):  # type: ignore[misc]
                 f"estimator must be a scikit-learn classifier, but got {self.estimator!r}. Give "
                 "options by name, as in Classifier(size=8)."
             )
+        unit = self._options.get("unit")
         settings, found = (earlier.settings, [earlier.examples]) if earlier else (None, [])
         for image, marks in pairs:
-            job, has_spacing = self._job(image, given, marks)
+            job, has_spacing = self._job(image, marks, given, settings)
             marks = _checked_marks(marks, job)
-            settings = settings or FeatureSettings.of(job)
+            settings = settings or FeatureSettings.of(job, unit and length_unit(unit))
             job = settings.fitted(job, has_spacing)
             layout = job.layout
             for frame in job.frames:
@@ -225,8 +231,8 @@ class Classifier(BaseEstimator):  # type: ignore[misc]
 
     def _predict(self, image: Any, probabilities: bool, **given: Any) -> Array:
         model = self._trained()
-        job = model.settings.fitted(*self._job(image, given))
-        if caution := model.caution(job):
+        job = model.settings.fitted(*self._job(image, None, given, model.settings))
+        for caution in model.settings.cautions(job):
             warnings.warn(caution, stacklevel=3)
         return model.predict(job, probabilities)
 
@@ -303,4 +309,6 @@ class Classifier(BaseEstimator):  # type: ignore[misc]
         model = load_model(Path(path), estimator)
         if estimator is None and not isinstance(model.predictor, Forest):
             estimator = clone(model.predictor)
-        return cls(estimator, size=model.settings.size, **model.settings.options)._adopt(model)
+        settings = model.settings
+        scale = {"size": settings.size, "spacing": settings.spacing, "unit": settings.unit}
+        return cls(estimator, **scale, **settings.options)._adopt(model)

@@ -102,7 +102,7 @@ def _grown(rows: Array, classes: Array) -> Forest:
 def _some_of_each(classes: Array, among: Array, most: int) -> Array:
     rng = np.random.default_rng(0)
     groups = (among[classes[among] == value] for value in np.unique(classes))
-    return np.concatenate([rng.permutation(group)[:most] for group in groups])
+    return np.sort(np.concatenate([rng.permutation(group)[:most] for group in groups]))
 
 
 def grow_forest(rows: Array, classes: Array) -> Forest:

@@ -13,13 +13,14 @@ from napari_flic._base.arrays import Array
 from napari_flic._base.axes import SPATIAL, AxisLayout
 from napari_flic._base.memory import TooLargeError, memory_limit
 from napari_flic._base.progress import Progress
+from napari_flic._io.calibration import convert
 from napari_flic._segment.flic import flic
 from napari_flic._segment.job import Job
 
 from .features import feature_count, superpixel_features
 from .graph import Neighbours
 
-DEFAULT_OPTIONS: dict[str, Any] = {}
+DEFAULT_OPTIONS: dict[str, Any] = {"refine": True}
 _WIDTH_IN_PIXELS = 6
 _VOXELS_A_SUPERVOXEL = 125
 _BYTES_A_PIXEL = 60
@@ -153,6 +154,29 @@ class FeatureSettings:
             mask = np.broadcast_to(np.expand_dims(mask, frames), layout.shape_of(layout.label_axes))
         keywords = {"convert2lab": self.rgb, "workers": job.options.workers}
         return Job.of(job.image, axes=axes, spacing=spacing, mask=mask, **keywords)
+
+    def cautions(self, job: Job) -> list[str]:
+        """Say why an image's values may not mean what those of the training image did."""
+        found = []
+        if job.image.dtype.name != self.dtype:
+            found.append(
+                f"The classifier was trained on {self.dtype} values, but this image is "
+                f"{job.image.dtype.name}. If their ranges differ, scale it to match or mark it too."
+            )
+        if self.channels == 3 and ("S" in job.layout.axes) != ("S" in self.axes):
+            found.append(
+                "Only one of this image and the training image is RGB. Check that their three "
+                "channels show the same things."
+            )
+        return found
+
+    def spacing_in_own_unit(
+        self, spacing: Sequence[float], unit: str | None
+    ) -> tuple[float, ...] | None:
+        """Convert an image's pixel size, or return None if either unit is unknown."""
+        if unit is None or self.unit is None:
+            return None
+        return tuple(convert(step, unit, self.unit) for step in spacing)
 
     def bytes_needed(self, job: Job) -> int:
         """Estimate the peak memory of describing one frame."""

@@ -120,7 +120,8 @@ def load_model(path: Path, estimator: Any = None) -> TrainedModel:
         names = {int(each["value"]): str(each["name"]) for each in header["classes"]}
         rows, classes = examples = Examples(arrays["rows"], arrays["classes"])
         if (
-            (rows.dtype, rows.shape) != (np.float32, (len(classes), settings.columns))
+            rows.dtype != np.float32
+            or rows.shape != (len(classes), settings.columns)
             or np.unique(classes).tolist() != list(names)
             or min(names) < 1
         ):

@@ -1,7 +1,7 @@
 """A trained classifier, as the library, the command line and the dock all hold it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 from sklearn.base import clone
 
 from napari_flic._base.arrays import Array
+from napari_flic._base.progress import Progress
 from napari_flic._engine.workers import available_cores
 from napari_flic._segment.job import Job
 
@@ -68,7 +69,9 @@ class TrainedModel:
             votes = np.asarray(self.predictor.predict(rows))[:, None] == self.classes
         return spread(features.alike, votes, _SMOOTHING_STEPS).astype(np.float32)
 
-    def predict(self, job: Job, probabilities: bool = False) -> Array:
+    def predict(
+        self, job: Job, probabilities: bool = False, progress: Progress | None = None
+    ) -> Array:
         """Classify the pixels of a job from `FeatureSettings.fitted`."""
         layout, frames = job.layout, job.frames
         planes = len(self.names) if probabilities else 1
@@ -80,14 +83,11 @@ class TrainedModel:
             if not probabilities:
                 values = self.classes[values.argmax(axis=1), None]
             out[index] = features.painted(values)
+            if progress:
+                progress((index + 1) / len(frames))
         arranged = [layout.from_volumes(out[..., plane]) for plane in range(planes)]
         return np.stack(arranged, axis=-1) if probabilities else np.ascontiguousarray(arranged[0])
 
-    def caution(self, job: Job) -> str | None:
-        """Say why an image's values may not mean what those of the training image did."""
-        if job.image.dtype.name == self.settings.dtype:
-            return None
-        return (
-            f"The classifier was trained on {self.settings.dtype} values, but this image is "
-            f"{job.image.dtype.name}. If their ranges differ, scale it to match, or mark it too."
-        )
+    def without_examples(self) -> "TrainedModel":
+        """Return a model that predicts alike, and is small enough to send with every task."""
+        return replace(self, examples=Examples(*(array[:0] for array in self.examples)))

@@ -6,12 +6,13 @@ import re
 import sys
 from collections.abc import Sequence
 
-from . import console, info, run, view
+from . import classify, console, info, run, view
 
 # Each module has `add_arguments(parser)` and `main(parser, arguments)`.
 _COMMANDS = {
     "view": (view, "open an image in napari and segment it"),
     "run": (run, "segment files, with no display"),
+    "classify": (classify, "apply a saved classifier to files, and count objects"),
     "info": (info, "show how files are read"),
 }
 
