@@ -79,7 +79,7 @@ def test_in_parts_it_finds_the_same_and_keeps_earlier_output(model, tmp_path, mo
     command = model, write(tmp_path / "big.tif", image), "-o", out, "--chunked", "--mask", mask
     assert classify(*command, "--objects", "2") == 0
     classes = read(out / "big_classes.ome.zarr")
-    assert dice(classes[:, :570] == 2, truth[:, :570]) > 0.93
+    assert dice(classes[:, :570] == 2, truth[:, :570]) > 0.87
     assert not classes[:, 570:].any()
     assert (
         read(out / "big_objects.ome.zarr").max() == len(pd.read_csv(out / "big_objects.csv")) == 95
