@@ -104,6 +104,19 @@ def test_flags_override_the_file(tmp_path, capsys):
     )
 
 
+@pytest.mark.parametrize(
+    ("text", "ranges"),
+    [("-900,400", (-900, 400)), ("-.5,900,-700,-100", [(-0.5, 900), (-700, -100)])],
+)
+def test_an_intensity_range_may_be_negative(tmp_path, text, ranges):
+    image = STACK[0, 0].astype(np.int16) - 2000
+    tifffile.imwrite(tmp_path / "a.tif", image, metadata={"axes": "CYX"})
+    expected = flic(image, 20, axes="CYX", intensity_range=ranges)
+    np.testing.assert_array_equal(
+        labels_of(tmp_path / "a.tif", "--intensity-range", text), expected
+    )
+
+
 def test_a_level_of_a_jpeg_pyramid(tmp_path):
     image = data.camera()
     metadata = {"axes": "YX", "PhysicalSizeX": 0.25, "PhysicalSizeY": 0.25}

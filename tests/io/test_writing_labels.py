@@ -112,3 +112,27 @@ def test_a_folder_that_is_not_ours_is_never_replaced(tmp_path):
         write_labels(tmp_path / "a.zarr", np.ones((4, 4), int), "YX", Calibration())
     assert (tmp_path / "a.zarr/notes.txt").read_text() == "precious"
     assert not is_our_labels(tmp_path / "a.zarr")
+
+
+@settings(max_examples=25)
+@given(st.data())
+def test_axes_spacing_units_and_origin_come_back_from_nifti(tmp_path_factory, data):
+    stored = data.draw(st.sampled_from(["XY", "XYZ", "XYZT"]))
+    axes = "".join(data.draw(st.permutations(stored)))
+    labels = np.random.default_rng(0).integers(0, 200, range(2, 2 + len(axes)), np.int32)
+    steps, origin = ({a: data.draw(kind) for a in axes} for kind in (STEPS, PLACES))
+    unit, time = data.draw(st.sampled_from([*METRES])), data.draw(st.sampled_from(["s", "min"]))
+    given = Calibration.of(steps, dict.fromkeys("ZYX", unit) | {"T": time}, origin)
+    path = tmp_path_factory.mktemp("out") / data.draw(st.sampled_from(["a.nii", "a.nii.gz"]))
+
+    write_labels(path, labels, axes, given, {"size": 2.5})
+
+    found = open_image(path)
+    assert (found.axes, found.options, found.is_labels) == (stored, {"size": 2.5}, True)
+    np.testing.assert_array_equal(found.levels[0], labels.transpose(*map(axes.index, stored)))
+    calibration = found.calibrations[0].in_unit(unit)
+    for a in axes:
+        factor = 60 if (a, time) == ("T", "min") else 1
+        assert calibration.step(a) == pytest.approx(steps[a] * factor, rel=1e-6)
+        assert calibration.origin[a] == pytest.approx(origin[a] * factor, rel=1e-6)
+    assert calibration.unit("T") == ("second" if "T" in axes else None)

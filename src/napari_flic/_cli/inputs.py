@@ -12,6 +12,7 @@ import numpy as np
 from napari_flic._base.axes import AxisLayout
 from napari_flic._base.checks import checked_spacing
 from napari_flic._io.calibration import Calibration
+from napari_flic._io.lazy_array import sliceable
 from napari_flic._io.pixels import as_mask, measured_pixels, opaque_pixels, with_channels
 from napari_flic._io.reading import open_series, settle_axes
 from napari_flic._io.series import Series
@@ -77,6 +78,10 @@ def _read_mask(path: Path, series: Series, level: int) -> Any:
         raise ValueError(f"the mask {path} has no series {series.number}")
     layouts = [AxisLayout(series.axes, tuple(each.shape)) for each in series.levels]
     axes, wanted = masks[0].layout.label_axes, layouts[level]
+    # A file may call a mask's three or four slices colours, if its writer had to guess.
+    stored = sliceable(masks[0].levels[0], masks[0].axes)
+    if masks[0].layout.channels > 1 and stored.shape == wanted.shape_of(wanted.label_axes):
+        return stored != 0
     candidates = [as_mask(masks[0], number) for number in range(len(masks[0].levels))]
     for candidate in candidates:
         if (mask := _fitted(candidate, axes, wanted)) is not None:

@@ -45,7 +45,7 @@ def stem(path: Path) -> str:
         return path.name
     if path.is_dir() and path.suffix != ".zarr" and is_zarr(path.parent):
         return f"{stem(path.parent)}_{path.name}"
-    return re.sub(r"(\.ome)?\.[^.]+(\.gz)?$", "", path.name.removesuffix(".gz"), flags=re.I)
+    return re.sub(r"(\.ome)?\.[^.]+$", "", path.name.removesuffix(".gz"), flags=re.I)
 
 
 def _note_skipped(folder: Path, paths: Sequence[Path], reason: str) -> None:
@@ -57,11 +57,12 @@ def _note_skipped(folder: Path, paths: Sequence[Path], reason: str) -> None:
 
 def _images_in(folder: Path, request: Request) -> list[Path]:
     ours = {path.resolve() for path in (request.out, request.mask) if path}
+    named = {path.resolve() for path in request.inputs}
     inside = sorted((path for path in folder.iterdir() if path.name[0] != "."), key=natural_order)
     images, outputs, others = [], [], []
     for path in inside:
         if format_of(path) is None:
-            if path.suffix.lower() not in _NOT_IMAGES and path.resolve() not in ours:
+            if path.suffix.lower() not in _NOT_IMAGES and path.resolve() not in ours | named:
                 others.append(path)
         elif stem(path).endswith(_OUTPUT_ENDINGS) or path.resolve() in ours:
             outputs.append(path)
@@ -86,7 +87,7 @@ def find_sources(request: Request) -> list[Source]:
             sources += map(Source, images)
     if request.stack and loose:
         sources.append(Source(loose[0].absolute().parent, loose))
-    return list({source.path.resolve(): source for source in sources}.values())
+    return list({(source.path.resolve(), *source.slices): source for source in sources}.values())
 
 
 def series_suffixes(found: Sequence[Series]) -> dict[int, str]:

@@ -81,7 +81,11 @@ def as_mask(series: Series, level: int) -> Any:
     """Return where any channel is not 0. What is transparent is outside."""
     values, opaque = sliceable(series.levels[level], series.axes), opaque_pixels(series, level)
     if opaque is None:
-        return ~_in_every_channel(values == 0, series.axes)
+        lit = ~_in_every_channel(values == 0, series.axes)
+        # A palette with no black shows its 0 in some colour.
+        return (
+            series.palette_indices != 0 if series.palette_indices is not None and lit.all() else lit
+        )
     axis = _channel_axis(series)
     colours = [n for n in range(values.shape[axis]) if n != _alpha(series)]
     lit = ~_in_every_channel(values[(slice(None),) * axis + (colours,)] == 0, series.axes)

@@ -37,6 +37,7 @@ class Series:
     nodata: float | None = None  # The value of pixels that hold no measurement.
     alpha_channel: int | None = None  # Along C. A fourth sample along S is always alpha.
     alpha_is_guessed: bool = False
+    palette_indices: Array | None = None  # If the colours were looked up in a palette.
     notes: tuple[str, ...] = ()  # What the user should know about how it was read.
     # A series of a set of files can be reached through several of them.
     identity: Hashable = None

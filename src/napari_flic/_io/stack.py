@@ -26,7 +26,7 @@ def _slice(path: Path) -> Series:
         found = pick_series(list_series(path, load_small=False), None)
     except (OSError, ValueError) as error:
         raise ValueError(f"the slice {path.name}: {error}") from error
-    if len(found) > 1 or "Z" in found[0].axes:
+    if len(found) > 1 or set(found[0].axes) & set("ZQ"):
         raise ValueError(f"{path.name} holds more than one slice; leave --stack out")
     return found[0]
 
@@ -60,6 +60,7 @@ def open_stack(paths: Sequence[Path]) -> Series:
         identity=None,
         nifti_header=None,
         zarr_group=None,
+        palette_indices=None,
     )
     if "Z" not in first.calibrations[0].steps:
         series = series.noted("the slices are taken to be one pixel apart; --spacing changes that")

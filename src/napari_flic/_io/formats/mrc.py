@@ -29,7 +29,9 @@ def read_mrc(path: Path) -> list[Series]:
         data, header, sizes = file.data, file.header, file.voxel_size
         if data is None:
             raise ValueError("the file is cut short, or is not MRC")
-        if not is_packed:
+        if is_packed:
+            data = data.astype(data.dtype.newbyteorder("="))
+        else:
             read = functools.partial(_read, path, (data.dtype, data.offset, data.shape))
             data = LazyArray(read, data.shape, data.dtype)
         order = [int(header[key]) for key in ("maps", "mapr", "mapc")]

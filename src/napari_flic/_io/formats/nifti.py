@@ -49,6 +49,7 @@ def read_nifti(path: Path) -> list[Series]:
         level, axes = structured_to_unstructured(np.asarray(image.dataobj)), axes + "S"
     elif is_packed:  # Each read would have to unpack the file from its start.
         level = np.asarray(image.dataobj)
+        level = level.astype(level.dtype.newbyteorder("="), copy=False)
     else:
         # The last pixel has the dtype after scaling, and is missing from a file that is cut short.
         last = image.dataobj[tuple(slice(n - 1, n) for n in shape)]
@@ -98,6 +99,9 @@ def write_nifti(
     like: Any = None,
 ) -> None:
     """Write labels. `like` is the header of their image, whose affine they then keep."""
+    if like is not None and labels.shape == like.get_data_shape()[: min(labels.ndim, 4)]:
+        # Whatever the user has called the axes, the affine belongs to them in this order.
+        calibration, axes = calibration.renamed(axes, "XYZT"[: len(axes)]), "XYZT"[: len(axes)]
     nibabel, layout = library("nibabel"), AxisLayout(axes, labels.shape)
     if len(layout.frame_axes) > 1:
         raise ValueError(f"NIfTI holds one frame axis, but the labels have the axes {axes}.")
@@ -108,7 +112,8 @@ def write_nifti(
     kind = nibabel.Nifti2Image if is_wide else nibabel.Nifti1Image
     header = kind.header_class() if like is None else kind.header_class.from_header(like)
     header.set_data_shape(labels.shape)
-    if like is None or any(_calibration(like).step(a) != calibration.step(a) for a in axes):
+    steps = {a: step for a, step in calibration.steps.items() if a in axes}
+    if like is None or any(_calibration(like).step(a) != step for a, step in steps.items()):
         _place(header, calibration)
     header.set_data_dtype(np.uint8 if labels.dtype == bool else labels.dtype)
     header.set_intent("label")

@@ -23,8 +23,9 @@ def read_picture(path: Path) -> list[Series]:
             palette = np.zeros((256, 3), np.uint8)
             listed = picture.getpalette() or []
             palette.flat[: len(listed)] = listed
-            values, added = through_palette(np.asarray(picture), palette)
-            return [Series([values], "YX" + added, [Calibration()])]
+            indices = np.asarray(picture)
+            values, added = through_palette(indices, palette)
+            return [Series([values], "YX" + added, [Calibration()], palette_indices=indices)]
         is_colour_png = picture.format == "PNG" and mode in ("RGB", "RGBA") and not is_movie
     if is_colour_png:
         values = imagecodecs.png_decode(path.read_bytes())  # Pillow would cut 16 bits to 8.

@@ -103,7 +103,8 @@ def _with_samples_settled(found: Series, file: Any, series: Any) -> Series:
     if page.photometric == PHOTOMETRIC.PALETTE and has_colours:
         table = page.colormap.T
         table = (table >> 8 if table.max() > 255 else table).astype(np.uint8)
-        values, added = through_palette(series.asarray(), table)
+        found = replace(found, palette_indices=series.asarray())
+        values, added = through_palette(np.asarray(found.palette_indices), table)
         axes, finest = found.axes + added, found.calibrations[:1]
         return replace(found, levels=[values], axes=axes, calibrations=finest, in_parts=False)
     if page.photometric == PHOTOMETRIC.YCBCR and page.compression not in _DECODED_TO_RGB:
