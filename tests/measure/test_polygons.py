@@ -7,7 +7,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
-from napari_flic._measure.polygons import polygons
+from napari_flic import polygons
 
 RING_THAT_CLOSES_AT_A_CORNER = np.array([[1, 1, 0], [1, 0, 1], [1, 1, 1]])
 

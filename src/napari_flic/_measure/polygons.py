@@ -1,6 +1,8 @@
 """The outlines of labelled regions, as GeoJSON."""
 
-from collections.abc import Mapping, Sequence
+import contextlib
+import gc
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -53,22 +55,40 @@ def _trace(pieces: Array, walked: Array, corners: Array, rings: Array) -> int:
     return count
 
 
+@contextlib.contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Python would search millions of new points for cycles, over and over, and find none."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+def _points(corners: Array, steps: tuple[float, ...]) -> list[list[float]]:
+    """Return corners as lists. Equal coordinates share one object, which saves memory."""
+    points = np.empty(corners.shape, object)
+    for axis, step in enumerate(steps[::-1]):
+        places = np.arange(corners[:, axis].max(initial=0) + 1)
+        points[:, axis] = (places if step == 1 else places * step).astype(object)[corners[:, axis]]
+    return list(points.tolist())
+
+
 def _outlines(
     labels: Array, background: int | None, steps: tuple[float, ...]
 ) -> dict[int, dict[int, list[Any]]]:
     """Return the rings of each face-connected piece of each label."""
-    numbers = np.unique(labels, return_inverse=True)[1].reshape(labels.shape) + 1
-    if background is not None:
-        numbers[labels == background] = 0
-    pieces = np.pad(connected_pieces(numbers, connectivity=1), 1)
+    outside = int(labels.min()) - 1 if background is None else background
+    pieces = np.pad(connected_pieces(labels, outside, connectivity=1), 1)
     # A level edge borders two pieces at most. A ring has two of them for every four turns.
     edges = 2 * np.count_nonzero(pieces[1:] != pieces[:-1])
     corners, rings = np.empty((3 * edges, 2), np.int32), np.empty((edges // 2, 3), np.int64)
     ends, rows, columns = rings[
         : _trace(pieces, np.zeros(pieces.shape, np.bool_), corners, rings)
     ].T
-    corners = corners[: ends.max(initial=0)]
-    points = (corners if steps == (1, 1) else corners * steps[::-1]).tolist()
+    points = _points(corners[: ends.max(initial=0)], steps)
     found: dict[int, dict[int, list[Any]]] = {}
     start = 0
     for label, piece, end in zip(
@@ -116,7 +136,8 @@ def polygons(
         raise ValueError(
             f"labels must be 2D, but has shape {array.shape}. Pass one slice, such as labels[0]."
         )
-    outlines = _outlines(array, background, checked_spacing(spacing, "YX"))
+    with _collector_paused():
+        outlines = _outlines(array, background, checked_spacing(spacing, "YX"))
     features = []
     for label in sorted(outlines):
         pieces = list(outlines[label].values())
