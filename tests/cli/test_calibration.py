@@ -1,6 +1,5 @@
 """Pixel sizes, units and positions, from the image's file to that of its labels."""
 
-
 import nibabel
 import numpy as np
 import pytest
@@ -22,8 +21,11 @@ METASERIES = (
     '<prop id="spatial-calibration-units" type="string" value="um"/></PlaneInfo></MetaData>'
 )
 PHILIPS = "<DataObject><Attribute>{}</Attribute></DataObject>".format(
-    '<DataObject ObjectType="PixelDataRepresentation"><Attribute Name="DICOM_PIXEL_SPACING">'
-    '"0.00025" "0.00025"</Attribute></DataObject>' * 2
+    "".join(
+        '<DataObject ObjectType="PixelDataRepresentation"><Attribute Name="DICOM_PIXEL_SPACING">'
+        f'"{size}" "{size}"</Attribute></DataObject>'
+        for size in (0.00025, 0.0005)
+    )
 )
 LEICA = (
     '<scn><collection><image name="a"><pixels><dimension ifd="0" r="0" sizeX="80" sizeY="64"/>'
@@ -49,7 +51,7 @@ TVIPS = record(tifffile.TIFF.TVIPS_HEADER_V1, Version=2) + record(
 NIH = record(tifffile.TIFF.NIH_IMAGE_HEADER, XScale=4, XUnit=b"um", XUnitSize=2, nSlices=1)
 FLUOVIEW = record(
     tifffile.TIFF.MM_HEADER,
-    Dimensions=[(b"X", 80, 0, 0.25, b"um"), (b"Y", 64, 0, 0.25, b"um"), *[(b"", 0, 0, 0, b"")] * 8],
+    Dimensions=[(b"X", 80, 0, 0.25, b"um"), (b"Y", 64, 0, 0.25, b"um"), *[(b"", 1, 0, 0, b"")] * 8],
 )
 VENDORS = {
     "philips": {"description": PHILIPS, "software": "Philips DP v1.0", "tile": (16, 16)},
@@ -94,6 +96,10 @@ def test_a_vendors_pixel_size(tmp_path, calibration_of, vendor):
     tifffile.imwrite(
         tmp_path / "a.tif", GREY, metadata=None, resolution=(72, 72), **VENDORS[vendor]
     )
+    if vendor == "philips":  # tifffile asks for two levels.
+        tifffile.imwrite(
+            tmp_path / "a.tif", GREY[::2, ::2], append=True, tile=(16, 16), metadata=None
+        )
     found = calibration_of(tmp_path / "a.tif")
     assert (found.steps, found.unit("X")) == ({"Y": 0.25, "X": 0.25}, "micrometer")
 

@@ -15,7 +15,7 @@ from napari_flic._io.stack import natural_order, open_stack
 from . import console
 from .request import Request
 
-_OUTPUT_ENDINGS = ("_labels", "_preview", "_classes")
+_OUTPUT_ENDINGS = ("_labels", "_preview", "_classes", "_objects")
 _NOT_IMAGES = (".txt", ".md", ".csv", ".json", ".geojson", ".xml", ".ome", ".log", ".db", ".ini")
 _LONGEST_NAME, _NAMES_IN_A_NOTE = 60, 5
 

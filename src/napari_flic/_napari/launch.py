@@ -35,7 +35,7 @@ def add_layers(
 
 def show(viewer: "Viewer", image: Series | None, name: str, labels: Series | None) -> Any:
     """Add an image, or the sample, and segment it unless `labels` are given. Returns the widget."""
-    from napari_flic._napari.layers.style import style_labels
+    from napari_flic._napari.outlines import style_labels
 
     if image is None:
         from skimage.data import astronaut
