@@ -18,6 +18,7 @@ from napari_flic._napari import compat
 from napari_flic._napari.layers.coordinates import to_pixel, to_world
 from napari_flic._napari.layers.helpers import is_helper
 from napari_flic._napari.outlines import has_outlines, highlight, style_labels
+from napari_flic._napari.outlines.style import drawing_of
 from napari_flic._render.lines import FULL, LINE
 
 
@@ -172,14 +173,14 @@ def test_the_helper_follows_name_visibility_opacity_order_and_removal():
     assert not has_outlines(layer)
 
 
-def test_a_removed_layer_is_freed():
+def test_the_drawing_of_a_removed_layer_is_freed():
     viewer, layer = outlined(blocks((60, 80)))
-    data = weakref.ref(layer.data)
+    freed = weakref.ref(drawing_of(layer))
     viewer.add_image(np.zeros((60, 80)))
     viewer.layers.remove(layer)
     del layer
     gc.collect()
-    assert data() is None
+    assert freed() is None
 
 
 @pytest.mark.filterwarnings("error:Contours")

@@ -87,12 +87,12 @@ class Drawing:
         is_wanted = labels.visible and (self.shows_all or self.bold_label is not None)
         raster = Raster.on_screen(viewer, plane, _MARGIN, screen_density(viewer))
         if not is_wanted or not plane.exists or raster is None:
-            self.layer.clear()
+            self.layer.clear(plane)
             return
         window = Window.under(raster, plane, labels)
         at_hand = (window, window.read()) if is_in_memory(labels) else self._reader.get(window)
         if at_hand is None:
-            self.layer.clear()
+            self.layer.clear(plane)
             return
         window, values = at_hand
         sampled = sample(values, window, plane, raster)

@@ -10,6 +10,8 @@ from napari_flic._base.arrays import Array
 
 from .view import Plane, Raster, bounding_box
 
+_BAND = 16  # Rows of a rotated layer sampled at once, so that their indices stay in the cache.
+
 
 def is_in_memory(layer: Labels) -> bool:
     levels = layer.data if layer.multiscale else [layer.data]
@@ -107,12 +109,15 @@ def _sample_upright(labels: Array, rows: Array, columns: Array) -> Array:
 
 
 def _sample_turned(labels: Array, matrix: Array, down: Array, across: Array) -> Array:
-    indices, outside = [], np.zeros((len(down), len(across)), np.bool_)
-    for (by_row, by_column, offset), length in zip(matrix[:2], labels.shape, strict=True):
-        terms = by_row * down + offset, by_column * across
-        position = np.add.outer(*(term.astype(np.float32) for term in terms))
-        outside |= (position < 0) | (position >= length)
-        indices.append(position.clip(0, length - 1, out=position).astype(np.intp))
-    sampled = labels[tuple(indices)]
-    sampled[outside] = 0
-    return np.asarray(sampled)
+    by_row = (matrix[:2, :1] * down + matrix[:2, 2:]).astype(np.float32)[:, :, None]
+    by_column = (matrix[:2, 1:2] * across).astype(np.float32)[:, None]
+    last = np.array(labels.shape, np.float32)[:, None, None] - 1
+    sampled = np.empty((len(down), len(across)), labels.dtype)
+    for start in range(0, len(down), _BAND):
+        band = slice(start, start + _BAND)
+        position = np.floor(by_row[:, band] + by_column)
+        inside = np.minimum(np.maximum(position, 0), last)
+        rows, columns = inside.astype(np.intp)
+        is_inside = inside == position
+        sampled[band] = labels[rows, columns] * (is_inside[0] & is_inside[1])
+    return sampled

@@ -55,27 +55,25 @@ class Image(napari.layers.Image):
 
     def show(self, drawing: Array, raster: Raster, plane: Plane) -> None:
         upright = drawing if plane.axes[0] < plane.axes[1] else drawing.T
-        data, affine = np.expand_dims(upright, tuple(plane.hidden)), raster.affine(plane)
-        if data.shape == self.data.shape:
-            self.data[...] = data  # Assigning would make napari work out all extents again.
-        else:
-            self.data = data
-            if np.array_equal(affine, self.affine.affine_matrix):
-                return
-        if np.array_equal(affine, self.affine.affine_matrix):
-            self.refresh(extent=False, thumbnail=False, highlight=False)
-        else:
-            self.affine = affine
+        self._replace(np.expand_dims(upright, tuple(plane.hidden)), raster.affine(plane))
 
-    def clear(self) -> None:
+    def clear(self, plane: Plane) -> None:
         """Shrink to one empty pixel of the labels, which cannot widen the viewer's extent."""
-        if self.labels is None:
-            return
-        if self.data.size > 1 or self.data.any():
-            self.data = np.zeros((1,) * self.ndim, np.uint8)
-        affine = world_matrix(self.labels, self.ndim)
-        if not np.array_equal(affine, self.affine.affine_matrix):
-            self.affine = affine
+        self._replace(np.zeros((1,) * self.ndim, np.uint8), plane.layer_matrix)
+
+    def _replace(self, data: Array, affine: Array) -> None:
+        # Most of a frame's time would go to the viewer working out its sliders again after these
+        # events, although the extent stays the same. The last refresh tells the canvas everything.
+        with self.events.data.blocker(), self.events.affine.blocker():
+            if data.shape == self.data.shape:
+                self.data[...] = data
+            else:
+                with self.events.set_data.blocker():
+                    self.data = data
+            if np.array_equal(affine, self.affine.affine_matrix):
+                self.refresh(extent=False, thumbnail=False, highlight=False)
+            else:
+                self.affine = affine
 
 
 def colormap(colour: Rgb) -> Colormap:
