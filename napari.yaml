@@ -12,6 +12,21 @@ contributions:
     - id: napari-flic.read
       title: Open microscope files and FLIC labels
       python_name: napari_flic._napari.reader:get_reader
+    - id: napari-flic.write_tiff
+      title: Save labels as OME-TIFF
+      python_name: napari_flic._napari.writer:write_layer
+    - id: napari-flic.write_zarr
+      title: Save labels as OME-Zarr
+      python_name: napari_flic._napari.writer:write_layer
+  writers:
+    - command: napari-flic.write_tiff
+      display_name: OME-TIFF labels
+      layer_types: [labels]
+      filename_extensions: [".ome.tif", ".ome.tiff", ".tif", ".tiff"]
+    - command: napari-flic.write_zarr
+      display_name: OME-Zarr labels
+      layer_types: [labels]
+      filename_extensions: [".ome.zarr", ".zarr"]
   readers:
     - command: napari-flic.read
       accepts_directories: true

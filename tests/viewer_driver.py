@@ -3,11 +3,13 @@
 import functools
 import time
 
-import numpy as np
 from qtpy.QtCore import QEvent, QPointF, Qt
 from qtpy.QtGui import QMouseEvent
 from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QApplication, QWidget
+
+from napari_flic._napari import compat
+from napari_flic._napari.layers.coordinates import to_world
 
 LEFT, NO_BUTTON = Qt.MouseButton.LeftButton, Qt.MouseButton.NoButton
 PLAIN = Qt.KeyboardModifier.NoModifier
@@ -44,8 +46,9 @@ class ViewerDriver:
         return next(w for w in self.window.findChildren(QWidget) if w.inherits("QOpenGLWidget"))
 
     def _on_screen(self, layer, pixel):
-        camera = self.viewer.scene.camera
-        y, x = np.subtract(layer.data_to_world(pixel)[-2:], camera.center[-2:]) * camera.zoom
+        camera, dims = compat.camera(self.viewer), self.viewer.dims
+        shown = [axis - dims.ndim for axis in dims.displayed[-2:]]
+        y, x = (to_world(self.viewer, layer, pixel)[shown] - camera.center[-2:]) * camera.zoom
         return QPointF(self.canvas.width() / 2 + x, self.canvas.height() / 2 + y)
 
     def send(self, kind, point, button, held, modifiers=PLAIN):

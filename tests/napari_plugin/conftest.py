@@ -1,14 +1,24 @@
-"""A real viewer with the plugin."""
+"""A real viewer with the plugin, and one without a window."""
 
-import napari
 import pytest
+from headless import Headless
 from viewer_driver import ViewerDriver
+
+from napari_flic._napari import compat
+
+
+@pytest.fixture(autouse=True)
+def cache_folder(tmp_path_factory, monkeypatch):
+    """Keep recovery copies out of the cache of whoever runs the tests."""
+    folder = tmp_path_factory.mktemp("cache")
+    monkeypatch.setenv("NAPARI_FLIC_CACHE", str(folder))
+    return folder
 
 
 @pytest.fixture
 def viewer(qtbot):
     # napari's make_napari_viewer reports a leak for any viewer that another fixture holds.
-    viewer = napari.Viewer(show_welcome_screen=False)
+    viewer = compat.new_viewer()
     viewer.window.resize(1366, 740)
     yield viewer
     viewer.close()
@@ -21,4 +31,14 @@ def driver(viewer):
 
 @pytest.fixture
 def widget(driver):
-    return driver.dock("FLIC superpixels")
+    """The superpixel dock, set to give what `flic` gives by default."""
+    widget = driver.dock("FLIC superpixels")
+    widget.settings.by_name["refine"].value = False
+    return widget
+
+
+@pytest.fixture
+def work():
+    work = Headless()
+    yield work
+    work.close()

@@ -13,8 +13,9 @@ image = driver.viewer.add_image(skimage.data.coins())
 widget = driver.dock("FLIC superpixels")
 driver.run(widget)
 driver.dock("Superpixel annotation")
-driver.hover(image, (1, 1))  # This outline widens the extent, so removing it touches the sliders.
-assert "Superpixel under cursor" in driver.viewer.layers
+driver.hover(image, (1, 1))
+driver.drag(image, (9, 9))
+assert driver.viewer.layers["annotation"].data.any()
 """
 CLOSE_DURING_PLAY = """
 widget.step_mode.value = True

@@ -126,3 +126,57 @@ def ellipse_outline(corners: Array) -> Array:
     angles = np.linspace(0, 2 * np.pi, 128, endpoint=False)[:, None]
     across, along = (corners[1] - corners[0]) / 2, (corners[3] - corners[0]) / 2
     return np.asarray(corners.mean(axis=0) + np.cos(angles) * across + np.sin(angles) * along)
+
+
+class Repeated:
+    """Writable labels that are not a numpy array, seen once for each index of a new axis."""
+
+    def __init__(self, labels: Any, axis: int, count: int) -> None:
+        self.labels, self._axis = labels, axis
+        self.shape = (*labels.shape[:axis], count, *labels.shape[axis:])
+        self.dtype, self.ndim, self.size = labels.dtype, labels.ndim + 1, labels.size * count
+
+    def _split(self, index: Any) -> tuple[Any, tuple[Any, ...]]:
+        """Return the index along the new axis, and that of the labels."""
+        parts = list(index) if isinstance(index, tuple) else [index]
+        parts += [slice(None)] * (self.ndim - len(parts))
+        return parts.pop(self._axis), tuple(parts)
+
+    def __getitem__(self, index: Any) -> Any:
+        own, rest = self._split(index)
+        values = np.asarray(self.labels[rest])
+        if not isinstance(own, slice):
+            return values
+        axis = sum(isinstance(part, slice) for part in rest[: self._axis])
+        count = len(range(self.shape[self._axis])[own])
+        return np.repeat(np.expand_dims(values, axis), count, axis)
+
+    def __setitem__(self, index: Any, values: Any) -> None:
+        """Write at arrays of coordinates."""
+        self.labels[self._split(index)[1]] = values
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.asarray(self[:], dtype)
+
+
+def along_channels(labels: Any, axes: str, channels: int) -> Any:
+    """Repeat labels along the channel axis of `axes`, if there is one, without copying."""
+    if "C" not in axes:
+        return labels
+    axis = axes.index("C")
+    shape = (*labels.shape[:axis], channels, *labels.shape[axis:])
+    if isinstance(labels, np.ndarray):
+        strides = (*labels.strides[:axis], 0, *labels.strides[axis:])
+        return np.lib.stride_tricks.as_strided(labels, shape, strides)  # A broadcast is read-only.
+    if hasattr(labels, "dask"):
+        return np.broadcast_to(np.expand_dims(labels, axis), shape)
+    return Repeated(labels, axis, channels)
+
+
+def without_channels(data: Any, axes: str) -> Any:
+    """Undo `along_channels`."""
+    if "C" not in axes:
+        return data
+    if isinstance(data, Repeated):
+        return data.labels
+    return data[tuple(0 if axis == "C" else slice(None) for axis in axes)]

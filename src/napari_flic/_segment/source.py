@@ -8,6 +8,7 @@ import pandas as pd
 
 from napari_flic._base.arrays import Array, Region
 from napari_flic._base.axes import AxisLayout
+from napari_flic._base.lazy import along_channels, without_channels
 from napari_flic._measure.regions import region_table
 
 from .job import Job
@@ -32,19 +33,10 @@ class ImageSource:
 
     def for_layer(self, array: Any) -> Any:
         """Repeat an array on the grid of the labels along the channel axis, without copying."""
-        if "C" not in self.layer_axes:
-            return array
-        axis = self.layer_axes.index("C")
-        shape = (*array.shape[:axis], self.layout.length("C"), *array.shape[axis:])
-        if not isinstance(array, np.ndarray):
-            return np.broadcast_to(np.expand_dims(array, axis), shape)
-        strides = (*array.strides[:axis], 0, *array.strides[axis:])
-        return np.lib.stride_tricks.as_strided(
-            array, shape, strides
-        )  # Writable, unlike broadcasts.
+        return along_channels(array, self.layer_axes, self.layout.length("C"))
 
     def from_layer(self, data: Any) -> Any:
-        return data[tuple(0 if axis == "C" else slice(None) for axis in self.layer_axes)]
+        return without_channels(data, self.layer_axes)
 
     @property
     def label_columns(self) -> list[int]:

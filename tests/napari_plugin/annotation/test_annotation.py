@@ -8,6 +8,9 @@ from qtpy.QtTest import QTest
 from viewer_driver import SHIFT
 
 from napari_flic import region_table
+from napari_flic._napari import compat
+from napari_flic._napari.layers.helpers import is_helper
+from napari_flic._napari.outlines.style import drawing_of
 
 PLANE = texture((80, 100), blur=4), (3, 2), (40, -15)
 VOLUME = texture((12, 60, 70), blur=4), (2, 1.5, 1.5), (-4, 9, 20)
@@ -46,11 +49,11 @@ def plane(viewer, driver, widget):
 
 def test_paint_erase_and_undo(viewer, driver, scene):
     scene.tools.paint_class.value = 3
-    centre = viewer.scene.camera.center
+    centre = compat.camera(viewer).center
     driver.drag(scene.layer, scene.start, scene.end)
     annotation = viewer.layers["annotation"]
     np.testing.assert_array_equal(annotation.data, 3 * scene.crossed)
-    assert viewer.scene.camera.center == centre
+    assert compat.camera(viewer).center == centre
     driver.drag(scene.layer, scene.start, modifiers=SHIFT)
     np.testing.assert_array_equal(annotation.data, 3 * (scene.crossed & ~scene.first))
     driver.undo()
@@ -85,10 +88,7 @@ def test_split_and_undo(driver, scene):
 
 def test_the_superpixel_under_the_cursor_is_outlined(viewer, driver, scene):
     driver.hover(scene.layer, scene.start)
-    corners = viewer.layers["Superpixel under cursor"].data[:, 0, -2:]
-    pixels = np.argwhere(scene.first[scene.depth])
-    np.testing.assert_array_equal(corners.min(axis=0), pixels.min(axis=0) - 0.5)
-    np.testing.assert_array_equal(corners.max(axis=0), pixels.max(axis=0) + 0.5)
+    assert drawing_of(scene.layer).bold_label == scene.before[scene.start]
 
 
 def test_one_slice_only(viewer, driver, widget):
@@ -100,7 +100,6 @@ def test_one_slice_only(viewer, driver, widget):
     assert painted.sum() == painted[scene.depth].sum() < scene.first.sum()
 
 
-@pytest.mark.filterwarnings("ignore:Contours are not displayed")
 def test_a_click_in_the_3d_view_paints_the_nearest_supervoxel(viewer, driver, widget):
     scene = Scene(viewer, driver, widget, *VOLUME)
     viewer.dims.ndisplay = 3
@@ -123,9 +122,9 @@ def test_new_superpixels_leave_the_annotation_alone(viewer, driver, widget, plan
 
 def test_panning_still_works_and_closing_removes_the_bindings(viewer, driver, plane):
     def pans():
-        centre = viewer.scene.camera.center
+        centre = compat.camera(viewer).center
         driver.drag(plane.layer, plane.start, (30, 20), (30, 25))
-        return viewer.scene.camera.center != centre
+        return compat.camera(viewer).center != centre
 
     QTest.keyPress(driver.canvas, Qt.Key.Key_Space)
     assert pans()
@@ -138,7 +137,8 @@ def test_panning_still_works_and_closing_removes_the_bindings(viewer, driver, pl
     driver.wait(at_least=0.2)
     assert pans()
     np.testing.assert_array_equal(viewer.layers["annotation"].data, painted)
-    assert (len(viewer.layers), viewer.mouse_move_callbacks, viewer.keymap) == (3, [], {})
+    assert sum(not is_helper(layer) for layer in viewer.layers) == 3
+    assert (viewer.mouse_move_callbacks, viewer.keymap) == ([], {})
 
 
 def test_any_labels_layer_serves_under_any_transform(viewer, driver):
@@ -156,6 +156,7 @@ def test_any_labels_layer_serves_under_any_transform(viewer, driver):
     driver.drag(lazy, (75, 60))
     assert "Choose an image" in tools.status.value
     viewer.add_image(texture(blocks.shape), visible=False)
+    driver.settle(tools)
     driver.drag(lazy, (75, 60))
     assert np.unique(lazy.data[blocks == 6]).tolist() == [6, 13, 14, 15]
 
@@ -164,7 +165,9 @@ def test_a_saved_annotation_opens_intact_and_can_be_continued(viewer, driver, pl
     driver.drag(plane.layer, plane.start)
     viewer.layers["annotation"].save(str(tmp_path / "nuclei.tif"))
     viewer.layers.remove("annotation")
-    (reopened,) = viewer.open(tmp_path / "nuclei.tif")
+    viewer.open(tmp_path / "nuclei.tif")
+    driver.settle(plane.tools)
+    reopened = viewer.layers[-1]
     np.testing.assert_array_equal(reopened.data, plane.first)
     plane.tools.target.choose(reopened)
     np.testing.assert_array_equal(reopened.scale, plane.scale)

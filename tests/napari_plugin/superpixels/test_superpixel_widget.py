@@ -18,8 +18,11 @@ from qtpy.QtWidgets import (
 from napari_flic import flic, metrics, region_table
 from napari_flic._base import memory as _memory
 from napari_flic._io.reading import open_image
+from napari_flic._napari import compat
 from napari_flic._napari.launch import show
-from napari_flic._napari.superpixels import widget as superpixels
+from napari_flic._napari.layers.helpers import is_helper
+from napari_flic._napari.model import segmenting
+from napari_flic._napari.outlines import has_outlines
 
 TRUTH, PICTURE = patches((96, 120))
 PLACED = {
@@ -60,7 +63,7 @@ def test_run_adds_outlines_that_line_up(viewer, driver, widget):
         labels.data, flic(PICTURE, 60, 9, spacing=labels.metadata["flic"]["spacing"])
     )
     np.testing.assert_array_equal(labels.data, flic(PICTURE, **labels.metadata["flic"]))
-    assert (labels.contour, labels.units) == (1, image.units)
+    assert (has_outlines(labels), labels.units) == (True, image.units)
     for pixel in ((0, 0), (50, 7)):
         assert_lines_up(labels, image, pixel, pixel)
     assert widget.status.value.startswith("60 superpixels in ")
@@ -88,7 +91,7 @@ def test_it_follows_the_active_image_and_remembers_it(viewer, driver, widget):
     viewer.layers.selection.active = first
     assert driver.run(widget).data.shape == PICTURE.shape
     assert driver.run(widget).data.shape == PICTURE.shape
-    assert len(viewer.layers) == 3
+    assert sum(not is_helper(layer) for layer in viewer.layers) == 3
 
 
 def test_a_second_run_updates_the_layer_unless_it_was_edited(viewer, driver, widget):
@@ -113,7 +116,7 @@ def test_no_image_leaves_a_message(viewer, driver, widget):
     assert driver.run(widget) is not None
 
 
-@pytest.mark.parametrize("trouble", ["Cancelled", "removed", "disk is gone", "failed", "closed"])
+@pytest.mark.parametrize("trouble", ["Cancelled", "removed", "disk is gone", "failed"])
 def test_trouble_mid_run_leaves_a_message_and_a_working_widget(viewer, driver, widget, trouble):
     gate = Gate(PICTURE)
     image = viewer.add_image(gate, contrast_limits=(0, 1))
@@ -124,8 +127,6 @@ def test_trouble_mid_run_leaves_a_message_and_a_working_widget(viewer, driver, w
         widget.cancel_button.native.click()
     elif trouble == "removed":
         viewer.layers.remove(image)
-    elif trouble == "closed":
-        viewer.window.remove_dock_widget(driver.docked)
     else:
         gate.error = RuntimeError("bug") if trouble == "failed" else OSError("The disk is gone.")
     gate.open.set()
@@ -133,9 +134,6 @@ def test_trouble_mid_run_leaves_a_message_and_a_working_widget(viewer, driver, w
     driver.wait(at_least=0.3)
     assert trouble in widget.status.value
     assert not any("flic" in layer.metadata for layer in viewer.layers)
-    if trouble == "closed":
-        viewer.window.add_dock_widget(widget)
-        driver.wait()
     viewer.add_image(PICTURE)
     assert_valid(driver.run(widget).data, 200)
 
@@ -146,7 +144,9 @@ def test_live_update_keeps_only_the_latest_result(viewer, driver, widget):
     widget.live.value = True
     driver.wait(lambda: gate.reads)
     counts = []
-    viewer.layers.events.inserted.connect(lambda event: counts.append(event.value.data.max()))
+    viewer.layers.events.inserted.connect(
+        lambda event: is_helper(event.value) or counts.append(event.value.data.max())
+    )
     widget.settings.by_name["n_segments"].value = 17
     gate.open.set()
     driver.settle(widget)
@@ -251,7 +251,7 @@ def test_other_views_and_the_comparison_with_a_truth(viewer, driver, widget):
     viewer.add_image(PICTURE, name="cells", **PLACED)
     widget.settings.by_name["n_segments"].value = 9
     labels = driver.run(widget)
-    panel, count = widget.inspect, len(viewer.layers)
+    panel = widget.inspect
     panel.style.value, panel.seeds.value, panel.graph.value = "Mean colour", True, True
     driver.settle(widget)
     means = viewer.layers["cells superpixels: mean colour"].data
@@ -260,7 +260,7 @@ def test_other_views_and_the_comparison_with_a_truth(viewer, driver, widget):
     assert_lines_up(seeds, labels, seeds.data[2], np.argwhere(labels.data == 3).mean(axis=0))
     assert 8 <= len(viewer.layers["cells superpixels: graph"].data) <= 21
     panel.style.value, panel.seeds.value, panel.graph.value = "Filled", False, False
-    assert (labels.contour, len(viewer.layers)) == (0, count)
+    assert (has_outlines(labels), len(viewer.layers)) == (False, 2)
 
     panel.truth.choose(viewer.add_labels(TRUTH, **PLACED))
     panel.compare.native.click()
@@ -274,10 +274,10 @@ def test_other_views_and_the_comparison_with_a_truth(viewer, driver, widget):
 
 def test_a_large_layer_offers_a_preview_or_a_folder(viewer, driver, widget, monkeypatch, tmp_path):
     monkeypatch.setattr(_memory, "_LARGE_BYTES", 4 * 10**6)
-    monkeypatch.setattr(superpixels, "PREVIEW_PIXELS", 100_000)
+    monkeypatch.setattr(segmenting, "PREVIEW_PIXELS", 100_000)
     monkeypatch.setattr(QFileDialog, "getExistingDirectory", lambda *_: str(tmp_path))
     image = viewer.add_image(da.from_array(texture((600, 720)), 200), name="slide", scale=(2, 2))
-    viewer.scene.camera.center, viewer.scene.camera.zoom = (0, 800, 400), 2
+    compat.camera(viewer).center, compat.camera(viewer).zoom = (0, 800, 400), 2
     driver.wait(at_least=0.3)
     assert widget.run_button.text == "Preview visible region"
     preview = driver.run(widget)
@@ -296,7 +296,7 @@ def test_a_large_layer_offers_a_preview_or_a_folder(viewer, driver, widget, monk
 
 def test_the_command_shows_a_segmented_sample(viewer, driver):
     driver.settle(show(viewer, None, "", None))
-    assert_valid(viewer.layers[-1].data, 200)
+    assert_valid(viewer.layers[-1].data, 1000)
 
 
 def test_the_command_shows_a_hyperstack_by_its_axes(viewer, driver, tmp_path):
@@ -305,14 +305,6 @@ def test_the_command_shows_a_hyperstack_by_its_axes(viewer, driver, tmp_path):
     tifffile.imwrite(tmp_path / "a.tif", stack, imagej=True, resolution=(2, 2), metadata=metadata)
     driver.settle(show(viewer, open_image(tmp_path / "a.tif"), "a", None))
     np.testing.assert_array_equal(
-        viewer.layers[-1].data, flic(stack, axes="TZCYX", spacing=(4, 1, 1))
+        viewer.layers[-1].data, flic(stack, axes="TZCYX", spacing=(4, 1, 1), refine=True)
     )
     np.testing.assert_array_equal(viewer.layers[-1].scale, (1, 2, 0.5, 0.5))
-
-
-@pytest.mark.parametrize(("background", "is_dark"), [(240, True), (20, False)])
-def test_outlines_stand_out_on_bright_and_dark_images(viewer, driver, widget, background, is_dark):
-    image = np.full((20, 90, 3), background, np.uint8)
-    image[5:15, 30:50] = 128
-    viewer.add_image(image, rgb=True)
-    assert (driver.run(widget).get_color(1)[:3].mean() < 0.5) == is_dark

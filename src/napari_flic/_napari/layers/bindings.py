@@ -3,18 +3,21 @@
 from collections.abc import Callable
 from typing import Any
 
+from napari.components import ViewerModel
+from napari.utils.events import EventEmitter
+
 
 class Bindings:
     """Connections to a viewer, which can all be undone at once."""
 
-    def __init__(self, viewer: Any) -> None:
+    def __init__(self, viewer: ViewerModel) -> None:
         self._viewer = viewer
         self._undo: list[Callable[[], object]] = []
 
     def __bool__(self) -> bool:
         return bool(self._undo)
 
-    def event(self, emitter: Any, callback: Callable[..., object]) -> None:
+    def event(self, emitter: EventEmitter, callback: Callable[..., object]) -> None:
         emitter.connect(callback, position="last")
         self._undo.append(lambda: emitter.disconnect(callback))
 
@@ -22,7 +25,7 @@ class Bindings:
         callbacks.append(callback)
         self._undo.append(lambda: callbacks.remove(callback) if callback in callbacks else None)
 
-    def key(self, key: str, callback: Callable[..., object]) -> None:
+    def key(self, key: str | int, callback: Callable[..., object]) -> None:
         keymap = self._viewer.keymap
         before = dict(keymap)
         self._viewer.bind_key(key, callback, overwrite=True)

@@ -5,6 +5,7 @@ The sliders, the camera and the mouse are in the viewer's units, whereas a layer
 """
 
 import functools
+import itertools
 
 import numpy as np
 import pint
@@ -13,6 +14,7 @@ from napari.layers import Layer
 from numpy.typing import ArrayLike
 
 from napari_flic._base.arrays import Array
+from napari_flic._napari import compat
 
 from .placement import finest, world_matrix
 
@@ -91,3 +93,21 @@ def pixels_along_ray(
         point, ahead / np.linalg.norm(ahead), shown_axes(viewer, layer), world=False
     )
     return [] if near is None else pixels_between(layer, near, far)
+
+
+def visible_box(viewer: ViewerModel, layer: Layer) -> Array:
+    """Return the first and the last + 1 index of a layer that is on screen, along each axis."""
+    shape = np.array(finest(layer).shape[: layer.ndim])
+    if (unit_factors(viewer, layer) == 1).all():
+        corners = np.array(layer.corner_pixels) + np.array([[0], [1]])
+        return np.asarray(np.minimum(corners * layer.downsample_factors[layer.data_level], shape))
+    # napari works out `corner_pixels` without regard to units.
+    camera, shown = compat.camera(viewer), list(viewer.dims.displayed)
+    reach = np.full(len(shown), max(compat.canvas_size(viewer)), float)
+    reach[-2:] = compat.canvas_size(viewer)
+    corners = []
+    for signs in itertools.product((-0.5, 0.5), repeat=len(shown)):
+        point = np.array(viewer.dims.point, float)
+        point[shown] = camera.center[-len(shown) :] + reach * signs / camera.zoom
+        corners.append(to_pixel(viewer, layer, point) + 0.5)
+    return np.asarray(np.clip([np.min(corners, axis=0), np.max(corners, axis=0)], 0, shape))

@@ -1,38 +1,63 @@
 """The helper layers that we add, as opposed to the user's own."""
 
+import contextlib
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Layer
 
 from napari_flic._base.arrays import Array
 
 from .placement import Placement
 
 _HELPER = "napari-flic helper"
+_passing: list[ViewerModel] = []
+
+
+@contextlib.contextmanager
+def keeping_selection(viewer: ViewerModel) -> Iterator[None]:
+    """Put the selection back after adding layers, which napari selects."""
+    selected = list(viewer.layers.selection)
+    _passing.append(viewer)
+    try:
+        yield
+    finally:
+        viewer.layers.selection.clear()
+        viewer.layers.selection.update(each for each in selected if is_present(viewer, each))
+        _passing.pop()
+
+
+def is_selection_passing() -> bool:
+    """Say whether the selection is in a state that `keeping_selection` is about to undo."""
+    return bool(_passing)
 
 
 def add_helper(
-    viewer: Any, kind: str, data: Any, name: str, placement: Placement, **settings: Any
-) -> Any:
-    """Add a layer of our own, which no list of ours offers and which leaves the selection be."""
-    selected = list(viewer.layers.selection)
-    add = getattr(viewer, f"add_{kind}")
-    layer = add(data, name=name, metadata={_HELPER: True}, **placement.keywords, **settings)
+    viewer: ViewerModel, kind: str, data: Any, name: str, placement: Placement, **settings: Any
+) -> Layer:
+    """Add a layer of our own that follows its image. No list of ours offers it."""
+    with keeping_selection(viewer):
+        add = getattr(viewer, f"add_{kind}")
+        layer = add(data, name=name, metadata=helper_metadata(), **placement.keywords, **settings)
     placement.attach(layer)
-    viewer.layers.selection.clear()
-    viewer.layers.selection.update(selected)
     return layer
 
 
-def is_helper(layer: Any) -> bool:
+def helper_metadata() -> dict[str, Any]:
+    return {_HELPER: True}
+
+
+def is_helper(layer: Layer) -> bool:
     return _HELPER in layer.metadata
 
 
-def is_present(viewer: Any, layer: Any) -> bool:
+def is_present(viewer: ViewerModel, layer: Layer | None) -> bool:
     return layer is not None and any(layer == each for each in viewer.layers)
 
 
-def remove(viewer: Any, layer: Any) -> None:
+def remove(viewer: ViewerModel, layer: Layer | None) -> None:
     if is_present(viewer, layer):
         viewer.layers.remove(layer)
 
@@ -42,8 +67,7 @@ def as_vectors(lines: Array) -> Array:
     return np.stack([lines[:, 0], lines[:, 1] - lines[:, 0]], axis=1)
 
 
-def users_layers(viewer: Any, kinds: Any) -> list[Any]:
+def users_layers(viewer: ViewerModel, kinds: type | tuple[type, ...]) -> list[Layer]:
     """List the layers of some kinds, topmost first."""
-    return [layer for layer in viewer.layers if isinstance(layer, kinds) and not is_helper(layer)][
-        ::-1
-    ]
+    found = [layer for layer in viewer.layers if isinstance(layer, kinds) and not is_helper(layer)]
+    return found[::-1]

@@ -2,18 +2,20 @@
 
 import math
 import string
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from napari.layers import Shapes
+from napari.components import ViewerModel
+from napari.layers import Image, Labels, Layer, Shapes
 
 from napari_flic._base.arrays import Array, Region, lengths
 from napari_flic._base.axes import SPATIAL, read_layout
 from napari_flic._base.lazy import Polygons, Resampled, Window, ellipse_outline
 from napari_flic._segment.source import ImageSource
 
-from .coordinates import matrix_between, to_pixel, unit_ratio
+from .coordinates import matrix_between, shown_axes, to_pixel, unit_ratio, visible_box
 from .placement import Placement, finest, world_matrix
 
 CURRENT_SLICE, EACH_SLICE = "Current slice", "Each slice"
@@ -31,13 +33,20 @@ def _letter(name: object) -> str:
     )
 
 
-def guess_axes(viewer: Any, layer: Any) -> tuple[str, str]:
+def guess_axes(viewer: ViewerModel, layer: Layer) -> tuple[str, str]:
     """Return a letter for each dimension of a layer, and those that no name backs."""
-    names = zip(layer.axis_labels, viewer.dims.axis_labels[-layer.ndim :], strict=False)
-    letters = [_letter(own) or _letter(viewers) for own, viewers in names]
+    of_viewer = ("",) * layer.ndim + tuple(viewer.dims.axis_labels)
+    pairs = zip(layer.axis_labels, of_viewer[-layer.ndim :], strict=True)
+    names = [own if _letter(own) else viewers for own, viewers in pairs]
+    return axes_from_names(names, finest(layer).shape)
+
+
+def axes_from_names(names: Sequence[object], shape: tuple[int, ...]) -> tuple[str, str]:
+    """Return a letter for each of napari's axis labels, and those letters that are a guess."""
+    letters = list(map(_letter, names))
     letters = [letter if letters.count(letter) == 1 else "" for letter in letters]
     unnamed = [axis for axis, letter in enumerate(letters) if not letter]
-    order, shape = "XYZT", finest(layer).shape
+    order = "XYZT"
     if len(unnamed) >= 5:
         order = "XYCZT" if shape[unnamed[-3]] <= shape[unnamed[-4]] else "XYZCT"
     spare = [letter for letter in order + "PQRUVWABDEFG" if letter not in letters]
@@ -46,7 +55,7 @@ def guess_axes(viewer: Any, layer: Any) -> tuple[str, str]:
     return "".join(letters), "".join(letters[axis] for axis in unnamed)
 
 
-def pixel_sizes(layer: Any, axes: str) -> tuple[Array, str]:
+def pixel_sizes(layer: Layer, axes: str) -> tuple[Array, str]:
     """Return the world size of a step along each dimension, with lengths in one unit."""
     sizes = np.linalg.norm(world_matrix(layer, layer.ndim)[:-1, :-1], axis=0)
     unit = layer.units[max(axes.find(letter) for letter in SPATIAL)]
@@ -56,21 +65,38 @@ def pixel_sizes(layer: Any, axes: str) -> tuple[Array, str]:
     return sizes, "px" if str(unit) == "pixel" else f"{unit:~}"
 
 
+def coincide(first: Image, other: Image) -> bool:
+    """Say whether two layers have the same pixels in the same place."""
+    return bool(
+        other.ndim == first.ndim
+        and np.array_equal(other.level_shapes, first.level_shapes)
+        and np.allclose(world_matrix(first, first.ndim), world_matrix(other, first.ndim), atol=0)
+    )
+
+
+def scopes_for(axes: str) -> list[str]:
+    """List the ways to segment an image with these axes, the usual one first."""
+    if not set(axes) >= set(SPATIAL):
+        return [EACH_SLICE, CURRENT_SLICE]
+    has_frames = bool(set(axes) - set(SPATIAL + "C"))
+    return [VOLUME, *[CURRENT_VOLUME] * has_frames, EACH_SLICE, CURRENT_SLICE]
+
+
 class LayerInput(NamedTuple):
     source: ImageSource
     placement: Placement
-    layers: tuple[Any, ...]  # The image layers that it came from.
+    layers: tuple[Image, ...]  # The image layers that it came from.
 
 
 @dataclass(frozen=True)
 class InputSelection:
     """What to segment. `axes` has a letter for each dimension of the layers."""
 
-    layers: tuple[Any, ...]
+    layers: tuple[Image, ...]
     axes: str
     scope: str = VOLUME
     level: int = 0
-    mask: Any = None
+    mask: Labels | Shapes | None = None
 
     @property
     def arrays(self) -> list[Any]:
@@ -80,10 +106,7 @@ class InputSelection:
                 raise ValueError(
                     "Only grey layers can be joined as channels. Select just one layer."
                 )
-            same_place = other.ndim == first.ndim and np.allclose(
-                world_matrix(first, first.ndim), world_matrix(other, first.ndim), atol=0
-            )
-            if not same_place or not np.array_equal(other.level_shapes, first.level_shapes):
+            if not coincide(first, other):
                 raise ValueError(
                     f"'{other.name}' and '{first.name}' differ in shape or position, so they "
                     "cannot be channels of one image. Select just one of them."
@@ -100,7 +123,7 @@ class InputSelection:
         return np.asarray(self.layers[0].downsample_factors[self.level], float)
 
 
-def _checked_axes(choices: InputSelection) -> str:
+def checked_axes(choices: InputSelection) -> str:
     axes = read_layout(choices.shape, choices.axes, "auto").axes
     if "S" in axes:
         raise ValueError(
@@ -109,12 +132,12 @@ def _checked_axes(choices: InputSelection) -> str:
     return axes
 
 
-def _current_index(viewer: Any, choices: InputSelection) -> list[int]:
+def _current_index(viewer: ViewerModel, choices: InputSelection) -> list[int]:
     position = (to_pixel(viewer, choices.layers[0], viewer.dims.point) + 0.5) / choices.factors
     return list(np.clip(position, 0, np.subtract(choices.shape, 1)).astype(int).tolist())
 
 
-def _plane(viewer: Any, axes: str) -> str:
+def _plane(viewer: ViewerModel, axes: str) -> str:
     """Return the two axes of a slice: those on screen, if both are spatial."""
     shown = [axis - (viewer.dims.ndim - len(axes)) for axis in viewer.dims.displayed]
     letters = "".join(axes[axis] for axis in shown if axis >= 0 and axes[axis] in SPATIAL)
@@ -122,21 +145,17 @@ def _plane(viewer: Any, axes: str) -> str:
 
 
 def _visible_part(
-    choices: InputSelection, axes: str, region: Region, here: list[int], budget: int
+    viewer: ViewerModel, choices: InputSelection, axes: str, region: Region, budget: int
 ) -> Region:
     """Cut a region to the current frame and what is on screen, and then to `budget` pixels."""
-    layer = choices.layers[0]
-    on_screen = np.array(layer.corner_pixels) + np.array([[0], [1]])
-    low, high = on_screen * layer.downsample_factors[layer.data_level] / choices.factors
+    layer, here = choices.layers[0], _current_index(viewer, choices)
+    low, high = visible_box(viewer, layer) / choices.factors
+    shown = shown_axes(viewer, layer)
     sides, middles = [], []
     for axis, (letter, side) in enumerate(zip(axes, region, strict=True)):
         if letter not in SPATIAL + "C":
             side = slice(here[axis], here[axis] + 1)
-        is_shown = (
-            letter in SPATIAL
-            and side.stop - side.start > 1
-            and on_screen[1, axis] - on_screen[0, axis] > 1
-        )
+        is_shown = letter in SPATIAL and axis in shown and high[axis] - low[axis] > 1
         if is_shown:
             side = slice(int(low[axis]), min(math.ceil(high[axis]), side.stop))
         sides.append(side)
@@ -154,7 +173,7 @@ def _visible_part(
     return tuple(sides)
 
 
-def on_grid(layer: Any, matrix: Array, shape: tuple[int, ...]) -> Any:
+def on_grid(layer: Labels, matrix: Array, shape: tuple[int, ...]) -> Any:
     """See a Labels layer from a grid; `matrix` takes the grid's indices to the layer's."""
     if layer.multiscale:  # The coarsest level that is as fine as the grid.
         reach = np.maximum(np.abs(matrix[:-1, :-1]).sum(axis=1), 1) * 1.001
@@ -166,7 +185,7 @@ def on_grid(layer: Any, matrix: Array, shape: tuple[int, ...]) -> Any:
     return Resampled(layer.data, matrix, shape)
 
 
-def _mask(layer: Any, matrix: Array, shape: tuple[int, ...]) -> Any:
+def _mask(layer: Labels | Shapes, matrix: Array, shape: tuple[int, ...]) -> Any:
     if not isinstance(layer, Shapes):
         return on_grid(layer, matrix, shape)
     polygons, linear = [], matrix[:-1, :-1]
@@ -183,9 +202,9 @@ def _mask(layer: Any, matrix: Array, shape: tuple[int, ...]) -> Any:
     return Polygons(polygons, shape)
 
 
-def read(viewer: Any, choices: InputSelection, budget: int | None = None) -> LayerInput:
+def read(viewer: ViewerModel, choices: InputSelection, budget: int | None = None) -> LayerInput:
     """With a `budget` of pixels, take only the visible region, or the middle of it."""
-    layer, axes, here = choices.layers[0], _checked_axes(choices), _current_index(viewer, choices)
+    layer, axes, here = choices.layers[0], checked_axes(choices), _current_index(viewer, choices)
     spatial = _plane(viewer, axes) if choices.scope in (CURRENT_SLICE, EACH_SLICE) else SPATIAL
     spare = iter(letter for letter in "NPQRUVWABDEFG" if letter not in axes)
     axes = "".join(next(spare) if a in SPATIAL and a not in spatial else a for a in axes)
@@ -195,7 +214,7 @@ def read(viewer: Any, choices: InputSelection, budget: int | None = None) -> Lay
         for letter, i, n in zip(axes, here, choices.shape, strict=True)
     )
     if budget is not None:
-        region = _visible_part(choices, axes, region, here, budget)
+        region = _visible_part(viewer, choices, axes, region, budget)
     arrays, step = choices.arrays, choices.factors
     start = np.array([side.start for side in region]) * step + (step - 1) / 2
     own = [axis for axis, letter in enumerate(axes) if letter != "C"]

@@ -9,13 +9,9 @@ from napari.layers import Layer
 from numpy.typing import ArrayLike
 
 from napari_flic._base.arrays import Array
+from napari_flic._napari.compat import unwrapped
 
 TRANSFORM_EVENTS = ("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
-
-
-def unwrapped(proxy: Any) -> Any:
-    """Return the viewer or layer itself. napari hands plugins a new proxy of it each time."""
-    return getattr(proxy, "__wrapped__", proxy)
 
 
 def finest(layer: Layer) -> Any:

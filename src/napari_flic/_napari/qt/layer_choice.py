@@ -1,37 +1,50 @@
 """A control that offers the viewer's layers."""
 
+from collections.abc import Callable
 from typing import Any
 
 from magicgui.widgets import ComboBox
+from napari.components import ViewerModel
+from napari.layers import Layer
 
 from napari_flic._napari.layers.helpers import users_layers
 
-from .parts import narrow
+from .parts import Offered, narrow
 
 
 class LayerChoice(ComboBox):
-    """A list of the viewer's layers of some kinds, perhaps after an entry for none."""
+    """A list of the viewer's layers of some kinds. It shows a choice that the model holds.
+
+    `on_chosen` is called when the user, or `choose`, picks a layer, and never when the list
+    merely changes. `nothing` names an entry for no layer.
+    """
 
     def __init__(
-        self, viewer: Any, kinds: Any, nothing: str | None = None, **settings: Any
+        self,
+        viewer: ViewerModel,
+        kinds: type | tuple[type, ...],
+        on_chosen: Callable[[Any], object],
+        nothing: str | None = None,
+        **settings: Any,
     ) -> None:
-        self._viewer, self._kinds = viewer, kinds
-        first = [(nothing, "")] if nothing else []
-        # Entries hold ids, because the viewer hands out a new proxy for a layer each time.
-        super().__init__(
-            choices=lambda _: (
-                first
-                + [(layer.name, str(layer.unique_id)) for layer in users_layers(viewer, kinds)]
-            ),
-            **settings,
-        )
+        self._viewer, self._kinds, self._nothing = viewer, kinds, nothing
+        self._offered = Offered()
+        super().__init__(choices=self._offered, **settings)
         narrow(self)
+        self.changed.connect(lambda: on_chosen(self.layer))
 
     @property
-    def layer(self) -> Any:
+    def layer(self) -> Layer | None:
         found = (each for each in self._viewer.layers if str(each.unique_id) == self.value)
         return next(found, None)
 
-    def choose(self, layer: Any) -> None:
-        self.reset_choices()
+    def show_layer(self, layer: Layer | None) -> None:
+        """List the viewer's present layers, and show this one as chosen."""
+        layers = users_layers(self._viewer, self._kinds)
+        chosen = str(layer.unique_id) if layer is not None and layer in layers else ""
+        first = [(self._nothing or "none", "")] * bool(self._nothing or not chosen)
+        self._offered.show(self, first + [(e.name, str(e.unique_id)) for e in layers], chosen)
+
+    def choose(self, layer: Layer | None) -> None:
+        self.show_layer(self.layer)
         self.value = "" if layer is None else str(layer.unique_id)

@@ -1,21 +1,15 @@
 """Small pieces of interface that the widgets share."""
 
-import atexit
-import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, TypeVar
 
-from magicgui.widgets import ComboBox, Container, Label, PushButton, Widget
-from qtpy.QtCore import QEvent, QObject, Qt
-from qtpy.QtWidgets import QFrame, QScrollArea, QSizePolicy, QVBoxLayout, QWidget
+from magicgui.widgets import ComboBox, Container, Label, Select, Widget
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QFrame, QLayout, QScrollArea, QSizePolicy, QVBoxLayout, QWidget
+from superqt import QCollapsible
 
 _LEAST_DOCK_SIZE = (310, 240)
 _Slider = TypeVar("_Slider", bound=Widget)
-
-# When Python exits with a window open, Qt hides the docks while it takes the viewer apart.
-# Touching the layers at that point would abort the process.
-_exiting = threading.Event()
-atexit.register(_exiting.set)
 
 
 def group(widgets: Sequence[Widget], **settings: Any) -> Container[Widget]:
@@ -29,18 +23,64 @@ def row(*widgets: Widget, **settings: Any) -> Container[Widget]:
     return group(widgets, layout="horizontal", labels=False, **settings)
 
 
-def folded(title: str, tooltip: str, content: Widget) -> Container[Widget]:
-    """Put `content` behind a heading that opens it."""
-    heading = PushButton(text=f"▸ {title}", tooltip=tooltip)
-    heading.native.setStyleSheet("text-align: left; background: transparent; font-weight: bold")
+class Folded(Container[Widget]):
+    """A heading that opens to show `content`."""
 
-    def toggle() -> None:
-        opens = content.native.isHidden()
-        content.visible, heading.text = opens, f"{'▾' if opens else '▸'} {title}"
+    def __init__(self, title: str, tooltip: str, content: Widget) -> None:
+        super().__init__(labels=False)
+        self._content = content
+        self._collapsible = section = QCollapsible(title, collapsedIcon="▸", expandedIcon="▾")
+        section.toggleButton().setToolTip(tooltip)
+        section.toggleButton().setStyleSheet(
+            "text-align: left; border: none; background: transparent; font-weight: bold"
+        )
+        section.layout().setContentsMargins(0, 0, 0, 0)
+        section.content().layout().setContentsMargins(0, 0, 0, 0)
+        section.addWidget(content.native)
+        # The section keeps the height at which it opened, which would clip rows that appear later.
+        section.content().layout().setSizeConstraint(QLayout.SizeConstraint.SetMinAndMaxSize)
+        section.setDuration(0)
+        section.toggled.connect(self._fit)
+        self._fit(False)
+        self.margins = (0, 0, 0, 0)
+        self.native.layout().addWidget(section)
 
-    heading.changed.connect(toggle)
-    content.hide()
-    return group([heading, content], labels=False)
+    def _fit(self, is_open: bool) -> None:
+        self._collapsible.content().setVisible(is_open)
+
+    def expand(self) -> None:
+        self._collapsible.expand(animate=False)
+
+    def collapse(self) -> None:
+        self._collapsible.collapse(animate=False)
+
+
+def set_quietly(control: Any, value: Any) -> None:
+    """Show a value of the model, without it counting as the user's change."""
+    if control.value != value:
+        with control.changed.blocked():
+            control.value = value
+
+
+class Offered:
+    """The entries of a list control, as its `choices`. They survive napari's resetting of those."""
+
+    def __init__(self) -> None:
+        self._entries: list[tuple[str, Any]] = []
+
+    def __call__(self, _: object) -> list[tuple[str, Any]]:
+        return self._entries
+
+    def show(self, control: ComboBox | Select, entries: list[tuple[str, Any]], value: Any) -> None:
+        """Show the model's entries and its value, without that counting as the user's change."""
+        with control.changed.blocked():
+            if entries != self._entries:
+                self._entries = []
+                control.reset_choices()  # magicgui would keep the old order otherwise.
+                self._entries = entries
+                control.reset_choices()
+            if control.value != value:
+                control.value = value
 
 
 def paragraph(text: str = "", rich: bool = False, **settings: Any) -> Label:
@@ -85,32 +125,3 @@ def make_scrollable(container: Container[Widget]) -> None:
     area.setMinimumSize(*_LEAST_DOCK_SIZE)
     container.margins = (0, 0, 0, 0)
     container.native.layout().addWidget(area)
-
-
-class DockWatcher(QObject):  # type: ignore[misc]
-    """Tells a widget when it is shown, hidden, or taken out of its dock for good."""
-
-    def __init__(
-        self,
-        native: Any,
-        shown: Callable[[], None],
-        hidden: Callable[[], None],
-        closed: Callable[[], None],
-    ) -> None:
-        super().__init__(native)
-        self._shown, self._hidden, self._closed = shown, hidden, closed
-        native.installEventFilter(self)
-
-    def eventFilter(self, watched: Any, event: Any) -> bool:
-        if _exiting.is_set():
-            return False
-        kind = event.type()
-        if kind == QEvent.Type.Show:
-            self._shown()
-        elif kind == QEvent.Type.Hide:
-            self._hidden()
-        elif kind == QEvent.Type.Close or (
-            kind == QEvent.Type.ParentChange and watched.parent() is None
-        ):
-            self._closed()
-        return False

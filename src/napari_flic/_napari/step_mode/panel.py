@@ -15,6 +15,7 @@ from napari_flic._napari.qt.parts import group, paragraph, row
 from napari_flic._replay.frame import Frame
 from napari_flic._replay.schedule import SPEEDS, TICK_SECONDS, PlaybackSchedule
 from napari_flic._replay.timeline import STEP_SIZES, Frames, Timeline
+from napari_flic._replay.views.movie import save_movie
 from napari_flic._replay.views.text import inspector_html, legend_html
 
 from .layers import StepLayers
@@ -34,7 +35,7 @@ class _Playback:
 
 
 class StepPanel:
-    def __init__(self, viewer: Any, export: Callable[[Frames, Path, float], None]) -> None:
+    def __init__(self, viewer: Any, export: Callable[..., None]) -> None:
         self._viewer, self._export = viewer, export
         self._playback: _Playback | None = None
         self._bindings = Bindings(viewer)
@@ -205,4 +206,9 @@ class StepPanel:
             path = Path(name)
             if not path.suffix:
                 path = path.with_suffix(".mp4" if "mp4" in kind else ".gif")
-            self._export(self._playback.frames, path, self.speed.value)
+            frames, speed = self._playback.frames, self.speed.value
+            self._export(
+                "Exporting…",
+                lambda progress: save_movie(frames, path, speed, progress),
+                lambda _: f"Saved {path.name}.",
+            )

@@ -1,40 +1,46 @@
-"""Controls for what to segment: the image, its axes, its level, more channels and a mask."""
+"""Controls for what to segment: the image, its axes and pixel size, more channels and a mask."""
 
+from collections.abc import Callable
 from typing import Any
 
-from magicgui.widgets import ComboBox, LineEdit, Select
+from magicgui.widgets import CheckBox, ComboBox, LineEdit, PushButton, Select
 from napari.layers import Image, Labels, Shapes
-from psygnal import Signal
 
-from napari_flic._napari.layers.helpers import is_helper, users_layers
-from napari_flic._napari.layers.inputs import (
-    CURRENT_SLICE,
-    CURRENT_VOLUME,
-    EACH_SLICE,
-    VOLUME,
-    InputSelection,
-    guess_axes,
-    pixel_sizes,
-)
+from napari_flic._napari.layers.helpers import users_layers
+from napari_flic._napari.layers.inputs import InputSelection, guess_axes, scopes_for
+from napari_flic._napari.model import calibration
+from napari_flic._napari.model.image import ImageModel
+from napari_flic._napari.model.session import Session
 from napari_flic._napari.qt.layer_choice import LayerChoice
-from napari_flic._napari.qt.parts import group, narrow, paragraph
+from napari_flic._napari.qt.parts import Offered, group, narrow, paragraph, set_quietly
+from napari_flic._napari.qt.shared_rows import reporting
 
 _MEANINGS = {"T": "time", "Z": "depth", "C": "channels"}
 
 
-class ImageControls:
-    changed = Signal()
+def _describe(model: ImageModel) -> str:
+    layer, axes = model.layer, model.axes
+    if len(axes) != layer.ndim:
+        return f"Axes needs {layer.ndim} letters, one for each dimension."
+    notes = [f"{len(model.channels) + 1} layers are its channels."] * bool(model.channels)
+    sides = zip(axes, model.selection.shape, strict=True)
+    named = [f"{a} is {_MEANINGS.get(a, 'frames')} ({n})" for a, n in sides if a not in "YX"]
+    notes += [f"{', '.join(named)}."] * bool(named)
+    if offer := calibration.file_offer(model):
+        notes.append(offer)
+    elif model.typed_axes is None and "Z" in guess_axes(model.viewer, layer)[1]:
+        notes.append("Depth is a guess: if that axis is time, change Z to T.")
+    return " ".join(notes)
 
-    def __init__(self, viewer: Any) -> None:
-        self._viewer = viewer
-        self._adopted: tuple[Any, ...] = ()
-        self._corrected: dict[str, str] = {}  # The axes that the user typed, by layer.
-        self._guessed = ""
-        self._selected: list[str] = []
-        self._offered_scopes: list[str] = []
+
+class ImageControls:
+    def __init__(self, session: Session, report: Callable[[str], object]) -> None:
+        self._session, self._report = session, report
+        self._scopes, self._levels, self._others = Offered(), Offered(), Offered()
         self.image = LayerChoice(
-            viewer,
+            session.viewer,
             Image,
+            session.choose_image,
             name="image",
             label="Image",
             tooltip="The image to segment. It follows the active layer.",
@@ -45,11 +51,17 @@ class ImageControls:
             tooltip="A letter for each dimension: Z, Y and X are space, C is channels, and T or "
             "any other letter counts separate frames. Correct it if it is wrong.",
         )
+        self.pixel_size = LineEdit(
+            name="pixel_size",
+            label="Pixel size",
+            tooltip="The layer's scale. Type one number, or one for each spatial axis, and a unit: "
+            "for example 2 x 0.5 x 0.5 um. Then press Enter.",
+        )
         self.scope = narrow(
             ComboBox(
                 name="scope",
-                label="Segment",
                 choices=self._scopes,
+                label="Segment",
                 tooltip="Only the slice on screen, every slice by itself, or supervoxels "
                 "through the depth.",
             )
@@ -57,140 +69,97 @@ class ImageControls:
         self.level = narrow(
             ComboBox(
                 name="level",
-                label="Level",
                 choices=self._levels,
+                label="Level",
                 tooltip="The resolution to work at. Coarser is quicker.",
             )
         )
         self.note = paragraph()
+        self.use_file = PushButton(
+            name="use_file",
+            text="Use the file's calibration",
+            tooltip="napari's reader left out the axes or the pixel size. Take them from the file.",
+        )
         self.channels = Select(
             name="channels",
+            choices=self._others,
             label="Also use",
-            choices=self._other_images,
             tooltip="Layers that are further channels of this image. Selecting several layers in "
             "napari's list does the same.",
         )
         self.channels.max_height = 70
         self.channels.native.setMinimumWidth(80)
         self.mask = LayerChoice(
-            viewer,
+            session.viewer,
             (Labels, Shapes),
+            lambda layer: self._set(mask=layer),
             "none",
             name="mask",
             label="Mask",
             tooltip="Segment only inside these labels or shapes.",
         )
-        self.main = [self.image, self.axes, self.scope, self.level]
+        self.contrast = CheckBox(
+            name="contrast",
+            text="Use contrast limits",
+            tooltip="Segment what you see: values beyond a layer's contrast limits count as equal.",
+        )
+        self.main = [self.image, self.axes, self.pixel_size, self.scope, self.level]
         self.more = group([self.channels, self.mask])
-        self.image.changed.connect(self.refresh)
-        self.axes.native.textEdited.connect(self._on_typed)
-        self.axes.changed.connect(self._on_axes)
-        for control in (self.scope, self.level, self.channels, self.mask):
-            control.changed.connect(self._announce)
-
-    def _other_images(self, _: Any = None) -> list[tuple[str, str]]:
-        others = [layer for layer in users_layers(self._viewer, Image) if layer != self.image.layer]
-        return [(layer.name, str(layer.unique_id)) for layer in others]
-
-    def _scopes(self, _: Any = None) -> list[str]:
-        letters = set(self.axes.value.upper())
-        if not letters >= set("ZYX"):
-            return [EACH_SLICE, CURRENT_SLICE]
-        return [VOLUME, *[CURRENT_VOLUME] * bool(letters - set("ZYXC")), EACH_SLICE, CURRENT_SLICE]
-
-    def _levels(self, _: Any = None) -> list[tuple[str, int]]:
-        layer = self.image.layer
-        shapes = [] if layer is None else [shape[: layer.ndim] for shape in layer.level_shapes]
-        return [(f"{n}: {' × '.join(map(str, shape))}", n) for n, shape in enumerate(shapes)] or [
-            ("0", 0)
-        ]
-
-    def follow_selection(self) -> None:
-        """Take the selected image layers, if there are any."""
-        selected = [
-            layer for layer in self._viewer.layers if layer in self._viewer.layers.selection
-        ]
-        ids = [str(layer.unique_id) for layer in selected]
-        # Adding a layer passes the selection through states that the user never chose.
-        if not ids or ids == self._selected or any(map(is_helper, selected)):
-            return
-        if all(isinstance(layer, Image) for layer in selected):
-            self.image.choose(selected[0])
-            if len(ids) > 1 or len(self._selected) > 1:
-                self.channels.value = ids[1:]
-        self._selected = ids
-
-    def refresh(self) -> None:
-        """Read the image layer again."""
-        layer = self.image.layer
-        has_depth = layer is not None and layer.ndim > 2
-        self.axes.visible = self.scope.visible = has_depth
-        self.level.visible = layer is not None and layer.multiscale
-        self.level.reset_choices()
-        self.channels.reset_choices()
-        if layer is not None:
-            axes, self._guessed = guess_axes(self._viewer, layer)
-            if self._adopted != (self.image.value, axes):
-                if self._adopted[:1] != (self.image.value,):
-                    self.channels.value = []
-                self._adopted = self.image.value, axes
-                self.axes.value = self._corrected.get(self.image.value, axes)
-        self._announce()
-
-    def _on_typed(self, text: str) -> None:
-        self._corrected[self.image.value] = text
-        self._announce()
-
-    def _on_axes(self) -> None:
-        if self._scopes() != self._offered_scopes:
-            self._offered_scopes = self._scopes()
-            self.scope.reset_choices()
-            self.scope.value = self._offered_scopes[0]
-        self._announce()
+        self.axes.changed.connect(lambda text: self._set(typed_axes=text.strip().upper()))
+        self.scope.changed.connect(lambda scope: self._set(chosen_scope=scope))
+        self.level.changed.connect(lambda level: self._set(level=level))
+        self.contrast.changed.connect(lambda is_on: self._set(uses_contrast_limits=is_on))
+        self.channels.changed.connect(self._on_channels)
+        self.pixel_size.native.editingFinished.connect(self._on_pixel_size)
+        self.use_file.changed.connect(self._on_use_file)
 
     def choices(self) -> InputSelection:
-        layer = self.image.layer
-        if layer is None:
-            raise ValueError("There is no image. Open one, or select an Image layer.")
-        others = [
-            each
-            for each in self._viewer.layers
-            if str(each.unique_id) in self.channels.value and each != layer
-        ]
-        return InputSelection(
-            (layer, *others),
-            self.axes.value.strip().upper(),
-            self.scope.value,
-            self.level.value,
-            self.mask.layer,
+        return self._session.require_image().selection
+
+    def _set(self, **inputs: Any) -> None:
+        if model := self._session.current:
+            model.set_inputs(**inputs)
+
+    def _on_channels(self, ids: list[str]) -> None:
+        layers = tuple(each for each in self._session.viewer.layers if str(each.unique_id) in ids)
+        self._set(kept_channels=layers, selected_channels=None)
+
+    def _on_pixel_size(self) -> None:
+        model, text = self._session.current, self.pixel_size.value
+        self.pixel_size.native.setModified(False)
+        if model and text != calibration.pixel_size_text(model):
+            with reporting(self._report):
+                calibration.set_pixel_size(model, text)
+            self.pixel_size.value = calibration.pixel_size_text(model)
+
+    def _on_use_file(self) -> None:
+        with reporting(self._report):
+            calibration.use_file_calibration(self._session.require_image())
+
+    def show_model(self, model: ImageModel | None) -> None:
+        layer = model.layer if model else None
+        self.image.show_layer(layer)
+        self.mask.show_layer(model.mask if model else None)
+        others = [each for each in users_layers(self._session.viewer, Image) if each is not layer]
+        joined = [str(each.unique_id) for each in others if model and each in model.channels]
+        self._others.show(
+            self.channels, [(each.name, str(each.unique_id)) for each in others], joined
         )
-
-    def _describe(self) -> str:
-        if self.image.layer is None:
-            return ""
-        choices = self.choices()
-        layer, axes = choices.layers[0], choices.axes
-        notes = [f"{len(choices.layers)} layers are its channels."] if choices.layers[1:] else []
-        if len(axes) != layer.ndim:
-            return f"Axes needs {layer.ndim} letters, one for each dimension."
-        if layer.ndim > 2:
-            sizes, unit = pixel_sizes(layer, axes)
-            named = [
-                f"{a} is {_MEANINGS.get(a, 'frames')} ({n})"
-                for a, n in zip(axes, choices.shape, strict=True)
-                if a not in "YX"
-            ]
-            steps = " × ".join(
-                f"{size:.3g}"
-                for size, a in zip(sizes * choices.factors, axes, strict=True)
-                if a in "ZYX"
-            )
-            notes.append(f"{', '.join(named)}. Spacing: {steps} {unit}.")
-            if "Z" in self._guessed and self._adopted == (self.image.value, axes):
-                notes.append("Depth is a guess: if that axis is time, change Z to T.")
-        return " ".join(notes)
-
-    def _announce(self) -> None:
-        self.note.value = self._describe()
+        self.axes.visible = self.scope.visible = layer is not None and layer.ndim > 2
+        self.level.visible = layer is not None and layer.multiscale
+        self.pixel_size.visible = self.contrast.enabled = model is not None
+        self.use_file.visible = bool(model and calibration.file_offer(model))
+        self.note.value = _describe(model) if model else ""
         self.note.visible = bool(self.note.value)
-        self.changed.emit()
+        if model is None:
+            return
+        if self.axes.value.strip().upper() != model.axes:
+            set_quietly(self.axes, model.axes)
+        if not self.pixel_size.native.isModified():
+            self.pixel_size.value = calibration.pixel_size_text(model)
+        set_quietly(self.contrast, model.uses_contrast_limits)
+        self._scopes.show(
+            self.scope, [(scope, scope) for scope in scopes_for(model.axes)], model.scope
+        )
+        shapes = [" × ".join(map(str, s[: model.layer.ndim])) for s in model.layer.level_shapes]
+        self._levels.show(self.level, [(f"{n}: {s}", n) for n, s in enumerate(shapes)], model.level)

@@ -7,9 +7,13 @@ from magicgui.widgets import CheckBox, ComboBox, FloatSlider, FloatSpinBox, Spin
 from psygnal import Signal
 
 from napari_flic._engine.workers import available_cores
-from napari_flic._napari.qt.parts import group, narrow, row, with_readout_tooltip
+from napari_flic._napari.model.segmenting import starting_count
+from napari_flic._napari.model.session import Session
+from napari_flic._napari.qt.parts import group, narrow, row, set_quietly, with_readout_tooltip
 from napari_flic._segment.options import DEFAULT_COUNT, DEFAULTS, DESCRIPTIONS
+from napari_flic._segment.source import ImageSource
 
+_TICKS = ("refine", "track")
 _FOLDED = (
     "adaptive",
     "sigma",
@@ -58,16 +62,18 @@ def _control(name: str) -> Any:
 class OptionControls:
     changed = Signal()
 
-    def __init__(self) -> None:
+    def __init__(self, session: Session) -> None:
+        self._session = session
         self.by_name = {
-            name: _control(name) for name in ("n_segments", "size", "compactness", *_FOLDED)
+            name: _control(name)
+            for name in ("n_segments", "size", "compactness", *_TICKS, *_FOLDED)
         }
         self._count, self._size = self.by_name["n_segments"], self.by_name["size"]
-        self._count.value = DEFAULT_COUNT
+        self._count.value = session.count or DEFAULT_COUNT
         self._count.step = None
-        self._size.native.setMinimumWidth(80)
+        self._size.native.setMinimumWidth(110)
         self._size.hide()
-        self._pixel = 0.0
+        self._pixel, self._is_large = 0.0, False
         self.measure = ComboBox(
             name="measure",
             choices=[("number", "n_segments"), ("size", "size")],
@@ -76,15 +82,44 @@ class OptionControls:
         amount = row(self.measure, self._count, self._size, label="Superpixels")
         self.main = [amount, self.by_name["compactness"]]
         self.more = group([self.by_name[name] for name in _FOLDED])
+        for name, value in ({"refine": True} | session.controls).items():
+            if name in self.by_name and name not in ("n_segments", "size"):
+                self.by_name[name].value = value
         self.measure.changed.connect(self._on_measure)
+        self._count.changed.connect(self._on_count)
         for control in self.by_name.values():
-            control.changed.connect(lambda: self.changed.emit())
+            control.changed.connect(self._on_change)
         self.set_pixel(1.0, "px")
 
-    def _on_measure(self) -> None:
+    def _on_change(self) -> None:
+        self.by_name["refine"].enabled = self.by_name["enforce_connectivity"].value
+        self._session.controls = {name: each.value for name, each in self.by_name.items()}
+        self.changed.emit()
+
+    def _on_count(self, count: int) -> None:
+        self._session.count = count
+
+    def _show_measure(self) -> None:
         self._size.visible = self.measure.value == "size"
         self._count.visible = self.measure.value != "size"
+
+    def _on_measure(self) -> None:
+        self._show_measure()
         self.changed.emit()
+
+    def show_source(self, source: ImageSource | None, unit: str, is_large: bool) -> None:
+        """Suit the controls to an image. The number follows its size, until one is typed."""
+        frames = source.layout.length(source.layout.frame_axes) if source else 1
+        self.by_name["track"].visible = frames > 1 and not is_large
+        if source is None:
+            return
+        self.set_pixel(min(source.spacing), unit)
+        set_quietly(self._count, self._session.count or starting_count(source))
+        if is_large != self._is_large:
+            self._is_large = is_large
+            # A size means the same in a preview as in the whole image.
+            set_quietly(self.measure, "size" if is_large else "n_segments")
+            self._show_measure()
 
     def set_pixel(self, pixel: float, unit: str) -> None:
         """Show sizes in an image's unit, keeping their value in pixels."""
@@ -101,6 +136,9 @@ class OptionControls:
         """Return keywords for `flic`."""
         values = {name: control.value for name, control in self.by_name.items()}
         del values["size" if self.measure.value == "n_segments" else "n_segments"]
+        if self.by_name["track"].native.isHidden():
+            values["track"] = False
+        values["refine"] &= values["enforce_connectivity"]  # Refining is done by merging.
         values["sigma"] = "auto" if values["sigma"] < 0 else values["sigma"]
         values["workers"] = values["workers"] or None
         values["convert2lab"] = None if values["convert2lab"] == "auto" else values["convert2lab"]

@@ -1,0 +1,132 @@
+"""The mouse and the keys on the canvas, while the annotation dock is open."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from napari.layers import Labels
+
+from napari_flic._napari.layers.bindings import Bindings
+from napari_flic._napari.layers.coordinates import Pixel, pixels_between, to_pixel
+from napari_flic._napari.model import segmenting
+from napari_flic._napari.model.image import REDO_KEY, UNDO_KEY, ImageModel
+from napari_flic._napari.model.session import Session
+from napari_flic._napari.model.strokes import MERGE, PAN, label_at, stroke
+from napari_flic._napari.outlines import highlight
+from napari_flic._napari.qt.shared_rows import reporting
+
+from .pointer import is_in_3d, pixel_under
+
+_ERASERS = {"Shift", "Alt", "Control"}
+_CLICK_SLOP = 4  # Pixels on screen that the mouse may move in a click.
+
+
+def _erases(event: Any) -> bool:
+    return any(key.name in _ERASERS for key in event.modifiers)
+
+
+class CanvasTools:
+    """Turns the mouse's moves into strokes on the session's current image."""
+
+    def __init__(self, session: Session) -> None:
+        self._session, self._viewer = session, session.viewer
+        self._report = session.tool_reported.emit
+        self.bindings = Bindings(session.viewer)
+        self._is_panning = False
+        self._highlighted: Labels | None = None
+        self._first_click: tuple[Labels, Pixel] | None = None  # Of a merge in the 3D view.
+
+    def attach(self) -> None:
+        if self.bindings:
+            return
+        viewer, session = self._viewer, self._session
+        self.bindings.mouse(viewer.mouse_drag_callbacks, self._on_drag)
+        self.bindings.mouse(viewer.mouse_move_callbacks, self._on_hover)
+        self.bindings.key("Space", lambda _: (yield from self._pan_while_held()))
+        self.bindings.key(UNDO_KEY, lambda _: session.undo())
+        self.bindings.key(REDO_KEY, lambda _: session.redo())
+        self.bindings.event(viewer.dims.events.point, self._clear_highlight)
+
+    def detach(self) -> None:
+        self.bindings.release()
+        self._clear_highlight()
+
+    def _pan_while_held(self) -> Iterator[None]:
+        # This hides napari's own use of the key, so it does that job as well.
+        layer = self._viewer.layers.selection.active
+        mode = None if layer is None else layer.mode
+        self._is_panning = True
+        if layer is not None:
+            layer.mode = "pan_zoom"
+        yield
+        self._is_panning = False
+        if layer is not None:
+            layer.mode = mode
+
+    def _is_in_charge(self) -> bool:
+        """Say whether the mouse is ours. It is not while one of napari's own tools is in use."""
+        active = self._viewer.layers.selection.active
+        is_free = active is None or active.mode == "pan_zoom"
+        return is_free and self._session.tools.tool != PAN and not self._is_panning
+
+    def _clear_highlight(self) -> None:
+        layer, self._highlighted = self._highlighted, None
+        if layer is not None:
+            highlight(self._viewer, layer, None)
+
+    def _on_hover(self, _: Any, event: Any) -> None:
+        model = self._session.current
+        layer = model.superpixels if model and self._is_in_charge() else None
+        if layer is not self._highlighted:
+            self._clear_highlight()
+        if layer is not None and not is_in_3d(self._viewer, layer):
+            pixel, self._highlighted = pixel_under(self._viewer, layer, event), layer
+            highlight(self._viewer, layer, (pixel and label_at(layer, pixel)) or None)
+
+    def _on_drag(self, _: Any, event: Any) -> Iterator[None]:
+        model = self._session.current
+        if event.button != 1 or model is None or not self._is_in_charge():
+            return
+        layer = model.superpixels
+        pixel = None if layer is None else pixel_under(self._viewer, layer, event)
+        if layer is not None and pixel is not None and not is_in_3d(self._viewer, layer):
+            with reporting(self._report):
+                yield from self._drag(model, layer, event)
+            return
+        # Here a drag pans or rotates, as it does without us, and only a click is ours.
+        pressed_at, position, erases = np.array(event.pos), event.position, _erases(event)
+        yield
+        while event.type == "mouse_move":
+            if np.abs(event.pos - pressed_at).max() > _CLICK_SLOP:
+                return
+            yield
+        with reporting(self._report):
+            if layer is None or pixel is None:
+                self._report(segmenting.explain_missed_click(model, position))
+            else:
+                self._click(model, layer, pixel, erases)
+
+    def _click(self, model: ImageModel, layer: Labels, pixel: Pixel, erases: bool) -> None:
+        pixels, first, self._first_click = [pixel], self._first_click, None
+        if self._session.tools.tool == MERGE:
+            if first is None or first[0] is not layer:
+                self._first_click = layer, pixel
+                self._report("Now click a neighbour to merge it.")
+                return
+            pixels = [first[1], pixel]
+        with stroke(model, self._session.tools, erases) as begun:
+            begun.visit(pixels)
+
+    def _drag(self, model: ImageModel, layer: Labels, event: Any) -> Iterator[None]:
+        event.handled = True
+        last = to_pixel(self._viewer, layer, event.position)
+        with stroke(model, self._session.tools, _erases(event)) as begun:
+            self._viewer.layers.selection.active = begun.layer
+            while event.type != "mouse_release" and self.bindings:
+                event.handled = True
+                position = to_pixel(self._viewer, layer, event.position)
+                begun.visit(pixels_between(layer, last, position))
+                last = position
+                yield
+        if begun.layer is layer:
+            self._clear_highlight()

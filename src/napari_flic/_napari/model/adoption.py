@@ -1,0 +1,215 @@
+"""Finding the image and the role of a Labels layer that was opened, not made in this session."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Image, Labels, Layer
+
+from napari_flic._base.arrays import whole
+from napari_flic._base.lazy import along_channels
+from napari_flic._io.lazy_array import sliceable
+from napari_flic._io.reading import is_our_labels
+from napari_flic._napari.layers.coordinates import matrix_between
+from napari_flic._napari.layers.helpers import keeping_selection
+from napari_flic._napari.layers.identity import (
+    ANNOTATION,
+    FILE,
+    GRID,
+    OPTIONS,
+    placement_on,
+    shape_of,
+)
+from napari_flic._napari.layers.placement import Placement, finest, world_matrix
+from napari_flic._napari.reader import labels_layer_data
+
+from .annotation import empty_labels, is_writable, labels_of
+from .image import ImageModel
+from .saving import FILLED_REGIONS
+
+_SAMPLE_WIDTH = 1024
+_FEWEST_SUPERPIXELS = 10
+
+
+def reread(viewer: ViewerModel, layer: Layer) -> Layer:
+    """Restore what napari's own reader leaves out of a file of ours. Returns the layer to use."""
+    path = layer.source.path and Path(layer.source.path)
+    if not path or FILE in layer.metadata or GRID in layer.metadata or not is_our_labels(path):
+        return layer
+    data, keywords = labels_layer_data(path)
+    if isinstance(layer, Labels) and isinstance(data, np.ndarray) and not layer.multiscale:
+        data = np.asarray(layer.data).reshape(data.shape)  # It may have been painted since.
+    proper = Labels(data, **keywords)
+    if isinstance(layer, Labels) and shape_of(layer) == shape_of(proper):
+        layer.metadata.update(proper.metadata)
+        Placement.of(proper).apply(layer)
+        return layer
+    viewer.layers.remove(layer)
+    with keeping_selection(viewer):
+        viewer.add_layer(proper)
+    return proper
+
+
+def _stored(layer: Labels) -> dict[str, Any]:
+    return dict(layer.metadata.get(FILE, {}).get("options") or {})
+
+
+def restore_metadata(layer: Labels) -> None:
+    """Give a layer from a file the metadata that tells superpixels from an annotation."""
+    stored = _stored(layer)
+    if "compactness" in stored:  # The command line stores its options as they are.
+        layer.metadata.setdefault(OPTIONS, stored)
+    for key in (OPTIONS, ANNOTATION):
+        if key in stored:
+            layer.metadata.setdefault(key, stored[key])
+
+
+def looks_like_superpixels(layer: Labels) -> bool:
+    """Say whether a layer is known to hold superpixels, or is covered by many labels."""
+    if ANNOTATION in layer.metadata or OPTIONS in layer.metadata:
+        return ANNOTATION not in layer.metadata
+    data = layer.data[-1] if layer.multiscale else layer.data
+    middle = [n // 2 for n in data.shape[:-2]]
+    sample = np.asarray(data[(*middle, slice(_SAMPLE_WIDTH), slice(_SAMPLE_WIDTH))])
+    return bool(sample.all()) and len(np.unique(sample)) >= _FEWEST_SUPERPIXELS
+
+
+def _is_unplaced(layer: Layer) -> bool:
+    return np.array_equal(world_matrix(layer, layer.ndim), np.eye(layer.ndim + 1))
+
+
+def grid_by_shape(model: ImageModel, layer: Labels) -> Placement | None:
+    """Return the level of an image that has a layer's shape, if there is one."""
+    image, skip = model.layer, model.layer.ndim - layer.ndim
+    if skip == 0 or (skip == 1 and model.axes.startswith("C")):
+        for shape, factors in zip(image.level_shapes, image.downsample_factors, strict=True):
+            if list(shape[skip : image.ndim]) == shape_of(layer):
+                step = np.asarray(factors[: image.ndim], float)
+                return Placement.of(image, (step - 1) / 2, step, skip)
+    return None
+
+
+def grid_by_position(model: ImageModel, layer: Labels) -> Placement | None:
+    """Return the grid on which a layer lies now, if that runs along an image's own axes."""
+    skip = model.layer.ndim - layer.ndim
+    if skip != 0 and not (skip == 1 and model.axes.startswith("C")):
+        return None
+    matrix = matrix_between(model.viewer, layer, model.layer)[skip:-1]
+    step, start = np.diag(matrix[:, :-1]), matrix[:, -1]
+    if (step <= 0).any() or not np.allclose(matrix[:, :-1], np.diag(step)):
+        return None
+    end = start + step * shape_of(layer)
+    if (end <= 0).any() or (start >= shape_of(model.layer)[skip:]).any():
+        return None
+    return Placement.of(model.layer, [0] * skip + [*start], [1] * skip + [*step], skip)
+
+
+def line_up(model: ImageModel, layer: Labels) -> None:
+    """Make a layer follow an image. It is moved only if it, or the image, has lost its place."""
+    if layer is model.layer:
+        return
+    has_lost_place = _is_unplaced(layer) or (FILE in layer.metadata and _is_unplaced(model.layer))
+    placement = grid_by_shape(model, layer) if has_lost_place else None
+    if placement := placement or grid_by_position(model, layer):
+        placement.attach(layer)
+        if len(model.axes) == model.layer.ndim and "C" not in model.axes[placement.skip :]:
+            layer.metadata.update(model.grid_metadata(placement))
+
+
+def _in_axes(data: Any, axes: str, wanted: str) -> Any:
+    """Rearrange labels from a file, which drops axes of length 1 and has an order of its own."""
+    unused = iter(a for a in wanted if a not in axes)
+    axes = "".join(a if a in wanted else next(unused) for a in axes)
+    if axes == wanted:
+        return data
+    data = sliceable(data, axes).transpose([axes.index(a) for a in wanted if a in axes])
+    return data[tuple(slice(None) if a in axes else None for a in wanted)]
+
+
+def _loaded(labels: Any, filled: Sequence[Sequence[Sequence[int]]] | None) -> Any:
+    """Copy lazy labels into ones that can be painted, reading only the `filled` regions."""
+    shape = tuple(labels.shape)
+    copy = empty_labels(shape, labels.dtype)
+    if filled is None and not isinstance(copy, np.ndarray):
+        filled = [
+            [*((i, i + 1) for i in plane), (row, row + _SAMPLE_WIDTH), (0, shape[-1])]
+            for plane in np.ndindex(shape[:-2])
+            for row in range(0, shape[-2], _SAMPLE_WIDTH)
+        ]
+    regions = [whole(shape)] if filled is None else [tuple(slice(*s) for s in r) for r in filled]
+    for region in regions:
+        copy[region] = np.asarray(labels[region])
+    return copy
+
+
+def _image_of(grid: dict[str, Any], models: Sequence[ImageModel]) -> ImageModel | None:
+    image = grid["image"]
+    fitting = [model for model in models if shape_of(model.layer) == image["shape"]]
+    same = [model for model in fitting if model.key == image["key"]]
+    return next(iter([m for m in same if m.layer.name == image["name"]] or same), None)
+
+
+def _put_back(model: ImageModel, layer: Labels, grid: dict[str, Any]) -> Labels:
+    """Put a layer on its saved grid. It is replaced if its data must be loaded or rearranged."""
+    placement, axes = placement_on(model.layer, grid), grid["axes"]
+    if model.typed_axes is None and model.axes[placement.skip :] != axes:
+        model.set_inputs(typed_axes="C" * placement.skip + axes)
+    present = layer.metadata.get(GRID) or layer.metadata[FILE]
+    is_annotation = ANNOTATION in layer.metadata
+    is_paintable = is_writable(labels_of(layer)) and not (
+        FILE in layer.metadata and layer.multiscale
+    )
+    if present["axes"] == axes and (is_paintable or not is_annotation or GRID in layer.metadata):
+        layer.metadata[GRID] = grid
+        placement.attach(layer)
+        return layer
+    metadata = {key: value for key, value in layer.metadata.items() if key != FILE} | {GRID: grid}
+    levels = list(layer.data) if layer.multiscale else [layer.data]
+    levels = [_in_axes(level, present["axes"], axes.replace("C", "")) for level in levels]
+    filled, name = _stored(layer).get(FILLED_REGIONS), layer.name
+    painted = _loaded(levels[0], filled) if is_annotation else None
+    model.viewer.layers.remove(layer)
+    if is_annotation:
+        return model.add_annotation(painted, name, placement, metadata, is_saved=True).layer
+    channels = shape_of(model.layer)[model.axes.find("C")]
+    levels = [along_channels(level, axes, channels) for level in levels]
+    return model.add_labels(levels if levels[1:] else levels[0], name, placement, metadata=metadata)
+
+
+def adopt(layer: Labels, models: Sequence[ImageModel]) -> ImageModel | None:
+    """Give a layer to the image that it was made from, if that is among `models`."""
+    restore_metadata(layer)
+    is_superpixels = looks_like_superpixels(layer)
+    if grid := layer.metadata.get(GRID) or _stored(layer).get(GRID):
+        # Where the image is open in another form, such as split into channels, shapes decide.
+        model = _image_of(grid, models)
+        if model:
+            layer = _put_back(model, layer, grid)
+            _give_role(model, layer, is_superpixels)
+            return model
+        models = [each for each in models if shape_of(each.layer) != grid["image"]["shape"]]
+    if is_superpixels or FILE in layer.metadata:
+        for model in models:
+            if grid_by_shape(model, layer):
+                line_up(model, layer)
+                _give_role(model, layer, is_superpixels)
+                return model
+    return None
+
+
+def _give_role(model: ImageModel, layer: Labels, is_superpixels: bool) -> None:
+    if ANNOTATION in layer.metadata:
+        is_free = model.annotation is None
+        if is_free and is_writable(labels_of(layer)):
+            model.use_annotation(layer, is_saved=FILE in layer.metadata)
+    elif is_superpixels:
+        if OPTIONS in layer.metadata:
+            model.style(layer)
+        if model.superpixels is None:
+            model.use_superpixels(layer)
+
+
+def is_candidate(layer: Layer) -> bool:
+    return isinstance(layer, Image | Labels) and finest(layer).dtype.kind in "bui"

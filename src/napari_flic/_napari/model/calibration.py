@@ -1,0 +1,142 @@
+"""An image's pixel size: as typed, as its file gives it, and as it is saved."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_flic._base.axes import SPATIAL
+from napari_flic._io.calibration import Calibration, length_unit, unit_symbol
+from napari_flic._io.reading import open_series
+from napari_flic._napari.layers.coordinates import to_pixel, to_world, unit_ratio
+from napari_flic._napari.layers.identity import shape_of
+from napari_flic._napari.layers.inputs import InputSelection, checked_axes
+
+from .image import FileCalibration, ImageModel
+
+_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+
+
+def calibration_of(keywords: Mapping[str, Any], axes: str) -> Calibration:
+    """Return the calibration in a layer's keywords. A flip or rotation is not part of it."""
+    own = [(index, axis) for index, axis in enumerate(axes) if axis != "C"]
+    return Calibration.of(
+        {axis: abs(keywords["scale"][index]) for index, axis in own},
+        {axis: keywords["units"][index] for index, axis in own},
+        {axis: keywords["translate"][index] for index, axis in own},
+    )
+
+
+def _as_text(sizes: Sequence[float], unit: str) -> str:
+    return f"{' × '.join(f'{size:.4g}' for size in sizes)} {unit}"
+
+
+def pixel_size_text(model: ImageModel) -> str:
+    """Return the layer's pixel size along its spatial axes, such as "2 × 0.5 × 0.5 µm"."""
+    layer = model.layer
+    spatial = [i for i, axis in enumerate(model.axes[: layer.ndim]) if axis in SPATIAL]
+    if not spatial:
+        return ""
+    unit = layer.units[spatial[-1]]
+    sizes = [abs(layer.scale[i]) * unit_ratio(layer.units[i], unit) for i in spatial]
+    return _as_text(sizes, "px" if str(unit) == "pixel" else f"{unit:~}")
+
+
+def _calibrate(model: ImageModel, **transform: Any) -> None:
+    """Change the transform of an image and its channels, and stay on the same slice."""
+    viewer, layer = model.viewer, model.layer
+    pixel = to_pixel(viewer, layer, viewer.dims.point)
+    for each in (layer, *model.channels):
+        for name, value in transform.items():
+            setattr(each, name, value)
+    viewer.dims.set_point(range(-layer.ndim, 0), to_world(viewer, layer, pixel).tolist())
+    viewer.reset_view()
+
+
+def set_pixel_size(model: ImageModel, text: str) -> None:
+    """Calibrate an image from a text such as "0.65 µm" or "50 × 4.6 × 4.6 nm"."""
+    layer = model.layer
+    axes = checked_axes(InputSelection((layer,), model.axes))
+    spatial = [index for index, axis in enumerate(axes) if axis in SPATIAL]
+    parts = re.fullmatch(
+        rf"\s*({_NUMBER}(?:(?:\s*[×x*;]\s*|,?\s+){_NUMBER})*)\s*([^\d\s]*)\s*", text
+    )
+    sizes = [float(number) for number in re.findall(_NUMBER, parts[1])] if parts else []
+    if not parts or len(sizes) not in (1, len(spatial)) or not all(0 < s < math.inf for s in sizes):
+        example = _as_text([2, 0.5, 0.5][-len(spatial) :], "µm")
+        raise ValueError(
+            f"Cannot read the pixel size {text!r}. Give one number above 0, or one for each of "
+            f"{', '.join(axes[index] for index in spatial)}, and a unit, such as {example}."
+        )
+    unit = layer.units[spatial[-1]]
+    if parts[2]:
+        unit = "pixel" if parts[2] in ("px", "pixel", "pixels") else length_unit(parts[2])
+    scale, units = np.array(layer.scale), list(layer.units)
+    scale[spatial] = np.sign(scale[spatial]) * sizes
+    for index in spatial:
+        units[index] = unit
+    _calibrate(model, scale=scale, units=tuple(units))
+
+
+def _read_file(path: Path, shape: list[int], is_rgb: bool) -> FileCalibration | None:
+    try:
+        all_series = open_series(path)
+    except (OSError, ValueError):  # napari has other readers than ours.
+        return None
+    for series in all_series:
+        sides = list(zip(series.axes, series.levels[0].shape, strict=True))
+        sides = sides[:-1] if is_rgb else [("C" if a == "S" else a, n) for a, n in sides]
+        if len(sides) > len(shape):
+            sides = [(axis, n) for axis, n in sides if n > 1]
+        axes, calibration = "".join(axis for axis, _ in sides), series.calibrations[0]
+        if [n for _, n in sides] == shape and len(set(axes)) == len(axes):
+            return FileCalibration(
+                axes,
+                tuple(map(calibration.step, axes)),
+                tuple(calibration.origin.get(axis, 0.0) for axis in axes),
+                tuple(calibration.unit(axis) or "pixel" for axis in axes),
+            )
+    return None
+
+
+def look_in_file(model: ImageModel) -> None:
+    """Find out in the background what the file says of an image that napari left uncalibrated."""
+    layer = model.layer
+    if not (model.is_image and layer.source.path and (np.array(layer.scale) == 1).all()):
+        return
+    path, shape, is_rgb = Path(layer.source.path), shape_of(layer), layer.rgb
+    if path.suffix.lower() in (".png", ".jpg", ".jpeg") or not path.exists():
+        return
+
+    def offer(found: FileCalibration | None) -> None:
+        model.file_calibration = found
+        model.changed.emit()
+
+    model.jobs.start("read calibration", lambda _: _read_file(path, shape, is_rgb), offer)
+
+
+def file_offer(model: ImageModel) -> str:
+    """Word what the file says, if the layer says otherwise."""
+    found, layer = model.file_calibration, model.layer
+    if found is None or len(found.axes) != layer.ndim:
+        return ""
+    spatial = [index for index, axis in enumerate(found.axes) if axis in SPATIAL]
+    unit, sizes = found.units[spatial[-1]], [found.scale[index] for index in spatial]
+    parts = [f"axes {found.axes}"] * (found.axes != model.axes)
+    if (np.array(layer.scale) == 1).all() and set(sizes) != {1}:
+        parts.append(
+            f"pixel size {_as_text(sizes, 'px' if unit == 'pixel' else unit_symbol(unit))}"
+        )
+    return f"The file gives the {' and the '.join(parts)}." if parts else ""
+
+
+def use_file_calibration(model: ImageModel) -> None:
+    if found := model.file_calibration:
+        model.file_calibration = None
+        model.set_inputs(typed_axes=found.axes)
+        if (np.array(model.layer.scale) == 1).all():
+            _calibrate(model, scale=found.scale, translate=found.translate, units=found.units)
+        model.layer.axis_labels = tuple(found.axes.lower())

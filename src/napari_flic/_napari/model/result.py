@@ -1,0 +1,124 @@
+"""A Labels layer that holds superpixels, with its table."""
+
+import dataclasses
+import zlib
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from napari.layers import Labels
+
+from napari_flic._annotate.editing import remeasured
+from napari_flic._base.arrays import Array, Region
+from napari_flic._base.axes import SPATIAL
+from napari_flic._napari.layers.identity import OPTIONS
+from napari_flic._napari.layers.inputs import LayerInput, pixel_sizes
+from napari_flic._segment.hierarchy import Hierarchy
+
+from .history import DEPTH
+from .jobs import Jobs
+
+
+def checksum(array: Array) -> int:
+    return zlib.crc32(np.ascontiguousarray(array).data)
+
+
+class ResultLayer:
+    """The superpixels in `layer`, and the `reading` of the image that they were made from.
+
+    `labels` is the layer's data without any channel axis. `table` is None while it is being made.
+    """
+
+    reading: LayerInput
+    labels: Array
+    nested: Hierarchy | None
+    table: pd.DataFrame | None
+
+    def __init__(self, layer: Labels, reading: LayerInput, labels: Array, jobs: Jobs) -> None:
+        self.layer, self._jobs = layer, jobs
+        self._job_name = f"table of {layer.unique_id}"
+        self._adopt(reading, labels)
+        layer.events.set_data.connect(self._follow_edits)  # Undo sends no event of its own.
+
+    def _adopt(self, reading: LayerInput, labels: Array) -> None:
+        self.reading, self.labels, self.nested, self.table = reading, labels, None, None
+        self._data, self._written = self.layer.data, checksum(labels)
+        self._edits: list[tuple[Region, int]] = []
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The keywords of `flic` that gave this result."""
+        return dict(self.layer.metadata.get(OPTIONS, {}))
+
+    @property
+    def is_tracked(self) -> bool:
+        """Whether a label means the same piece of the scene in every frame."""
+        return bool(self.options.get("track"))
+
+    @property
+    def is_intact(self) -> bool:
+        """Whether the layer still shows our array, edited or not."""
+        return self.layer.data is self._data
+
+    def can_take(self, reading: LayerInput) -> bool:
+        """Say whether new labels may replace these, which they may not once edited."""
+        same_kind = self.layer.ndim == len(reading.source.layer_axes)
+        return same_kind and self.is_intact and checksum(self.labels) == self._written
+
+    def replace(self, reading: LayerInput, labels: Array) -> None:
+        self._edits = []
+        self.layer.editable = False  # Drops the undo history, which would corrupt the new labels.
+        self.layer.data = reading.source.for_layer(labels)
+        reading.placement.attach(self.layer)
+        self._adopt(reading, labels)
+
+    def measure(self) -> None:
+        """Make the table in the background."""
+        source, labels = self.reading.source, self.labels
+        self._set_table(None)
+        # It gets a copy, because an edit may change the labels meanwhile.
+        self._jobs.start(self._job_name, lambda _: source.table(labels.copy()), self._set_table)
+
+    def close(self) -> None:
+        self._jobs.cancel(self._job_name)
+        self.layer.events.set_data.disconnect(self._follow_edits)
+
+    def follow_spacing(self) -> None:
+        """Measure again if the image's pixel size has changed."""
+        source, placement = self.reading.source, self.reading.placement
+        axes = source.axes[: len(placement.step)]
+        if placement.anchor.ndim != len(axes):
+            return
+        sizes = pixel_sizes(placement.anchor, axes)[0] * placement.step
+        spacing = tuple(size for size, a in zip(sizes.tolist(), axes, strict=True) if a in SPATIAL)
+        if not np.allclose(spacing, source.spacing, atol=0):
+            source = dataclasses.replace(source, spacing=spacing)
+            self.reading = self.reading._replace(source=source)
+            self.measure()
+
+    def _set_table(self, table: pd.DataFrame | None) -> None:
+        self.table = table
+        features = pd.DataFrame() if table is None else table.assign(index=table["label"])
+        self.layer.features = features
+
+    def note_edit(self, region: Region) -> None:
+        """Keep the table true after an edit in a region of the layer, and after its undoing."""
+        region = tuple(region[axis] for axis in self.reading.source.label_columns)
+        self._edits = [*self._edits[-DEPTH:], (region, -1)]
+        self._follow_edits()
+
+    def _follow_edits(self) -> None:
+        now = [(region, checksum(self.labels[region])) for region, _ in self._edits]
+        changed = [new[0] for new, old in zip(now, self._edits, strict=True) if new != old]
+        self._edits, table = now, self.table
+        if not changed:
+            return
+        if table is None or self.is_tracked:
+            self.measure()
+            return
+        # One update for all, since a label may have moved between overlapping edits.
+        sides = zip(*changed, strict=True)
+        region = tuple(
+            slice(min(s.start for s in side), max(s.stop for s in side)) for side in sides
+        )
+        self._set_table(remeasured(self.reading.source, table, self.labels, region))

@@ -1,0 +1,91 @@
+"""Saving labels with their place on the image."""
+
+import copy
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from napari.layers import Labels
+
+from napari_flic._annotate.sparse import SparseLabels
+from napari_flic._base.lazy import without_channels
+from napari_flic._base.progress import Progress
+from napari_flic._io.writing import write_labels
+from napari_flic._napari.layers.identity import ANNOTATION, FILE, GRID, OPTIONS
+from napari_flic._napari.layers.inputs import axes_from_names
+
+from .annotation import is_writable
+from .calibration import calibration_of
+from .image import ImageModel
+from .recovery import checksums
+
+FILLED_REGIONS = "flic_filled"
+
+
+def _axes_of(keywords: Mapping[str, Any], shape: tuple[int, ...]) -> str:
+    metadata = keywords.get("metadata", {})
+    for key in (GRID, FILE):
+        if len(axes := metadata.get(key, {}).get("axes", "")) == len(shape):
+            return str(axes)
+    # The channels of other labels differ, so they are kept as frames.
+    return axes_from_names(keywords["axis_labels"], shape)[0].replace("C", "N")
+
+
+def _take(data: Any, keywords: Mapping[str, Any]) -> tuple[Any, str]:
+    """Return a layer's full-size labels without a channel axis, and the layer's axes."""
+    data = data[0] if keywords.get("multiscale") else data
+    axes = _axes_of(keywords, tuple(data.shape))
+    return without_channels(data, axes), axes
+
+
+def _write(
+    path: Path, labels: Any, axes: str, keywords: Mapping[str, Any], progress: Progress | None
+) -> None:
+    metadata, ndim = keywords.get("metadata", {}), len(axes)
+    options = {key: metadata[key] for key in (OPTIONS, GRID, ANNOTATION) if key in metadata}
+    options["layer"] = {"name": keywords["name"]}
+    # The file's own calibration has no place for these, and they suit only the same order of axes.
+    if axes[-2:] == "YX" and "C" not in axes and "Z" not in axes[:-3]:
+        flips = np.diag(np.sign(keywords["scale"]))
+        for name, value, plain in (
+            ("rotate", np.array(keywords["rotate"]) @ flips, np.eye(ndim)),
+            ("shear", keywords["shear"], 0),
+            ("affine", keywords["affine"], np.eye(ndim + 1)),
+        ):
+            if not np.allclose(value, plain):
+                options["layer"][name] = value
+    filled = labels.regions() if isinstance(labels, SparseLabels) else None
+    if filled is not None:
+        options[FILLED_REGIONS] = [[(side.start, side.stop) for side in each] for each in filled]
+    calibration = calibration_of(keywords, axes)
+    own_axes = axes.replace("C", "")
+    write_labels(path, labels, own_axes, calibration, options, filled=filled, progress=progress)
+
+
+def write_layer_data(path: Path, data: Any, keywords: Mapping[str, Any]) -> None:
+    """Write a Labels layer, as `as_layer_data_tuple` gives it, to OME-TIFF or OME-Zarr."""
+    _write(path, *_take(data, keywords), keywords, None)
+
+
+def save(model: ImageModel, layer: Labels, path: Path) -> None:
+    """Save a layer as it is now, in a job of its own. Painting can go on meanwhile."""
+    data, keywords, _ = layer.as_layer_data_tuple()
+    kept = (OPTIONS, GRID, ANNOTATION, FILE)
+    keywords["metadata"] = copy.deepcopy({k: v for k, v in layer.metadata.items() if k in kept})
+    labels, axes = _take(data, keywords)
+    annotation = model.annotations.get(layer) if is_writable(labels) else None
+    if is_writable(labels):
+        labels = labels.copy()
+
+    def work(progress: Progress) -> dict[str, int]:
+        _write(path, labels, axes, keywords, progress)
+        return checksums(labels) if annotation else {}
+
+    def done(saved: dict[str, int]) -> str:
+        if annotation:
+            annotation.mark_saved(saved)
+            model.tool_reported.emit(f"Saved {path.name}.")
+        return f"Saved {path.name}."
+
+    model.jobs.start(f"save {path}", work, done, f"Saving {path.name}…", outlasts_exit=True)

@@ -1,0 +1,204 @@
+"""Making an image's superpixels: a run or a preview, a coarser cut, or all of it on disk."""
+
+import math
+import re
+from pathlib import Path
+from typing import Any
+
+from napari.layers import Labels
+from numpy.typing import ArrayLike
+
+from napari_flic._base.arrays import Array
+from napari_flic._base.axes import SPATIAL
+from napari_flic._base.memory import is_large
+from napari_flic._napari.layers.coordinates import pixels_between, to_pixel
+from napari_flic._napari.layers.identity import OPTIONS
+from napari_flic._napari.layers.inputs import CURRENT_SLICE, CURRENT_VOLUME, LayerInput, read
+from napari_flic._segment.options import DEFAULT_COUNT
+from napari_flic._segment.source import ImageSource
+
+from . import work
+from .calibration import calibration_of
+from .image import ImageModel, Recorded
+from .result import ResultLayer
+
+RECORDED_PIXELS = 1 << 22
+PREVIEW_PIXELS = 1 << 23
+MERGED_AT_ONCE_PIXELS = 1 << 20  # Larger results are merged in the background.
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def _duration(seconds: float) -> str:
+    return f"{1000 * seconds:.0f} ms" if seconds < 1 else f"{seconds:.1f} s"
+
+
+def _noun(source: ImageSource) -> str:
+    return "supervoxel" if min(source.layout.shape_of(SPATIAL)) > 1 else "superpixel"
+
+
+def is_too_large(source: ImageSource) -> bool:
+    return is_large(source.layout, source.image.dtype.itemsize)
+
+
+def starting_count(source: ImageSource) -> int:
+    """Return a number of superpixels for a first look at an image.
+
+    They are 16 pixels wide in a plane of 512 × 512, and twice that in one of 4096 × 4096.
+    """
+    shape = source.layout.shape_of(source.layout.spatial_axes)
+    extents = sorted(
+        n * s / min(source.spacing) for n, s in zip(shape, source.spacing, strict=True)
+    )
+    width = 16 * (extents[-1] * extents[-2] / 512**2) ** (1 / 6)
+    count = max(DEFAULT_COUNT, math.prod(max(1, extent / width) for extent in extents))
+    return max(1, min(int(float(f"{count:.2g}")), math.prod(shape)))
+
+
+def _all_options(model: ImageModel, options: dict[str, Any]) -> dict[str, Any]:
+    if not model.uses_contrast_limits:
+        return options
+    limits = [tuple(map(float, layer.contrast_limits)) for layer in model.selection.layers]
+    return options | {"intensity_range": tuple(limits) if len(limits) > 1 else limits[0]}
+
+
+def _metadata(model: ImageModel, reading: LayerInput, options: dict[str, Any]) -> dict[str, Any]:
+    source = reading.source
+    return model.grid_metadata(reading.placement) | {
+        OPTIONS: options | {"axes": source.axes, "spacing": source.spacing},
+        "flic_images": [layer.name for layer in reading.layers],
+    }
+
+
+def _keep_channels(model: ImageModel) -> None:
+    model.kept_channels, model.selected_channels = model.channels, None
+
+
+def _select(model: ImageModel, layer: Labels) -> None:
+    """Make a new layer the active one, unless the user has turned to other layers."""
+    selection = model.viewer.layers.selection
+    if all(map(model.owns, selection)):
+        selection.active = layer
+
+
+def run(model: ImageModel, options: dict[str, Any], recorded: bool = False) -> None:
+    """Segment an image in the job "run", or only its visible region if it is too large."""
+    selection, options, note = model.selection, _all_options(model, options), ""
+    reading = read(model.viewer, selection)
+    layout = reading.source.layout
+    if recorded and layout.length(layout.label_axes) > RECORDED_PIXELS:
+        reading = read(model.viewer, selection, RECORDED_PIXELS)
+        note = "The image is too large to record"
+    elif is_too_large(reading.source):
+        reading, note = read(model.viewer, selection, PREVIEW_PIXELS), "This is a preview"
+    job, metadata = reading.source.job(**options), _metadata(model, reading, options)
+    if note:
+        extent = " × ".join(map(str, job.layout.shape_of(job.layout.spatial_axes)))
+        note = f" {note}, so only {extent} pixels of the visible region were used."
+
+    def show(outcome: work.Outcome) -> str:
+        model.end_steps()
+        model.jobs.cancel("merge")
+        model.merge_count = None
+        result = _put(model, reading, outcome.labels, metadata)
+        result.layer.metadata.pop("flic_cut", None)
+        result.nested = outcome.nested
+        if outcome.timeline:
+            result.layer.visible = False
+            model.recorded = Recorded(result, outcome.timeline)
+            model.steps_changed.emit()
+        model.changed.emit()
+        made = counted(outcome.superpixels, _noun(reading.source))
+        return f"{made} in {_duration(outcome.seconds)}.{note}"
+
+    _keep_channels(model)
+    model.run_layers = reading.layers
+    model.start_job("run", "Running…", lambda progress: work.segment(job, recorded, progress), show)
+
+
+def _put(
+    model: ImageModel, reading: LayerInput, labels: Array, metadata: dict[str, Any]
+) -> ResultLayer:
+    """Show labels in the latest result's layer, or in a new one if that has been edited."""
+    result = model.result
+    if result and result.can_take(reading):
+        result.replace(reading, labels)
+        result.layer.metadata.update(metadata)
+    else:
+        name, data = f"{model.layer.name} superpixels", reading.source.for_layer(labels)
+        layer = model.add_labels(data, name, reading.placement, metadata=metadata)
+        model.result = result = ResultLayer(layer, reading, labels, model.jobs)
+        model.results.append(result)
+        _select(model, layer)
+    model.show_only(result.layer)
+    model.inspection.show(result)
+    result.measure()
+    result.follow_spacing()  # The image may have been calibrated during the run.
+    return result
+
+
+def merge(model: ImageModel) -> None:
+    """Merge the latest result into `model.merge_count` superpixels a frame, unless it is so."""
+    old, count = model.result, model.merge_count
+    model.jobs.cancel("merge")
+    if old is None or old.nested is None or count in (None, old.layer.metadata.get("flic_cut")):
+        return
+    assert count is not None
+    nested = old.nested
+
+    def show(labels: Array) -> str:
+        metadata = old.layer.metadata | {"flic_cut": count}
+        _put(model, old.reading, labels, metadata).nested = nested
+        model.changed.emit()
+        return f"Merged to {counted(int(labels.max()), _noun(old.reading.source))}."
+
+    if old.labels.size <= MERGED_AT_ONCE_PIXELS:
+        model.reported.emit(show(nested.cut(count)))
+    else:
+        model.jobs.start("merge", lambda _: nested.cut(count), show)
+
+
+def run_to_disk(model: ImageModel, options: dict[str, Any], folder: Path) -> None:
+    """Segment the whole image in parts, into OME-Zarr. Other work does not interrupt it."""
+    reading, options = read(model.viewer, model.selection), _all_options(model, options)
+    source, metadata = reading.source, _metadata(model, reading, options)
+    job = source.job(**options)
+    out = folder / (re.sub(r"[^\w.-]+", "_", model.layer.name) + "_labels.ome.zarr")
+    if f"write {out}" in model.jobs:
+        raise ValueError(f"{out.name} is being written. Wait for that, or cancel it first.")
+    calibration = calibration_of(reading.placement.keywords, source.layer_axes)
+
+    def show(found: tuple[list[Any], int, float]) -> str:
+        levels, count, seconds = found
+        if model.is_open:
+            data, name = list(map(source.for_layer, levels)), f"{model.layer.name} superpixels"
+            layer = model.add_labels(data, name, reading.placement, metadata=metadata)
+            model.show_only(layer)
+            _select(model, layer)
+        return f"{counted(count, _noun(source))} in {_duration(seconds)}, saved as {out.name}."
+
+    _keep_channels(model)
+    model.start_job(
+        f"write {out}",
+        f"Writing {out.name}…",
+        lambda progress: work.segment_to_disk(job, out, calibration, progress),
+        show,
+    )
+
+
+def explain_missed_click(model: ImageModel, position: ArrayLike) -> str:
+    """Say why a click met no superpixel. On a slice that has none yet, start to segment it."""
+    name, layer, result = model.layer.name, model.superpixels, model.result
+    if layer is None:
+        return f"'{name}' has no superpixels. Make some with FLIC superpixels, or choose a layer."
+    pixel = to_pixel(model.viewer, model.layer, position)
+    if model.viewer.dims.ndisplay == 3 or not pixels_between(model.layer, pixel, pixel):
+        return f"That is beside '{name}', the image that is being annotated."
+    is_one_slice = model.scope in (CURRENT_SLICE, CURRENT_VOLUME) and model.layer.ndim > 2
+    if not (result and result.layer is layer and is_one_slice):
+        return f"'{layer.name}' does not cover this place. Make superpixels here first."
+    options = {k: v for k, v in result.options.items() if k not in ("axes", "spacing")}
+    run(model, options)
+    return "There were no superpixels here, so they are being made. Click again when they show."

@@ -1,0 +1,265 @@
+"""The images of one viewer, and which of them the docks act on."""
+
+import weakref
+from typing import Any
+
+from napari.components import ViewerModel
+from napari.layers import Image, Labels, Layer
+from psygnal import Signal
+
+from napari_flic._napari.compat import unwrapped
+from napari_flic._napari.layers.helpers import (
+    is_helper,
+    is_present,
+    is_selection_passing,
+    users_layers,
+)
+from napari_flic._napari.layers.identity import OPTIONS
+from napari_flic._napari.layers.placement import placement_of
+
+from . import adoption
+from .calibration import look_in_file
+from .image import ImageModel
+from .inspection import Look
+from .jobs import Jobs, Scheduler, explain
+from .strokes import Tools
+
+_SESSIONS: "weakref.WeakValueDictionary[int, Session]" = weakref.WeakValueDictionary()
+
+
+class Session:
+    """What both docks share. It lives as long as the viewer, whether or not a dock is open."""
+
+    changed = Signal()  # Anything that a dock shows.
+    inputs_changed = Signal()  # What a run on the current image would segment.
+    reported = Signal(str)  # How a job went.
+    tool_reported = Signal(str)  # How a stroke or an undo went.
+    steps_changed = Signal()  # A recording for step mode came or went.
+    edited = Signal(object, object)  # An image's model, and the layer that a step has changed.
+
+    @classmethod
+    def of(cls, viewer: ViewerModel) -> "Session":
+        viewer = unwrapped(viewer)
+        if (session := _SESSIONS.get(id(viewer))) is None:
+            session = _SESSIONS[id(viewer)] = cls(viewer)
+        return session
+
+    def __init__(self, viewer: ViewerModel) -> None:
+        self.viewer, self.scheduler = viewer, Scheduler()
+        self.jobs = Jobs(self.scheduler, self.reported.emit)
+        self.models: list[ImageModel] = []  # The current one first, then the most recent.
+        self.look, self.tools = Look(), Tools()
+        self.controls: dict[str, Any] = {}  # The options as last set in the dock.
+        self.count: int | None = None  # The number of superpixels, once the user has typed one.
+        self._selected: set[Layer] = set()
+        self._examined: weakref.WeakSet[Layer] = weakref.WeakSet()
+        self._has_new_image = False
+        # napari holds a function strongly, which is what keeps the session alive.
+        viewer.layers.events.inserted.connect(lambda e: self._on_inserted(e.value), position="last")
+        viewer.layers.events.removed.connect(self._on_removed, position="last")
+        viewer.layers.selection.events.changed.connect(self._follow_selection, position="last")
+        viewer.dims.events.axis_labels.connect(self._announce)
+        for layer in list(viewer.layers):
+            self._on_inserted(layer)
+        self._follow_selection()
+        self._take_in_labels()
+
+    @property
+    def current(self) -> ImageModel | None:
+        return self.models[0] if self.models else None
+
+    @property
+    def images(self) -> list[ImageModel]:
+        """The models of the open images. A layer that is a channel of another has none."""
+        channels = {layer for model in self.models for layer in model.kept_channels}
+        return [model for model in self.models if model.is_image and model.layer not in channels]
+
+    def require_image(self) -> ImageModel:
+        if self.current is None or not self.current.is_image:
+            raise ValueError("There is no image. Open one, or select an Image layer.")
+        return self.current
+
+    def _announce(self) -> None:
+        self.changed.emit()
+
+    def model_of(self, layer: Layer) -> ImageModel:
+        """Return a layer's own model, and make it if need be."""
+        for model in self.models:
+            if model.layer is layer:
+                return model
+        model = ImageModel(self.viewer, layer, self.scheduler, self.look)
+
+        def named(text: str) -> str:
+            return text if model is self.current or not model.is_open else f"{layer.name}: {text}"
+
+        def on_inputs() -> None:
+            if model is self.current:
+                self.inputs_changed.emit()
+
+        model.changed.connect(self._announce)
+        model.inputs_changed.connect(on_inputs)
+        model.steps_changed.connect(lambda: self.scheduler.later(self.steps_changed.emit))
+        model.reported.connect(lambda text: self.reported.emit(named(text)))
+        model.tool_reported.connect(lambda text: self.tool_reported.emit(text))
+        model.history.changed.connect(lambda edited: self.edited.emit(model, edited))
+        self.models.append(model)
+        look_in_file(model)
+        self.scheduler.later(model.look_for_copies)
+        return model
+
+    def owner_of(self, layer: Layer) -> ImageModel | None:
+        """Return the model of the image that a layer belongs to, if that is known."""
+        owners = [model for model in self.models if model.owns(layer)]
+        return min(owners, key=lambda model: model.layer is layer, default=None)
+
+    def _make_current(self, model: ImageModel) -> None:
+        if (before := self.current) and model is not before:
+            self.models.remove(model)
+            self.models.insert(0, model)
+            before.end_steps("Step mode ended, because another image was chosen.")
+        self.changed.emit()
+
+    def choose_image(self, layer: Image | None) -> None:
+        """Act on this image from now on, even if it was a channel of another."""
+        if layer is None:
+            return
+        for model in self.models:
+            model.kept_channels = tuple(each for each in model.kept_channels if each is not layer)
+            model.selected_channels = None
+        self._make_current(self.model_of(layer))
+
+    def choose_superpixels(self, layer: Labels | None) -> None:
+        """Give the annotation tools a layer of superpixels, and turn to its image."""
+        if layer is None:
+            if self.current:
+                self.current.use_superpixels(None)
+            return
+        model = self.owner_of(layer)
+        if model is None:
+            fitting = (
+                each
+                for find in (adoption.grid_by_shape, adoption.grid_by_position)
+                for each in self.images
+                if find(each, layer)
+            )
+            model = next(fitting, None) or self.model_of(layer)
+            adoption.line_up(model, layer)
+        model.use_superpixels(layer)
+        self._make_current(model)
+
+    def choose_annotation(self, layer: Labels | None) -> None:
+        """Paint into this layer, or into a new one. Another image's annotation stays its own."""
+        owners = (model for model in self.models if layer in model.annotations)
+        model = next(owners, None) or (layer is not None and self.owner_of(layer)) or self.current
+        if not model:
+            return
+        if layer is None:
+            model.annotation = None
+        elif layer is model.superpixels or OPTIONS in layer.metadata:
+            self.tool_reported.emit(
+                f"'{layer.name}' holds superpixels. Paint into another layer, or a new one."
+            )
+        else:
+            if not model.owns(layer):
+                adoption.line_up(model, layer)
+            model.use_annotation(layer, is_saved=bool(layer.source.path))
+        self._make_current(model)
+
+    def undo(self) -> None:
+        if self.current:
+            self.current.undo()
+
+    def redo(self) -> None:
+        if self.current:
+            self.current.redo()
+
+    def set_look(self, look: Look) -> None:
+        """Show the current image's result in this way, and those of images opened later."""
+        self.look = look
+        if self.current:
+            self.current.set_look(look)
+
+    def _follow_selection(self) -> None:
+        selection = self.viewer.layers.selection
+        selected = [layer for layer in self.viewer.layers if layer in selection]
+        # Adding a layer passes the selection through states that the user never chose.
+        is_passing = not selected or is_selection_passing() or any(map(is_helper, selected))
+        if is_passing or set(selected) == self._selected:
+            return
+        self._selected = set(selected)
+        if len(selected) > 1:
+            if all(isinstance(layer, Image) for layer in selected):
+                self._join(selected)
+            return
+        (layer,) = selected
+        if isinstance(layer, Image):
+            self.model_of(layer)
+            for each in self.models:
+                each.selected_channels = None
+        if model := self.owner_of(layer):
+            if layer.visible and layer in model.superpixel_layers:
+                model.use_superpixels(layer)
+            self._make_current(model)
+
+    def _join(self, images: list[Image]) -> None:
+        """Take selected images as the channels of one: that which has work already, if any."""
+        models = list(map(self.model_of, images))
+        with_work = (each for each in models if each.superpixels or each.annotation)
+        model = next(with_work, models[0])
+        for each in self.models:
+            each.selected_channels = None
+        self._make_current(model)
+        model.set_inputs(selected_channels=tuple(i for i in images if i is not model.layer))
+
+    def _on_inserted(self, layer: Layer) -> None:
+        if is_helper(layer):
+            return
+        layer.events.name.connect(self._announce)
+        if isinstance(layer, Image):
+            self.model_of(layer)
+            self._has_new_image = True
+        if placement_of(layer) is None:
+            self.scheduler.later(self._take_in_labels)
+        else:
+            self._examined.add(layer)
+        self.changed.emit()
+
+    def _on_removed(self, event: Any) -> None:
+        layer = event.value
+        if is_helper(layer):
+            return
+        for model in list(self.models):
+            model.forget(layer)
+            if model.layer is layer:
+                self.models.remove(model)
+        self._selected.discard(layer)
+        self.changed.emit()
+
+    def _take_in_labels(self) -> None:
+        """Find the image of each new layer of labels, and of the homeless when an image opens."""
+        retry, self._has_new_image = self._has_new_image, False
+        for layer in users_layers(self.viewer, (Image, Labels))[::-1]:
+            is_new = layer not in self._examined
+            self._examined.add(layer)
+            try:
+                if is_new and adoption.is_candidate(layer):
+                    self._examined.add(layer := adoption.reread(self.viewer, layer))
+                if isinstance(layer, Labels) and (is_new or retry):
+                    self._take_in(layer)
+            except Exception as error:
+                self.reported.emit(f"'{layer.name}' could not be put in place. {explain(error)}")
+        self.changed.emit()
+
+    def _take_in(self, layer: Labels) -> None:
+        owner = self.owner_of(layer)
+        if (owner and owner.is_image) or not is_present(self.viewer, layer):
+            return
+        model = adoption.adopt(layer, self.images)
+        if model and owner and owner.layer is layer:  # Its image was opened after it.
+            self.models.remove(owner)
+            for painted, annotation in owner.annotations.items():
+                annotation.close()
+                adoption.line_up(model, painted)
+                model.use_annotation(painted)
+        elif not (model or owner or self.images) and adoption.looks_like_superpixels(layer):
+            self.choose_superpixels(layer)

@@ -1,0 +1,219 @@
+"""What a stroke of the mouse does to each superpixel that it crosses."""
+
+import contextlib
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from napari.layers import Labels
+
+from napari_flic._annotate import editing
+from napari_flic._annotate.editing import Patch, superpixel_at
+from napari_flic._base.arrays import Region, whole
+from napari_flic._base.lazy import Resampled, covered
+from napari_flic._napari.layers.coordinates import Pixel, matrix_between, shown_axes
+from napari_flic._napari.layers.placement import finest
+from napari_flic._segment.source import ImageSource
+
+from .annotation import is_writable
+from .image import ImageModel
+
+PAINT, MERGE, SPLIT, PAN = "Paint", "Merge", "Split", "Pan"
+
+
+@dataclass
+class Tools:
+    """The settings of the annotation dock, which outlast it."""
+
+    tool: str = PAINT
+    paint_class: int = 1
+    parts: int = 4
+    through: bool = True
+
+
+def label_at(layer: Labels, pixel: Pixel) -> int:
+    return int(np.asarray(finest(layer)[pixel]))
+
+
+def limits_at(layer: Labels, pixel: Pixel, open_axes: list[int]) -> Region:
+    """Return the whole of some axes, and the pixel's own position along the others."""
+    sides = enumerate(zip(pixel, finest(layer).shape, strict=True))
+    return tuple(slice(0, n) if axis in open_axes else slice(p, p + 1) for axis, (p, n) in sides)
+
+
+def _require_editable(layer: Labels, labels: Any, role: str) -> None:
+    is_locked = not layer.editable and not layer.multiscale
+    if (
+        not is_writable(labels)
+        or is_locked
+        or (layer.multiscale and isinstance(labels, np.ndarray))
+    ):
+        raise ValueError(
+            f"'{layer.name}' is lazy, multiscale or read-only. Choose {role} held in memory."
+        )
+    if not layer.visible:
+        raise ValueError(f"'{layer.name}' is hidden, so it was left alone. Show it to change it.")
+
+
+def _require_fit(layer: Labels, label: int) -> None:
+    dtype = finest(layer).dtype
+    if dtype.kind == "b" or label > np.iinfo(dtype).max:
+        raise ValueError(
+            f"'{layer.name}' is {dtype} and cannot hold label {label}. "
+            "Right-click the layer and convert it to a wider type."
+        )
+
+
+class Stroke:
+    """Acts once on each superpixel under the pixels that it visits, and edits `layer`."""
+
+    name = "stroke"
+
+    def __init__(
+        self, model: ImageModel, superpixels: Labels, layer: Labels, through: bool
+    ) -> None:
+        self._model, self._superpixels, self.layer = model, superpixels, layer
+        every_axis = list(range(superpixels.ndim))
+        self._open_axes = every_axis if through else shown_axes(model.viewer, superpixels)
+        self._crossed = {0}
+
+    def visit(self, pixels: Iterable[Pixel]) -> None:
+        """Cross these pixels of the superpixels' layer."""
+        layer = self._superpixels
+        for pixel in pixels:
+            if (label := label_at(layer, pixel)) not in self._crossed:
+                self._crossed.add(label)
+                patch = superpixel_at(
+                    finest(layer), pixel, limits_at(layer, pixel, self._open_axes)
+                )
+                self._model.tool_reported.emit(self.cross(label, patch))
+        if self._crossed == {0}:
+            self._model.tool_reported.emit("There is no superpixel here. It was masked out.")
+
+    def cross(self, label: int, patch: Patch) -> str:
+        """Act on one superpixel, and return what to tell the user."""
+        raise NotImplementedError
+
+
+class Paint(Stroke):
+    """Fills superpixels with a class in the annotation, which may be on another grid."""
+
+    def __init__(self, model: ImageModel, superpixels: Labels, through: bool, value: int) -> None:
+        self._annotation = annotation = model.require_annotation()
+        if annotation.layer is superpixels:
+            raise ValueError(
+                "The annotation must be another layer than the superpixels. Choose 'new layer'."
+            )
+        _require_editable(annotation.layer, annotation.labels, "an annotation")
+        _require_fit(annotation.layer, value)
+        super().__init__(model, superpixels, annotation.layer, through)
+        self._value = value
+        self._to_annotation = matrix_between(model.viewer, superpixels, self.layer)
+        self._to_superpixels = matrix_between(model.viewer, self.layer, superpixels)
+
+    def cross(self, label: int, patch: Patch) -> str:
+        data, to_patch = finest(self.layer), self._to_superpixels.copy()
+        to_patch[:-1, -1] -= [side.start for side in patch.region]
+        region = covered(patch.region, self._to_annotation, data.shape)
+        inside = np.zeros(0, bool)
+        if all(side.stop > side.start for side in region):
+            inside = Resampled(patch.inside.astype(np.uint8), to_patch, data.shape)[region] != 0
+        if not inside.any():
+            return f"That superpixel lies outside '{self.layer.name}'. Choose another annotation."
+        message = f"Painted with class {self._value}." if self._value else "Erased."
+        if self.layer.preserve_labels:
+            # As in napari, paint fills only empty pixels, and erasing takes only the chosen class.
+            present = np.asarray(data[region])
+            is_free = np.isin(present, [0, self._value or self.layer.selected_label])
+            if (inside & ~is_free).any():
+                inside &= is_free
+                message = "Other classes were kept, because 'preserve labels' is ticked."
+        if inside.any():
+            self._model.history.write(self.layer, Patch(region, inside), self._value)
+        if error := self._annotation.recovery.error:
+            message += f" No recovery copy could be written ({error}), so save your work soon."
+        return message
+
+
+class _Edit(Stroke):
+    def __init__(self, model: ImageModel, superpixels: Labels, through: bool) -> None:
+        _require_editable(superpixels, finest(superpixels), "superpixels")
+        super().__init__(model, superpixels, superpixels, through)
+
+    def _write(self, patch: Patch, values: Any) -> None:
+        self._model.history.write(self.layer, patch, values)
+        if result := self._model.result_for(self.layer):
+            result.note_edit(patch.region)
+
+
+class Merge(_Edit):
+    """The first superpixel takes in each later one that touches it."""
+
+    name = "merge"
+    _first = _count = 0
+
+    def cross(self, label: int, patch: Patch) -> str:
+        if not self._first:
+            self._first, self._count = label, 1
+            return "Drag onto a neighbour to merge it."
+        data = finest(self.layer)
+        if not editing.touches(data, patch, self._first, whole(data.shape)):
+            return "Only superpixels that touch can merge."
+        self._write(patch, self._first)
+        self._count += 1
+        return f"Merged {self._count} superpixels."
+
+
+def source_under(model: ImageModel, superpixels: Labels) -> ImageSource:
+    """Return the image on the grid of some superpixels."""
+    if result := model.result_for(superpixels):
+        return result.reading.source
+    for level in range(len(model.layer.level_shapes) * model.is_image):
+        source = model.read_whole(level).source
+        if source.layout.shape_of(source.layer_axes) == finest(superpixels).shape:
+            return source
+    raise ValueError("A split follows an image's edges. Choose an image of the superpixels' shape.")
+
+
+class Split(_Edit):
+    """Runs FLIC inside the first superpixel. One part keeps its label."""
+
+    name = "split"
+    _done = ""
+
+    def __init__(self, model: ImageModel, superpixels: Labels, through: bool, count: int) -> None:
+        super().__init__(model, superpixels, through)
+        self._source, self._count = source_under(model, superpixels), count
+
+    def cross(self, label: int, patch: Patch) -> str:
+        if not self._done:
+            source = self._source
+            region: Region = tuple(patch.region[axis] for axis in source.label_columns)
+            inside = source.from_layer(patch.inside)
+            parts = editing.split(source, Patch(region, inside), self._count)
+            if "C" in source.layer_axes:
+                parts = np.expand_dims(parts, source.layer_axes.index("C"))
+                parts = np.broadcast_to(parts, patch.inside.shape)
+            parts, highest = parts[patch.inside].astype(np.int64), int(self.layer.data.max())
+            _require_fit(self.layer, highest + int(parts.max()) - 1)
+            self._write(patch, np.where(parts > 1, highest + parts - 1, label))
+            self._done = f"Split into {parts.max()}."
+        return self._done
+
+
+@contextlib.contextmanager
+def stroke(model: ImageModel, tools: Tools, erases: bool = False) -> Iterator[Stroke]:
+    """Yield a stroke of the chosen tool. All that it does is one step of the image's history."""
+    superpixels = model.superpixels
+    if superpixels is None:
+        raise ValueError(f"'{model.layer.name}' has no superpixels. Make some, or choose a layer.")
+    begun: Stroke
+    if tools.tool == MERGE:
+        begun = Merge(model, superpixels, tools.through)
+    elif tools.tool == SPLIT:
+        begun = Split(model, superpixels, tools.through, tools.parts)
+    else:
+        begun = Paint(model, superpixels, tools.through, 0 if erases else tools.paint_class)
+    with model.history.step(begun.layer, begun.name):
+        yield begun

@@ -1,0 +1,48 @@
+"""The segmenting that is done off the GUI thread."""
+
+import time
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from napari_flic._base.arrays import Array
+from napari_flic._base.progress import Progress
+from napari_flic._io.calibration import Calibration
+from napari_flic._replay.recording import record_job
+from napari_flic._replay.timeline import Timeline
+from napari_flic._segment.frames import number_across_frames, run
+from napari_flic._segment.hierarchy import Hierarchy
+from napari_flic._segment.job import Job
+
+
+class Outcome(NamedTuple):
+    labels: Array
+    superpixels: int
+    seconds: float
+    nested: Hierarchy | None
+    timeline: Timeline | None
+
+
+def segment(job: Job, recorded: bool, progress: Progress) -> Outcome:
+    started = time.perf_counter()
+    can_merge = job.options.enforce_connectivity and not job.keeps_numbers
+    if recorded:
+        timeline, result = record_job(job, progress, nested=can_merge)
+    else:
+        timeline, result = None, run(job, progress, nested=can_merge)
+    labels = number_across_frames(job, result.volumes.copy(), result.counts)
+    seconds = time.perf_counter() - started
+    nested = Hierarchy(job, result) if can_merge else None
+    count = max(result.counts) if job.keeps_numbers else sum(result.counts)
+    return Outcome(labels, count, seconds, nested, timeline)
+
+
+def segment_to_disk(
+    job: Job, out: Path, calibration: Calibration, progress: Progress
+) -> tuple[list[Any], int, float]:
+    """Return the lazy levels of the labels, their count, and the time taken."""
+    from napari_flic._segment.chunked.output import Output
+    from napari_flic._segment.chunked.run import open_levels, run_chunked
+
+    started = time.perf_counter()
+    run_chunked(job, out, calibration, None, progress)
+    return open_levels(out, job.layout), Output(out).count, time.perf_counter() - started

@@ -1,0 +1,105 @@
+"""What ties a dock to the viewer's session."""
+
+import atexit
+import threading
+from collections.abc import Callable
+
+from psygnal import SignalInstance
+from qtpy.compat import isalive
+from qtpy.QtCore import QEvent, QObject, QTimer
+from qtpy.QtWidgets import QDockWidget, QMainWindow, QWidget
+
+# When Python exits with a window open, Qt hides the docks while it takes the viewer apart.
+# Touching the layers at that point would abort the process.
+_exiting = threading.Event()
+atexit.register(_exiting.set)
+_IS_OURS = "napari_flic_dock"
+
+
+class Subscriptions:
+    """Connections from the model to a widget, which fall silent once Qt has deleted it."""
+
+    def __init__(self, native: QWidget) -> None:
+        self._native = native
+        self._connected: list[tuple[SignalInstance, Callable[..., None]]] = []
+
+    def __bool__(self) -> bool:
+        return bool(self._connected)
+
+    @property
+    def is_live(self) -> bool:
+        return bool(self._connected) and not _exiting.is_set() and bool(isalive(self._native))
+
+    def add(self, signal: SignalInstance, callback: Callable[..., object]) -> None:
+        def forward(*values: object) -> None:
+            if self.is_live:
+                callback(*values)
+            else:
+                self.release()
+
+        signal.connect(forward)
+        self._connected.append((signal, forward))
+
+    def release(self) -> None:
+        while self._connected:
+            signal, forward = self._connected.pop()
+            signal.disconnect(forward)
+
+
+def _dock_of(native: QWidget) -> QDockWidget | None:
+    parent = native.parentWidget()
+    while parent is not None and not isinstance(parent, QDockWidget):
+        parent = parent.parentWidget()
+    return parent
+
+
+class DockWatcher(QObject):  # type: ignore[misc]
+    """Tells a widget when it is shown, hidden, or taken out of its dock for good.
+
+    It also makes a newly docked widget a tab beside our other dock.
+    """
+
+    def __init__(
+        self,
+        native: QWidget,
+        shown: Callable[[], None],
+        hidden: Callable[[], None],
+        closed: Callable[[], None],
+    ) -> None:
+        super().__init__(native)
+        self._shown, self._hidden, self._closed = shown, hidden, closed
+        self._tabbing = QTimer(self)
+        self._tabbing.setSingleShot(True)
+        self._tabbing.timeout.connect(self._become_tab)
+        self._tabbing.start(0)
+        native.installEventFilter(self)
+
+    def _become_tab(self) -> None:
+        dock = _dock_of(self.parent())
+        window = dock and dock.parentWidget()
+        if dock is None or not isinstance(window, QMainWindow):
+            return
+        area = window.dockWidgetArea(dock)
+        for other in window.findChildren(QDockWidget):
+            is_beside = window.dockWidgetArea(other) == area and not other.isFloating()
+            if other.property(_IS_OURS) and is_beside and not other.isHidden():
+                window.tabifyDockWidget(other, dock)
+                dock.show()
+                dock.raise_()
+                break
+        dock.setProperty(_IS_OURS, True)
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        # The garbage collector may have emptied this object before Qt deletes the widget.
+        if _exiting.is_set() or not hasattr(self, "_closed"):
+            return False
+        kind = event.type()
+        if kind == QEvent.Type.Show:
+            self._shown()
+        elif kind == QEvent.Type.Hide:
+            self._hidden()
+        elif kind == QEvent.Type.Close or (
+            kind == QEvent.Type.ParentChange and watched.parent() is None
+        ):
+            self._closed()
+        return False

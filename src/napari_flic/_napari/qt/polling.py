@@ -1,0 +1,43 @@
+"""The timer that hands the results of background jobs to the GUI thread."""
+
+import weakref
+
+from qtpy.QtCore import QTimer
+from qtpy.QtWidgets import QApplication
+
+from napari_flic._napari.model.jobs import Scheduler
+
+_MILLISECONDS = 8
+_NAME = "napari-flic polling"
+_schedulers: "weakref.WeakSet[Scheduler]" = weakref.WeakSet()
+
+
+def keep_polling(scheduler: Scheduler) -> None:
+    """Poll a scheduler whenever it is busy. The application's timer outlasts the docks."""
+    if scheduler not in _schedulers:
+        _schedulers.add(scheduler)
+        scheduler.woken.connect(_wake)
+        _wake()
+
+
+def _timer() -> QTimer:
+    application = QApplication.instance()
+    timer = application.findChild(QTimer, _NAME)
+    if timer is None:
+        timer = QTimer(application)
+        timer.setObjectName(_NAME)
+        timer.setInterval(_MILLISECONDS)
+        timer.timeout.connect(_poll)
+    return timer
+
+
+def _wake() -> None:
+    if QApplication.instance() is not None and not _timer().isActive():
+        _timer().start()
+
+
+def _poll() -> None:
+    for scheduler in [each for each in _schedulers if each.busy]:
+        scheduler.poll()
+    if not any(each.busy for each in _schedulers):
+        _timer().stop()

@@ -1,0 +1,91 @@
+"""Rows that both docks have: the offer to recover painting, and saving."""
+
+import contextlib
+import re
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+
+from magicgui.widgets import PushButton
+from napari.layers import Labels
+from qtpy.QtWidgets import QFileDialog, QMessageBox, QWidget
+
+from napari_flic._napari.model.image import ImageModel
+from napari_flic._napari.model.jobs import explain
+from napari_flic._napari.model.saving import save
+from napari_flic._napari.model.session import Session
+
+from .parts import group, paragraph, row
+
+LABEL_FORMATS = {"OME-TIFF": (".ome.tif", ".tif", ".tiff"), "OME-Zarr": (".ome.zarr", ".zarr")}
+
+
+@contextlib.contextmanager
+def reporting(report: Callable[[str], object]) -> Iterator[None]:
+    """Put an error into a status line, in place of raising it."""
+    try:
+        yield
+    except Exception as error:
+        report(explain(error))
+
+
+def ask_for_path(
+    parent: QWidget,
+    title: str,
+    model: ImageModel,
+    name: str,
+    formats: Mapping[str, tuple[str, ...]],
+) -> Path | None:
+    """Ask where to save, starting beside the image. `formats` gives the endings of each format."""
+    filters = {f"{kind} (*{' *'.join(ends)})": ends for kind, ends in formats.items()}
+    source, first = model.layer.source.path, next(iter(formats.values()))[0]
+    folder = Path(source).parent if source and Path(source).exists() else Path()
+    suggested = folder / (re.sub(r"[^\w.-]+", "_", name) + first)
+    text, chosen = QFileDialog.getSaveFileName(parent, title, str(suggested), ";;".join(filters))
+    if not text:
+        return None
+    ends = filters.get(chosen) or next(iter(filters.values()))
+    every_end = tuple(end for each in formats.values() for end in each)
+    is_suggestion = text.endswith(first) and first not in ends  # Only the format was changed.
+    if text.lower().endswith(every_end) and not is_suggestion:
+        return Path(text)
+    path = Path(text.removesuffix(first) + ends[0])
+    if path.exists():  # The dialog asked about another name.
+        answer = QMessageBox.question(parent, title, f"{path.name} exists. Replace it?")
+        return path if answer == QMessageBox.StandardButton.Yes else None
+    return path
+
+
+def ask_to_save(parent: QWidget, model: ImageModel, layer: Labels) -> None:
+    name = layer.name if model.layer.name in layer.name else f"{model.layer.name} {layer.name}"
+    title = f"Save '{layer.name}'"
+    # Our reader claims this ending, so File > Open places the file even with no dock open.
+    if path := ask_for_path(parent, title, model, f"{name}_labels", LABEL_FORMATS):
+        save(model, layer, path)
+
+
+class RecoveryOffer:
+    """Offers the painting that an earlier session left unsaved on the current image."""
+
+    def __init__(self, session: Session, report: Callable[[str], object]) -> None:
+        self._session, self._report = session, report
+        self.note = paragraph()
+        self.recover = PushButton(
+            name="recover", text="Recover", tooltip="Open that painting as a new layer."
+        )
+        self.discard = PushButton(
+            name="discard", text="Discard", tooltip="Delete that painting for good."
+        )
+        self.widget = group([self.note, row(self.recover, self.discard)], labels=False)
+        self.recover.changed.connect(lambda: self._answer(ImageModel.recover))
+        self.discard.changed.connect(lambda: self._answer(ImageModel.discard_copy))
+
+    def _answer(self, action: Callable[[ImageModel], None]) -> None:
+        if (model := self._session.current) and model.recoverable:
+            with reporting(self._report):
+                action(model)
+
+    def show_model(self, model: ImageModel | None) -> None:
+        self.widget.visible = bool(model and model.recoverable)
+        if model and model.recoverable:
+            when = model.recoverable[0].when
+            self.note.value = f"Painting on this image from {when} was never saved."

@@ -1,0 +1,58 @@
+"""Buttons that save the current image's superpixels, their table and their outlines."""
+
+from collections.abc import Callable
+
+from magicgui.widgets import PushButton
+from napari.layers import Labels
+
+from napari_flic._napari.model import exporting
+from napari_flic._napari.model.image import ImageModel
+from napari_flic._napari.model.session import Session
+from napari_flic._napari.qt.parts import row
+from napari_flic._napari.qt.shared_rows import ask_for_path, ask_to_save, reporting
+
+
+class SaveControls:
+    def __init__(self, session: Session, report: Callable[[str], object]) -> None:
+        self._session, self._report = session, report
+        self.labels = PushButton(
+            name="save_button",
+            text="Save…",
+            tooltip="Save the labels as OME-TIFF or OME-Zarr, with their pixel size and position.",
+        )
+        self.table = PushButton(
+            name="table_button",
+            text="Table…",
+            tooltip="Export the size, position and intensity of each superpixel as CSV.",
+        )
+        self.outlines = PushButton(
+            name="outlines_button",
+            text="GeoJSON…",
+            tooltip="Export the outlines of the slice on screen as GeoJSON, which QuPath imports.",
+        )
+        self.widget = row(self.labels, self.table, self.outlines)
+        self.labels.changed.connect(lambda: self._act(self._save_labels))
+        self.table.changed.connect(lambda: self._act(self._save_table))
+        self.outlines.changed.connect(lambda: self._act(self._save_outlines))
+
+    def show_model(self, model: ImageModel | None) -> None:
+        self.widget.visible = bool(model and model.superpixels and not model.recorded)
+        self.table.enabled = bool(model and model.result_for(model.superpixels))
+
+    def _act(self, action: Callable[[ImageModel, Labels], None]) -> None:
+        if (model := self._session.current) and model.superpixels is not None:
+            with reporting(self._report):
+                action(model, model.superpixels)
+
+    def _save_labels(self, model: ImageModel, layer: Labels) -> None:
+        ask_to_save(self.widget.native, model, layer)
+
+    def _save_table(self, model: ImageModel, layer: Labels) -> None:
+        formats = {"CSV": (".csv",)}
+        if path := ask_for_path(self.widget.native, "Export the table", model, layer.name, formats):
+            exporting.export_table(model, layer, path)
+
+    def _save_outlines(self, model: ImageModel, layer: Labels) -> None:
+        formats = {"GeoJSON": (".geojson", ".json")}
+        if path := ask_for_path(self.widget.native, "Export outlines", model, layer.name, formats):
+            exporting.export_outlines(model, layer, path)
