@@ -130,5 +130,6 @@ def run_batch(
     try:
         return 1 if _Batch(request, sources, work, ending).run() else 0
     except KeyboardInterrupt:
-        print("Interrupted. A run in parts resumes when you repeat the command.", file=sys.stderr)
+        advice = " A run in parts resumes when you repeat the command."
+        print("Interrupted." + advice * (arguments.command == "run"), file=sys.stderr)
         return 130
