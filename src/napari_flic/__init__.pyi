@@ -1,5 +1,6 @@
 from . import metrics as metrics
 from . import notebook as notebook
+from ._annotate.classifier import Classifier as Classifier
 from ._measure.polygons import polygons as polygons
 from ._measure.regions import adjacency as adjacency
 from ._measure.regions import region_table as region_table
