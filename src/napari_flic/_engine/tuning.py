@@ -47,22 +47,22 @@ _REFINED = Tuning(
 _REFINED_ADAPTIVE = Tuning(
     seeds=5,
     compactness=0.9,
-    chroma=1.7,
+    chroma=1.8,
     floor=4,
     pace=0.4,
-    powers=Powers(spread=0.8, size=1.62, contrast=0.36, thickness=1.7, border=0.93, variance=0.17),
-    before_merging=PolishTuning(least_variance=50, pull=1, tension=1.8, sweeps=(3,)),
+    powers=Powers(spread=2.5, size=2.0, contrast=0.6, thickness=1.3, border=1.1, variance=0.11),
+    before_merging=PolishTuning(least_variance=50, pull=1, tension=2.5, sweeps=(3,)),
     after_merging=PolishTuning(
-        least_variance=15, pull=0.75, tension=1.9, sweeps=(3, 3), evenness=1.5
+        least_variance=15, pull=0.75, tension=3.0, sweeps=(3, 3), evenness=1.5
     ),
 )
 _REFINED_VOLUME = Tuning(
     seeds=2,
     compactness=0.9,
     chroma=1.2,
-    floor=3,
+    floor=1,
     pace=0.4,
-    powers=Powers(spread=2.0, size=2.0, contrast=0.7, thickness=2.0, border=1.3, variance=0.17),
+    powers=Powers(spread=2.0, size=2.0, contrast=0.7, thickness=2.7, border=1.3, variance=0.5),
     before_merging=PolishTuning(least_variance=80, pull=1, tension=4.0, sweeps=(3,)),
     after_merging=PolishTuning(
         least_variance=4, pull=0.5, tension=1.2, sweeps=(3, 3), evenness=2.0
