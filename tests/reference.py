@@ -1,11 +1,12 @@
-"""Algorithm 1 in plain Python, to hold the tuned search to.
+"""Algorithm 1 and the merge in plain Python, to hold the tuned kernels to.
 
-It shares only its input with the engine: the features, the grid and the weights. Labels can
+The search shares only its input with the engine: the features, the grid and the weights. Labels can
 agree exactly only if near ties fall alike, so it also rounds as the engine does: to float32,
 and adding a distance's terms in the same order.
 """
 
 import itertools
+from collections import Counter
 
 import numpy as np
 
@@ -78,3 +79,24 @@ def search(features, grid, weights, iterations, connectivity, init, scan, update
     for p, label in labels.items():
         result[p] = label
     return result
+
+
+def merge_costs(regions, features, cost):
+    """Return the cost of merging each pair of neighbours, with everything measured afresh.
+
+    `cost(a, b, border, contrast)` takes two regions as (their pixels' features, their surface).
+    """
+    borders, contrasts, surfaces = Counter(), Counter(), Counter()
+    for axis in range(regions.ndim):
+        along, values = np.moveaxis(regions, axis, 0), np.moveaxis(features, axis, 0)
+        differs = along[:-1] != along[1:]
+        steps = np.linalg.norm(values[:-1] - values[1:], axis=-1)[differs]
+        for a, b, step in zip(along[:-1][differs], along[1:][differs], steps, strict=True):
+            borders[min(a, b), max(a, b)] += 1
+            contrasts[min(a, b), max(a, b)] += step
+            surfaces.update([a, b])
+    measured = {k: (features[regions == k], surfaces[k]) for k in surfaces}
+    return {
+        (a, b): cost(measured[a], measured[b], border, contrasts[a, b] / border)
+        for (a, b), border in borders.items()
+    }

@@ -66,6 +66,22 @@ def test_bounds_checking_covers_the_vector_loads(tmp_path):
     assert python("-c", code, NUMBA_BOUNDSCHECK="1").split() == ["255", "caught"]
 
 
+def test_a_change_to_an_inlined_helper_reaches_cached_kernels(tmp_path):
+    shutil.copytree(PACKAGE, tmp_path / "napari_flic", ignore=shutil.ignore_patterns("__pycache__"))
+    engine = tmp_path / "napari_flic" / "_engine"
+    (engine / "caller.py").write_text(
+        "from .helper import number\nfrom .jit import kernel\n@kernel\ndef call(): return number()"
+    )
+    code = (
+        "from napari_flic._engine.caller import call\n"
+        "print(call(), 'cached' if call.stats.cache_hits else 'compiled')"
+    )
+    for number, expected in ((1, "1 compiled"), (1, "1 cached"), (22, "22 compiled")):
+        helper = f"from .jit import inlined\n@inlined\ndef number(): return {number}"
+        (engine / "helper.py").write_text(helper)
+        assert python("-c", code, PYTHONPATH=str(tmp_path)).strip() == expected
+
+
 def test_the_manifest_is_valid():
     report = python("-m", "npe2", "validate", "--imports", "napari-flic").lower()
     assert "valid" in report

@@ -232,9 +232,11 @@ def test_the_unit_does_not_matter(unit):
 
 
 def test_threads_at_once_get_identical_labels():
-    image = data.astronaut()
+    image = np.tile(data.astronaut(), (3, 2, 1))  # Large enough for every stage to use threads.
     with ThreadPoolExecutor(4) as pool:
-        results = list(pool.map(lambda workers: flic(image, workers=workers), [1, 2, 3, None] * 2))
+        results = list(
+            pool.map(lambda workers: flic(image, 2000, workers=workers), [1, 2, 3, None] * 2)
+        )
     assert all(np.array_equal(result, results[0]) for result in results)
 
 
