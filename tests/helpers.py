@@ -32,3 +32,17 @@ def texture(shape, seed=0, blur=1.5):
 
 def is_nested(fine, coarse):
     return len(np.unique(fine.astype(np.int64) << 32 | coarse)) == len(np.unique(fine))
+
+
+def nuclei(shape, count=40, radius=9, seed=0):
+    """Return discs with blurred rims on a dark ground, as their labels and a picture in [0, 1]."""
+    centres = np.ones(shape, bool)
+    centres.flat[np.random.default_rng(seed).choice(centres.size, count, replace=False)] = False
+    inside = ndimage.distance_transform_edt(centres) < radius
+    return ndimage.label(inside)[0], 0.1 + 0.8 * ndimage.gaussian_filter(inside * 1.0, 1.5)
+
+
+def patches_a_slice(labels):
+    """Return how many separate patches a supervoxel shows in a slice, on average."""
+    shown = sum(connected_components(plane, connectivity=1).max() for plane in labels)
+    return shown / sum(len(np.unique(plane)) for plane in labels)

@@ -68,6 +68,24 @@ def test_microscopy(scorer, name, count, error):
     assert scores(scorer, name, n_segments=count)["UE"] <= error
 
 
+@pytest.mark.parametrize(
+    ("name", "count", "options", "limits"),
+    [
+        ("bsds500/train", 200, {"refine": True}, {"UE": 0.085, "density": 0.105}),
+        ("bsds500/train", 200, {"refine": True, "adaptive": True}, {"UE": 0.074, "density": 0.11}),
+        ("nuclei2d", 1500, {"refine": True}, {"UE": 0.040, "slivers": 0.02}),
+        ("histology", 1500, {"refine": True}, {"UE": 0.112, "density": 0.205, "slivers": 0.03}),
+        ("em2d", 1000, {"refine": True}, {"UE": 0.222, "density": 0.18}),
+        ("volumes", 1000, {"refine": True}, {"UE": 0.098, "shards": 1.2}),
+        ("em3d", 3000, {"refine": True}, {"UE": 0.047, "shards": 1.3}),
+        ("em3d", 3000, {}, {"UE": 0.051, "shards": 2.5}),
+    ],
+)
+def test_outlines_are_clean(scorer, name, count, options, limits):
+    found = scores(scorer, name, n_segments=count, **options)
+    assert {key: found[key] for key in limits if found[key] > limits[key]} == {}
+
+
 @pytest.mark.parametrize("name", ["bsds500/val", "volumes"])
 def test_the_metrics_agree_with_the_scorer(scorer, name):
     case = next(scorer["load"](name))
