@@ -3,8 +3,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
+from skimage import data
 
 from napari_flic._measure.boundaries import outline
+from napari_flic._render.colours import outline_colour
 from napari_flic._render.lines import FULL, LINE, draw_lines
 from napari_flic._render.picture import add_outlines
 
@@ -38,3 +40,13 @@ def test_outlines_show_on_any_background_and_leave_the_rest(background):
     change = abs(picture[32].astype(int) - background).max(axis=1)
     assert np.flatnonzero(change > 80)[0] == 63
     assert set(np.flatnonzero(change)) <= {63, 64, 127, 128, 191, 192}
+
+
+def test_lines_are_dark_on_stained_tissue_and_bright_field_and_light_elsewhere():
+    def is_dark(picture):
+        return max(outline_colour(np.atleast_3d(picture) * np.ones(3, np.uint8))) < 128
+
+    assert is_dark(data.immunohistochemistry())
+    assert is_dark(data.page() // 2 + 120)
+    assert not is_dark(data.astronaut())
+    assert not is_dark(data.brick())
