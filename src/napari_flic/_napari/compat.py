@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from napari.components import Camera, ViewerModel
     from napari.components.grid import GridCanvas
     from napari.components.overlays import TextOverlay
+    from napari.layers import Layer
     from napari.utils.events import EventEmitter
 
 _Wrapped = TypeVar("_Wrapped")
@@ -57,6 +58,15 @@ def view_events(viewer: ViewerModel) -> list[EventEmitter]:
     events = [camera(viewer).events.center, camera(viewer).events.zoom]
     if hasattr(viewer, "canvas"):
         events.append(viewer.canvas.events.size)
-    if hasattr(viewer.layers.events, "units"):
-        events.append(viewer.layers.events.units)
     return events
+
+
+def unit_events(viewer: ViewerModel) -> list[EventEmitter]:
+    """List the events after which the world has other units. Older napari gives it none."""
+    groups = viewer.dims.events, viewer.layers.events
+    return [group.units for group in groups if hasattr(group, "units")]
+
+
+def units(layer: Layer) -> tuple[Any, ...] | None:
+    """Return a layer's units, unless older napari lost them when the layer gained an axis."""
+    return layer.units if len(layer.units) == layer.ndim else None

@@ -18,7 +18,7 @@ from napari_flic._napari import compat
 from napari_flic._napari.layers.coordinates import to_pixel, to_world
 from napari_flic._napari.layers.helpers import is_helper
 from napari_flic._napari.outlines import has_outlines, highlight, style_labels
-from napari_flic._napari.outlines.style import drawing_of
+from napari_flic._napari.outlines.layer_style import drawing_of
 from napari_flic._render.lines import FULL, LINE
 
 
@@ -153,7 +153,8 @@ def test_all_layers_can_be_saved(tmp_path):
     viewer, layer = outlined(blocks((9, 40, 50)), name="result")
     PluginManager.instance().discover()
     viewer.layers.save(str(tmp_path / "all"), plugin="napari")
-    np.testing.assert_array_equal(tifffile.imread(tmp_path / "all" / "result.tif"), layer.data)
+    (file,) = (tmp_path / "all").glob("result.*")
+    np.testing.assert_array_equal(tifffile.imread(file), layer.data)
 
 
 def test_the_helper_follows_name_visibility_opacity_order_and_removal():

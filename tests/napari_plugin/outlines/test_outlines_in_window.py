@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from napari_flic._napari import compat
-from napari_flic._napari.outlines import style_labels
-from napari_flic._napari.outlines.style import drawing_of
+from napari_flic._napari.outlines import style_labels, timing
+from napari_flic._napari.outlines.layer_style import drawing_of
 
 STRIPES = np.tile(np.arange(400, dtype=np.int32) // 40 + 1, (300, 1))
 
@@ -76,4 +76,37 @@ def test_labels_on_disk_are_read_beside_the_window(viewer, qtbot):
     qtbot.wait(50)
     assert not drawing_of(layer).layer.data.any()
     disk.ready.set()
+    assert len(red_columns(viewer, qtbot, layer)) == 9
+
+
+def test_a_read_that_fails_is_reported(viewer, qtbot, monkeypatch):
+    class FailingDisk(SlowDisk):
+        def __getitem__(self, key):
+            if threading.current_thread() is not threading.main_thread():
+                raise OSError("unplugged")
+            return self.array[key]
+
+    warnings = []
+    monkeypatch.setattr(timing, "show_warning", warnings.append)
+    style_labels(viewer, viewer.add_labels(FailingDisk(STRIPES)), outlines=True)
+    qtbot.waitUntil(lambda: bool(warnings), timeout=60_000)
+    assert "unplugged" in warnings[0]
+
+
+def test_outlines_return_after_3d_grid_mode_and_rolling(viewer, qtbot):
+    layer = viewer.add_labels(np.stack([STRIPES] * 30), opacity=1, scale=(4, 1, 1))
+    style_labels(viewer, layer, outlines=True, colour="red")
+    for model, name, value in (
+        (viewer.dims, "ndisplay", 3),
+        (compat.grid(viewer), "enabled", True),
+        (viewer.dims, "order", (2, 1, 0)),
+    ):
+        before = getattr(model, name)
+        setattr(model, name, value)
+        qtbot.wait(30)
+        setattr(model, name, before)
+        viewer.reset_view()
+        assert len(red_columns(viewer, qtbot, layer)) == 9
+    viewer.dims.order = (1, 0, 2)
+    viewer.reset_view()
     assert len(red_columns(viewer, qtbot, layer)) == 9

@@ -16,7 +16,7 @@ from .timing import Delayed, WindowReader, screen_density
 from .view import Plane, Raster
 
 # Screen pixels drawn beyond the canvas, so that a short pan needs no new drawing.
-_MARGIN = 96
+_MARGIN = 64
 # While the user zooms or paints, a drawing that nearly fits is kept for this long.
 _PAUSE_MS = 60
 _NEARLY_SAME_ZOOM = 1.25

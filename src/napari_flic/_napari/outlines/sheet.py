@@ -9,7 +9,8 @@ from napari.layers import Labels
 from napari.utils import Colormap
 
 from napari_flic._base.arrays import Array
-from napari_flic._napari.layers.helpers import _HELPER
+from napari_flic._napari import compat
+from napari_flic._napari.layers.helpers import helper_metadata, keeping_selection
 from napari_flic._napari.layers.placement import world_matrix
 from napari_flic._render.colours import Rgb
 from napari_flic._render.lines import palette
@@ -38,19 +39,16 @@ class Image(napari.layers.Image):
             np.zeros((1,) * labels.ndim, np.uint8),
             rgb=False,
             name=f"{labels.name} outlines",
-            metadata={_HELPER: True},
+            metadata=helper_metadata(),
             contrast_limits=(0, 255),
             blending="translucent_no_depth",
             projection_mode="none",
-            units=labels.units,
+            units=compat.units(labels),
             affine=world_matrix(labels, labels.ndim),
         )
         layer.labels, layer.colormap = labels, colormap(colour)
-        selection = viewer.layers.selection
-        selected, active = set(selection), selection.active
-        viewer.layers.insert(viewer.layers.index(labels), layer)
-        selection.active = active
-        selection.update(selected)
+        with keeping_selection(viewer):
+            viewer.layers.insert(viewer.layers.index(labels), layer)
         return layer
 
     def show(self, drawing: Array, raster: Raster, plane: Plane) -> None:

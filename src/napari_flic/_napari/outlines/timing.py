@@ -4,6 +4,7 @@ from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 
 from napari.components import ViewerModel
+from napari.utils.notifications import show_warning
 
 from napari_flic._base.arrays import Array
 
@@ -91,7 +92,10 @@ class WindowReader:
             self._poll.request()
             return
         self._reading = None
-        self._kept = window, future.result()  # napari shows the error of a read that failed.
+        if error := future.exception():  # Raised here, it could end the whole program.
+            show_warning(f"The labels could not be read to draw their outlines: {error}")
+            return
+        self._kept = window, future.result()
         self._on_read()
 
     def close(self) -> None:
