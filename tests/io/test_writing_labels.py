@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from PIL import Image, TiffImagePlugin
 
 from napari_flic._io.calibration import Calibration
 from napari_flic._io.reading import is_our_labels, open_image
@@ -136,3 +137,12 @@ def test_axes_spacing_units_and_origin_come_back_from_nifti(tmp_path_factory, da
         assert calibration.step(a) == pytest.approx(steps[a] * factor, rel=1e-6)
         assert calibration.origin[a] == pytest.approx(origin[a] * factor, rel=1e-6)
     assert calibration.unit("T") == ("second" if "T" in axes else None)
+
+
+def test_a_tiff_of_ordinary_size_is_in_strips_which_imagej_can_open(tmp_path):
+    labels = np.arange(1100 * 2100, dtype=np.int32).reshape(1100, 2100) // 999
+    labels[:1024, 1024:2048] = 0
+    write_labels(tmp_path / "a.tif", labels, "YX", Calibration())
+    with Image.open(tmp_path / "a.tif") as picture:
+        assert TiffImagePlugin.STRIPOFFSETS in picture.tag_v2
+        np.testing.assert_array_equal(picture, labels)

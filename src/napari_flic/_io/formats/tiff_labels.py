@@ -23,6 +23,7 @@ MARK = "Superpixels by napari-flic"
 # OME has only T for counting frames. Other frame axes are folded into it, and listed here.
 _FRAMES = "frame_axes"
 _PYRAMID_ABOVE = 16384  # Graphics cards cannot show a wider plane without coarser levels.
+_TILE = (TILE, TILE)
 
 TileNumber = tuple[int, int, int]  # Plane, row and column.
 
@@ -108,18 +109,29 @@ def _stored_dtype(tiles: LabelTiles) -> np.dtype[Any]:
     raise ValueError("OME-TIFF cannot hold labels of over 32 bits. Save them as .ome.zarr.")
 
 
+def _strips(
+    tiles: Iterable[tuple[dict[str, slice], Array | None]], width: int, dtype: np.dtype[Any]
+) -> Iterator[bytes]:
+    """Join each row of tiles, and compress it."""
+    for place, values in tiles:
+        if place["X"].start == 0:
+            strip = np.zeros((place["Y"].stop - place["Y"].start, width), dtype)
+        if values is not None:
+            strip[:, place["X"]] = values
+        if place["X"].stop == width:
+            yield zlib.compress(strip.tobytes(), 4)
+
+
 class _TileEncoder:
     """Compresses a level's tiles, and keeps every second pixel of them for the next level."""
 
-    def __init__(self, tile: tuple[int, ...], dtype: np.dtype[Any], keep_halves: bool) -> None:
-        self._tile, self._dtype, self._keep_halves = tile, dtype, keep_halves
+    def __init__(self, dtype: np.dtype[Any]) -> None:
+        self._dtype = dtype
         self._halves: dict[TileNumber, bytes] = {}
-        self._empty = zlib.compress(np.zeros(tile, dtype).tobytes())
+        self._empty = zlib.compress(np.zeros(_TILE, dtype).tobytes())
 
     def _numbers(self, shape: Sequence[int]) -> Iterator[Any]:
-        rows, columns = (
-            math.ceil(n / size) for n, size in zip(shape[-2:], self._tile, strict=True)
-        )
+        rows, columns = (math.ceil(n / size) for n, size in zip(shape[-2:], _TILE, strict=True))
         return np.ndindex(math.prod(shape[:-2]), rows, columns)
 
     def encoded(self, tiles: Iterable[Array | None], shape: Sequence[int]) -> Iterator[bytes]:
@@ -127,21 +139,20 @@ class _TileEncoder:
             if values is None:
                 yield self._empty
                 continue
-            padded = np.zeros(self._tile, self._dtype)
+            padded = np.zeros(_TILE, self._dtype)
             padded[: values.shape[0], : values.shape[1]] = values
-            if self._keep_halves:
-                self._halves[number] = zlib.compress(padded[::2, ::2].tobytes(), 1)
+            self._halves[number] = zlib.compress(padded[::2, ::2].tobytes(), 1)
             yield zlib.compress(padded.tobytes(), 4)
 
     def halved(self, shape: Sequence[int]) -> Iterator[Array | None]:
         """Yield the tiles of the next level, which has this shape."""
         halves, self._halves = self._halves, {}
-        height, width = (size // 2 for size in self._tile)
+        height, width = (size // 2 for size in _TILE)
         for plane, row, column in self._numbers(shape):
             tile = None
             for y, x in np.ndindex(2, 2):
                 if packed := halves.pop((plane, 2 * row + y, 2 * column + x), None):
-                    tile = np.zeros(self._tile, self._dtype) if tile is None else tile
+                    tile = np.zeros(_TILE, self._dtype) if tile is None else tile
                     half = np.frombuffer(zlib.decompress(packed), self._dtype)
                     quarter = np.s_[y * height : (y + 1) * height, x * width : (x + 1) * width]
                     tile[quarter] = half.reshape(height, width)
@@ -155,7 +166,7 @@ def write_tiff(
     options: dict[str, Any],
     tags: Sequence[Any] = (),
 ) -> None:
-    """Write a compressed, tiled OME-TIFF with the axes [T][Z]YX, and any further `tags`."""
+    """Write a compressed OME-TIFF with the axes [T][Z]YX, and any further `tags`."""
     layout = tiles.layout
     frames = "".join(sorted(layout.frame_axes, key=lambda axis: axis != "T"))
     axes = "T" * bool(frames) + "Z" * ("Z" in layout.axes) + "YX"
@@ -168,18 +179,16 @@ def write_tiff(
         listed = {a: [layout.length(a), *(each.get(a) for each in fields)] for a in frames}
         options = options | {_FRAMES: listed}
     dtype = _stored_dtype(tiles)
-    tile = tuple(min(TILE, 16 * math.ceil(n / 16)) for n in shapes[0][-2:])
-    encoder = _TileEncoder(tile, dtype, keep_halves=len(shapes) > 1)
-    common: dict[str, Any] = {
-        "dtype": dtype,
-        "tile": tile,
-        "photometric": "minisblack",
-        "compression": "zlib",
-    }
+    encoder, parts = _TileEncoder(dtype), tiles.read(frames + SPATIAL)
+    common: dict[str, Any] = {"dtype": dtype, "photometric": "minisblack", "compression": "zlib"}
+    if len(shapes) == 1:  # Plain ImageJ cannot open a tiled TIFF.
+        finest, common["rowsperstrip"] = _strips(parts, shapes[0][-1], dtype), TILE
+    else:
+        finest, common["tile"] = encoder.encoded((v for _, v in parts), shapes[0]), _TILE
     is_big = math.prod(shapes[0]) * dtype.itemsize > 2**31
     with tifffile.TiffWriter(path, ome=True, bigtiff=is_big) as file:
         file.write(
-            encoder.encoded((values for _, values in tiles.read(frames + SPATIAL)), shapes[0]),
+            finest,
             shape=shapes[0],
             subifds=len(shapes) - 1 or None,
             metadata=_metadata(axes, shapes[0], calibration, options),
