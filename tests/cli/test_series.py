@@ -110,9 +110,10 @@ def test_a_plate_a_well_and_its_fields(tmp_path, segmented):
         ("a.ome.tif", {"metadata": {"Name": "label image"}}),
     ],
 )
-def test_a_thumbnail_before_the_image_is_skipped(tmp_path, segmented, capsys, name, marks):
+@pytest.mark.parametrize("dtype", [np.uint8, np.uint16])
+def test_a_thumbnail_before_the_image_is_skipped(tmp_path, segmented, capsys, name, marks, dtype):
     with tifffile.TiffWriter(tmp_path / name) as file:
-        file.write(np.zeros((8, 9, 3), np.uint8), **marks)
+        file.write(np.zeros((8, 9, 3), dtype), **marks)
         file.write(PLANES[0], metadata=None if marks.get("metadata", {}) is None else {})
     assert_each_has_its_own(segmented(tmp_path / name), ["a"], [1])
     assert "skipped series 0: a thumbnail" in capsys.readouterr().err

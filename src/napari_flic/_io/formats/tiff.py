@@ -54,8 +54,9 @@ def _is_thumbnail(series: Any, largest: Any) -> bool:
         return True
     width, height = page.imagewidth, page.imagelength
     share = width * height / (largest.keyframe.imagewidth * largest.keyframe.imagelength)
-    is_picture = series.size == page.size and page.dtype == np.uint8 and not series.name
-    return is_picture and max(width, height) <= _THUMBNAIL_SIDE and share <= _THUMBNAIL_SHARE
+    side = _THUMBNAIL_SIDE if page.dtype == np.uint8 else _THUMBNAIL_SIDE // 4
+    is_picture = series.size == page.size and not series.name
+    return is_picture and max(width, height) <= side and share <= _THUMBNAIL_SHARE
 
 
 def _ycbcr_to_rgb(values: Array, axis: int, weights: Any, ranges: Any) -> Array:
