@@ -55,6 +55,7 @@ def show(viewer: "Viewer", image: Series | None, name: str, labels: Series | Non
 
 def choose_series(images: Sequence[Series]) -> Series | None:
     """Ask which of a file's images to open. Returns None if the user cancels."""
+    from napari.qt import get_current_stylesheet
     from qtpy.QtWidgets import QInputDialog
 
     titles = [
@@ -64,8 +65,9 @@ def choose_series(images: Sequence[Series]) -> Series | None:
     dialog = QInputDialog()
     dialog.setWindowTitle("Choose a series")
     dialog.setLabelText(f"This file holds {len(images)} images. Which one should be opened?")
-    dialog.setOption(QInputDialog.InputDialogOption.UseListViewForComboBoxItems)
     dialog.setComboBoxItems(titles)
+    dialog.setOption(QInputDialog.InputDialogOption.UseListViewForComboBoxItems)
+    dialog.setStyleSheet(get_current_stylesheet())
     dialog.setOkButtonText("Open")
     dialog.resize(560, 320)
     return images[titles.index(dialog.textValue())] if dialog.exec() else None
