@@ -119,7 +119,8 @@ def test_real_files_run_and_line_up(data_folder, segmented, viewed, name):
     assert len(found) == len(open_series(path)) == count
     for number, labels in enumerate(found):
         series, *_ = viewed(path, labels.path)
-        assert (series.number, series.axes, series.layout.shape) == (number, axes, shape)
+        assert (series.number, series.axes) == (number, axes)
+        assert open_series(path)[number].layout.shape == shape
         assert labels.layout.shape == series.layout.shape_of(series.layout.label_axes)
         calibration = labels.calibrations[0]
         assert (calibration.step("X"), calibration.unit("X")) == (pytest.approx(size, 1e-3), unit)
@@ -129,3 +130,14 @@ def test_real_files_run_and_line_up(data_folder, segmented, viewed, name):
         assert calibration.origin == pytest.approx(series.calibrations[0].origin) or not any(
             series.calibrations[0].origin.values()
         )
+
+
+@pytest.mark.parametrize("shape", [(30, 40), (30, 40, 3)])
+def test_no_data_reaches_the_viewer_as_gaps(tmp_path, segmented, viewed, shape):
+    values, path = (texture(shape) * 200 + 1).astype(np.uint8), tmp_path / "a.tif"
+    values[:7] = 0
+    tifffile.imwrite(path, values, extratags=[(42113, "s", 0, "0")])
+    _, [image], labels = viewed(path, segmented(path)["a"].path)
+    shown = image.data[..., 3] > 0 if image.rgb else np.isfinite(image.data)
+    np.testing.assert_array_equal(shown, labels.data > 0)
+    assert shown.sum() == 23 * 40

@@ -1,7 +1,5 @@
 """One series, as the flags say to read it."""
 
-import functools
-import operator
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from napari_flic._base.axes import AxisLayout
+from napari_flic._base.axes import SPATIAL, AxisLayout
 from napari_flic._base.checks import checked_spacing
 from napari_flic._io.calibration import Calibration
 from napari_flic._io.lazy_array import sliceable
-from napari_flic._io.pixels import as_mask, measured_pixels, opaque_pixels, with_channels
+from napari_flic._io.pixels import as_mask, counting_pixels, with_channels
 from napari_flic._io.reading import open_series, settle_axes
 from napari_flic._io.series import Series
 
@@ -107,19 +105,11 @@ def prepare(series: Series, request: Request) -> InputImage:
         raise ValueError(f"there is no level {level}; use --level 0 to {len(whole.levels) - 1}")
     series = with_channels(whole, request.channels)
     layout = AxisLayout(series.axes, tuple(series.levels[level].shape))
-    # The engine itself leaves out the transparent pixels of RGBA.
-    found = [
-        measured_pixels(series, level),
-        None if series is whole else opaque_pixels(whole, level),
-    ]
-    masks = [mask for mask in found if mask is not None]
+    mask = counting_pixels(whole, series, level)
     if request.mask is not None:
         given = _read_mask(request.mask, series, level)
-        if masks and given.ndim < masks[0].ndim:
-            given = given[
-                tuple(None if a in layout.frame_axes else slice(None) for a in layout.label_axes)
-            ]
-        masks.append(given)
-    mask = functools.reduce(operator.and_, masks) if masks else None
+        if mask is not None and given.ndim < mask.ndim:  # It then holds for every frame.
+            given = given[tuple(slice(None) if a in SPATIAL else None for a in layout.label_axes)]
+        mask = given if mask is None else mask & given
     calibration = _calibration(series.calibrations[level], layout, request)
     return InputImage(series, series.levels[level], layout, calibration, mask)

@@ -4,7 +4,7 @@ import argparse
 import dataclasses
 from pathlib import Path
 
-from napari_flic._io.pixels import with_channels
+from napari_flic._io.pixels import for_display
 from napari_flic._io.reading import list_series, open_image, pick_series, settle_axes
 from napari_flic._io.series import Series
 
@@ -50,7 +50,7 @@ def images_to_offer(
     suffixes = series_suffixes(found)
     return [
         dataclasses.replace(
-            with_channels(settle_axes(each, request.axes, request.channel_axis), request.channels),
+            for_display(settle_axes(each, request.axes, request.channel_axis), request.channels),
             name=stem(path) + suffixes[each.number],
         )
         for each in chosen

@@ -54,7 +54,7 @@ def with_channels(series: Series, picks: Sequence[str] | None) -> Series:
     )
 
 
-def opaque_pixels(series: Series, level: int) -> Any:
+def _opaque_pixels(series: Series, level: int) -> Any:
     """Return where the alpha is not 0, or None if there is no alpha."""
     if (alpha := _alpha(series)) is None:
         return None
@@ -66,7 +66,7 @@ def _in_every_channel(condition: Any, axes: str) -> Any:
     return condition.all(axis=tuple(i for i, a in enumerate(axes) if a in "CS"))
 
 
-def measured_pixels(series: Series, level: int) -> Any:
+def _measured_pixels(series: Series, level: int) -> Any:
     """Return where no channel has the no-data value, or None if there is no such value."""
     if series.nodata is None or np.isnan(series.nodata):
         return None
@@ -77,9 +77,38 @@ def measured_pixels(series: Series, level: int) -> Any:
     return _in_every_channel(values != nodata, series.axes)
 
 
+def counting_pixels(whole: Series, picked: Series, level: int) -> Any:
+    """Return the pixels that count, for a series and its `picked` channels; or None for all."""
+    measured = _measured_pixels(picked, level)
+    # The engine itself leaves out the transparent pixels of RGBA.
+    opaque = None if picked is whole else _opaque_pixels(whole, level)
+    if measured is None or opaque is None:
+        return opaque if measured is None else measured
+    return measured & opaque
+
+
+def for_display(whole: Series, picks: Sequence[str] | None = None) -> Series:
+    """Pick channels, and mark the pixels that do not count in the image itself: as NaN or alpha."""
+    series = with_channels(whole, picks)
+    levels, axes = [], series.axes
+    is_rgb = "C" not in axes and series.layout.length("S") == 3
+    for number, level in enumerate(series.levels):
+        valid = counting_pixels(whole, series, number)
+        if valid is None:
+            return series
+        level = sliceable(level, axes)
+        valid = valid[tuple(None if a in "CS" else slice(None) for a in axes)]
+        if is_rgb and level.dtype.kind == "u":
+            alpha = valid.astype(level.dtype) * np.iinfo(level.dtype).max
+            levels.append(np.concatenate([level, alpha], axes.index("S")))
+        else:
+            levels.append(np.where(valid, level, np.float32("nan")))
+    return replace(series, levels=levels, nodata=None)
+
+
 def as_mask(series: Series, level: int) -> Any:
     """Return where any channel is not 0. What is transparent is outside."""
-    values, opaque = sliceable(series.levels[level], series.axes), opaque_pixels(series, level)
+    values, opaque = sliceable(series.levels[level], series.axes), _opaque_pixels(series, level)
     if opaque is None:
         lit = ~_in_every_channel(values == 0, series.axes)
         # A palette with no black shows its 0 in some colour.

@@ -1,5 +1,6 @@
 """Series as napari layers, and the reader that napari's File > Open calls."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -9,6 +10,7 @@ import numpy as np
 
 from napari_flic._base.axes import SPATIAL, AxisLayout
 from napari_flic._io.lazy_array import sliceable
+from napari_flic._io.pixels import for_display
 from napari_flic._io.reading import format_of, is_our_labels, open_image, open_series
 from napari_flic._io.series import Series
 
@@ -16,6 +18,7 @@ LayerData = tuple[Any, dict[str, Any], str]
 
 _LOADED_BYTES = 1 << 28
 _SPLIT_CHANNELS = 8
+_MOST_SERIES = 24
 _OUR_FORMATS = ("OME-Zarr", "CZI", "ND2", "LIF", "MRC", "NIfTI")
 _STORED_KEYWORDS = ("name", "rotate", "shear", "affine")
 
@@ -117,13 +120,22 @@ def lined_up(image: Series, labels: Series) -> tuple[Series, Series]:
 def _layers_of(path: Path) -> list[LayerData]:
     found = open_series(path)
     layers: list[LayerData] = []
-    for series in found:
+    if len(found) > _MOST_SERIES:
+        warnings.warn(
+            f"{path.name} holds {len(found)} images, of which the first {_MOST_SERIES} are opened. "
+            "To choose another, run: napari-flic view FILE",
+            stacklevel=2,
+        )
+    origins = []
+    for series in found[:_MOST_SERIES]:
         name = _name(path) + (f" {series.name or series.number}" if len(found) > 1 else "")
         if series.is_labels:
             layers.append((*_stored_labels(series, name), "labels"))
         else:
-            data, keywords = image_layers(series, name, load=len(found) == 1)
-            layers.append((data, keywords | {"visible": series is found[0]}, "image"))
+            data, keywords = image_layers(for_display(series), name, load=len(found) == 1)
+            is_covering = keywords["translate"][-2:] in origins
+            origins.append(keywords["translate"][-2:])
+            layers.append((data, keywords | {"visible": not is_covering}, "image"))
     return layers
 
 
