@@ -8,10 +8,12 @@ from helpers import texture
 from made_files import space, write_lif, write_ngff
 from napari.components import ViewerModel
 from npe2 import PluginManager
+from qtpy.QtCore import Qt, QTimer
+from qtpy.QtWidgets import QListView
 
 from napari_flic._cli import main
 from napari_flic._io.reading import open_series
-from napari_flic._napari.launch import add_layers
+from napari_flic._napari.launch import add_layers, choose_series
 from napari_flic._napari.reader import get_reader
 
 VALUES = (texture((3, 2, 30, 40)) * 4000).astype(np.uint16)
@@ -90,6 +92,19 @@ def test_labels_bring_their_own_series(tmp_path, segmented, viewed, flags):
     write_lif(path, {"one": (VALUES, (1e-6,) * 3), "two": (VALUES[:2], (3e-6,) * 3)})
     series, images, _ = viewed(path, segmented(path, *flags)["a_two"].path)
     assert (series.number, len(images)) == (1, 2)
+
+
+@pytest.mark.parametrize(("key", "chosen"), [(Qt.Key.Key_Return, "two"), (Qt.Key.Key_Escape, None)])
+def test_the_user_chooses_a_series(tmp_path, qapp, qtbot, key, chosen):
+    def answer():
+        dialog = qapp.activeModalWidget()
+        qtbot.keyClick(dialog.findChild(QListView), Qt.Key.Key_Down)
+        qtbot.keyClick(dialog, key)
+
+    write_lif(tmp_path / "a.lif", {"one": (VALUES, (1,) * 3), "two": (VALUES, (1,) * 3)})
+    images = open_series(tmp_path / "a.lif")
+    QTimer.singleShot(0, answer)
+    assert getattr(choose_series(images), "name", None) == chosen
 
 
 def test_napari_opens_what_it_could_not_and_keeps_ordinary_tiffs(tmp_path, segmented):
