@@ -3,21 +3,12 @@
 import threading
 
 import numpy as np
-import pytest
 
 from napari_flic._napari import compat
 from napari_flic._napari.outlines import style_labels, timing
 from napari_flic._napari.outlines.layer_style import drawing_of
 
 STRIPES = np.tile(np.arange(400, dtype=np.int32) // 40 + 1, (300, 1))
-
-
-@pytest.fixture
-def viewer(qtbot):
-    viewer = compat.new_viewer()
-    viewer.window.resize(1000, 600)
-    yield viewer
-    viewer.close()
 
 
 def red_columns(viewer, qtbot, layer):
