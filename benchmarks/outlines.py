@@ -13,8 +13,7 @@ from skimage import data
 
 from napari_flic import flic
 from napari_flic._napari import compat
-from napari_flic._napari.outlines import style_labels
-from napari_flic._napari.outlines.layer_style import drawing_of
+from napari_flic._napari.outlines import drawing_of, style_labels
 
 SIDE, FRAMES = 4096, 16
 MIDDLE = np.full(2, SIDE / 2)

@@ -17,8 +17,7 @@ from npe2 import PluginManager
 from napari_flic._napari import compat
 from napari_flic._napari.layers.coordinates import to_pixel, to_world
 from napari_flic._napari.layers.helpers import is_helper
-from napari_flic._napari.outlines import has_outlines, highlight, style_labels
-from napari_flic._napari.outlines.layer_style import drawing_of
+from napari_flic._napari.outlines import drawing_of, has_outlines, highlight, style_labels
 from napari_flic._render.lines import FULL, LINE
 
 

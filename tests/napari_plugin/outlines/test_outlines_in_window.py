@@ -5,8 +5,7 @@ import threading
 import numpy as np
 
 from napari_flic._napari import compat
-from napari_flic._napari.outlines import style_labels, timing
-from napari_flic._napari.outlines.layer_style import drawing_of
+from napari_flic._napari.outlines import drawing_of, style_labels, timing
 
 STRIPES = np.tile(np.arange(400, dtype=np.int32) // 40 + 1, (300, 1))
 

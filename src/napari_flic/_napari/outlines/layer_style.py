@@ -34,6 +34,7 @@ def has_outlines(layer: Labels) -> bool:
 
 
 def drawing_of(layer: Labels) -> Drawing | None:
+    """Return the drawing of a layer's outlines, if it has one."""
     style = _STYLES.get(layer.unique_id)
     return style.drawing if style else None
 
