@@ -5,6 +5,7 @@ import sys
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+from napari_flic._io.calibration import Calibration
 from napari_flic._io.series import Series
 
 from .reader import image_layers, labels_layer, lined_up
@@ -21,6 +22,8 @@ def add_layers(
     viewer: "ViewerModel", image: Series, name: str, labels: Series | None
 ) -> tuple[list["Image"], "Labels | None"]:
     """Add a layer for each of an image's channels, and one for its labels."""
+    from napari.layers import Labels
+
     if labels is not None:
         image, labels = lined_up(image, labels)
     data, keywords = image_layers(image, name)
@@ -30,7 +33,9 @@ def add_layers(
     if labels is None:
         return layers, None
     data, keywords = labels_layer(labels, f"{name} labels")
-    return layers, viewer.add_labels(data, **keywords)
+    labelled = Labels(data, **keywords)
+    viewer.add_layer(labelled)
+    return layers, labelled
 
 
 def show(viewer: "Viewer", image: Series | None, name: str, labels: Series | None) -> Any:
@@ -40,9 +45,8 @@ def show(viewer: "Viewer", image: Series | None, name: str, labels: Series | Non
     if image is None:
         from skimage.data import astronaut
 
-        layers, labelled = [viewer.add_image(astronaut(), name="astronaut")], None
-    else:
-        layers, labelled = add_layers(viewer, image, name, labels)
+        image, name = Series([astronaut()], "YXS", [Calibration()]), "astronaut"
+    layers, labelled = add_layers(viewer, image, name, labels)
     viewer.layers.selection.clear()
     viewer.layers.selection.update(layers)
     widget = viewer.window.add_plugin_dock_widget("napari-flic", "FLIC superpixels")[1]
