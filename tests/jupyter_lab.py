@@ -1,4 +1,4 @@
-"""JupyterLab on loopback, with no display, in headless Chromium."""
+"""Headless Chromium, and JupyterLab in it, on loopback and with no display."""
 
 import contextlib
 import json
@@ -25,6 +25,12 @@ def find_chromium():
     return found
 
 
+@contextlib.contextmanager
+def chromium():
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=find_chromium(), args=QUIET)
+
+
 def _address(server, runtime):
     deadline = time.monotonic() + 90
     while time.monotonic() < deadline and server.poll() is None:
@@ -49,8 +55,7 @@ def running(notebook):
     server = subprocess.Popen(command, cwd=folder, env=environment, stderr=subprocess.DEVNULL)
     try:
         address = _address(server, folder / names[0])
-        with sync_playwright() as playwright:
-            browser = playwright.chromium.launch(executable_path=find_chromium(), args=QUIET)
+        with chromium() as browser:
             page = browser.new_page(viewport={"width": 1200, "height": 1200})
             page.set_default_timeout(90_000)
             page.goto(f"{address}lab/tree/{notebook.name}?token={token}")

@@ -14,26 +14,116 @@ except ImportError as error:
         "napari_flic.notebook needs ipywidgets. In the checkout, run: pip install '.[jupyter]'"
     ) from error
 
-from napari_flic._render.picture import fitted_size, outlined, png_bytes
+from napari_flic._base.arrays import Array
+from napari_flic._engine.intensity import Intensity
+from napari_flic._render.picture import (
+    add_outlines,
+    display_range,
+    fitted_size,
+    png_bytes,
+    resample,
+    to_rgb,
+)
 from napari_flic._replay.recording import record_job
-from napari_flic._replay.views.player import Player
+from napari_flic._replay.storyline import Storyline
+from napari_flic._replay.views.page import embedded, still_of
 from napari_flic._segment.frames import number_across_frames, run
 from napari_flic._segment.job import Job
 from napari_flic._segment.options import DEFAULT_COUNT, DESCRIPTIONS
 
 __all__ = ["Explorer", "explore"]
 
+_STYLE = {"description_width": "90px"}
+_AXIS_NAMES = {"Z": "Slice", "T": "Time"}
+_PICTURE = 600  # Its longer side.
+_FEWEST_PIXELS = 24  # Along that side, at the greatest zoom.
+
 
 def _control(kind: Any, name: str, **settings: Any) -> Any:
     description = DESCRIPTIONS[name]
-    style = {"description_width": "90px"}
-    return kind(description=description.label, tooltip=description.help, style=style, **settings)
+    return kind(description=description.label, tooltip=description.help, style=_STYLE, **settings)
+
+
+def _slider(description: str, tooltip: str, **settings: Any) -> Any:
+    kind = settings.pop("kind", ipywidgets.IntSlider)
+    layout = {"width": "300px"}
+    return kind(description=description, tooltip=tooltip, style=_STYLE, layout=layout, **settings)
+
+
+class _Outlines(ipywidgets.VBox):  # type: ignore[misc]
+    """An image under its outlines, with sliders for zoom, place, slice and time."""
+
+    def __init__(self, job: Job) -> None:
+        layout = job.layout
+        self.picture = ipywidgets.Image(
+            format="png", layout={"max_width": "100%", "align_self": "flex-start"}
+        )
+        self._letters = "".join(letter for letter in "ZYX" if letter in layout.axes)[-2:]
+        closest = max(np.log2(max(layout.shape_of(self._letters)) / _FEWEST_PIXELS), 1)
+        self.zoom = _slider(
+            "Zoom",
+            "How many times to enlarge the image.",
+            kind=ipywidgets.FloatLogSlider,
+            base=2,
+            value=1,
+            min=0,
+            max=np.ceil(closest),
+            step=0.25,
+            readout_format=".1f",
+        )
+        place = {"value": 50, "readout": False, "disabled": True}
+        self.down = _slider("Down", "Move the enlarged part up and down.", **place)
+        self.across = _slider("Across", "Move the enlarged part left and right.", **place)
+        self.positions = {
+            axis: _slider(
+                _AXIS_NAMES.get(axis, f"Axis {axis}"),
+                f"The position along {axis}.",
+                value=layout.length(axis) // 2 if axis == "Z" else 0,
+                max=layout.length(axis) - 1,
+            )
+            for axis in layout.label_axes
+            if axis not in self._letters
+        }
+        sliders = [self.zoom, *self.positions.values(), self.across, self.down]
+        rows = ipywidgets.Box(sliders, layout={"flex_flow": "row wrap"})
+        super().__init__([self.picture, rows])
+        self._loaded: tuple[int, Array, Intensity] | None = None
+        for slider in sliders:
+            slider.observe(lambda _: self._draw(), "value")
+
+    def show(self, job: Job, volumes: Array) -> None:
+        self._job, self._volumes = job, volumes.copy()
+        self._draw()
+
+    def _draw(self) -> None:
+        job, at = self._job, {axis: slider.value for axis, slider in self.positions.items()}
+        position = tuple(at[axis] for axis in job.layout.frame_axes)
+        frame = job.frames.index(position)
+        if self._loaded is None or self._loaded[0] != frame:
+            volume = job.load(position)[0]
+            self._loaded = frame, volume, display_range(volume, job.settings.lab)
+        _, volume, intensity = self._loaded
+        lengths = job.layout.shape_of(self._letters)
+        cuts: dict[str, Any] = {axis: at.get(axis, 0) for axis in "ZYX"}
+        for axis, length, place in zip(
+            self._letters, lengths, (self.down, self.across), strict=True
+        ):
+            shown = max(round(length / self.zoom.value), 1)
+            first = round((length - shown) * place.value / 100)
+            cuts[axis], place.disabled = slice(first, first + shown), shown == length
+        spacing = tuple(job.settings.spacing["ZYX".index(axis)] for axis in self._letters)
+        size, cut = fitted_size(lengths, spacing, _PICTURE), tuple(cuts.values())
+        picture = to_rgb(resample(volume[cut], size), intensity)
+        add_outlines(picture, self._volumes[frame][cut])
+        self.picture.value = png_bytes(picture)
 
 
 class Explorer(ipywidgets.VBox):  # type: ignore[misc]
     """The main options above live outlines and a player. `explore` makes one."""
 
     def __init__(self, image: ArrayLike, **options: Any) -> None:
+        # Refining ends in a merge, so it cannot be the default where merging is turned off.
+        options = {"refine": bool(options.get("enforce_connectivity", True))} | options
         job = Job.of(image, **options)
         self._image, self._given, chosen = image, options, job.options
         slider = {"continuous_update": False, "layout": {"width": "480px"}}
@@ -64,15 +154,16 @@ class Explorer(ipywidgets.VBox):  # type: ignore[misc]
                 **slider,
             ),
             "adaptive": _control(ipywidgets.Checkbox, "adaptive", value=chosen.adaptive),
+            "refine": _control(ipywidgets.Checkbox, "refine", value=chosen.refine),
         }
-        self._picture = ipywidgets.Image(format="png", layout={"max_width": "100%"})
+        self._outlines = _Outlines(job)
         self._status = ipywidgets.HTML()
-        self._stage = ipywidgets.Box()
+        self._stage = ipywidgets.HTML()
         self._tabs = ipywidgets.Tab(
-            [self._picture, self._stage], titles=["Outlines", "Watch it work"]
+            [self._outlines, self._stage], titles=["Outlines", "Watch it work"]
         )
         super().__init__(
-            [*self._controls.values(), self._status, self._tabs], layout={"max_width": "640px"}
+            [*self._controls.values(), self._status, self._tabs], layout={"max_width": "1000px"}
         )
         self._segment(job)
         for control in self._controls.values():
@@ -102,32 +193,33 @@ class Explorer(ipywidgets.VBox):  # type: ignore[misc]
         started = time.perf_counter()
         volumes, counts, _ = run(job, None)
         seconds = time.perf_counter() - started
-        size = fitted_size(job.volume_shape[1:], job.settings.spacing[1:], 560)
-        picture = outlined(job.load(job.frames[0])[0], volumes[0], job.settings.lab, size)
-        self._picture.value = png_bytes(picture)
+        self._outlines.show(job, volumes)
         self._status.value = f"{sum(counts):,} superpixels in {1000 * seconds:,.0f} ms"
         self._job, self._labels = job, number_across_frames(job, volumes, counts)
-        for player in self._stage.children:
-            player.close()
-        self._stage.children = ()
+        self._stage.value = ""
         self._show_player()
 
     def _show_player(self, _: Any = None) -> None:
-        if self._tabs.selected_index == 1 and not self._stage.children:
-            self._stage.children = (Player(record_job(self._job, None)[0]),)
+        if self._tabs.selected_index != 1 or self._stage.value:
+            return
+        try:
+            storyline = Storyline([record_job(self._job, None)[0]])
+            self._stage.value = embedded(storyline, still_of(storyline))
+        except MemoryError as error:
+            self._stage.value = html.escape(str(error))
 
 
 def explore(image: ArrayLike, **options: Any) -> Explorer:
     """Try the main options on an image, and watch the run. It takes the options of `flic`.
 
     Show the returned widget in a cell; its `labels` and `options` follow the controls.
-    A volume shows its middle slice, and a stack its first frame.
+    Sliders zoom in, and go through the slices of a volume and the frames of a stack.
 
     Parameters
     ----------
     image : array_like
         As for `flic`.
     **options
-        Any keyword of `flic`.
+        Any keyword of `flic`. Here `refine` is on unless you turn it off.
     """
     return Explorer(image, **options)

@@ -7,33 +7,16 @@ import dask.array
 import imageio_ffmpeg
 import numpy as np
 import pytest
-from helpers import texture
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from PIL import Image
+from PIL import Image, ImageSequence
+from recorded_cases import ALL_CASES, CASES, DRIFTING, GIVEN, IMAGE, recorded, storyline_of
 from scipy import ndimage
-from skimage import data
 
 from napari_flic import flic, record
-from napari_flic._replay.schedule import TICK_SECONDS, PlaybackSchedule
+from napari_flic._replay.views.movie import draw_shot, write_gif
 
 STEP_SIZES = ["pixel", "pass", "superpixel", "iteration"]
-IMAGE = texture((24, 30))
-CASES = {
-    "plane": (IMAGE, {}),
-    "eight neighbours": (IMAGE, {"connectivity": 2}),
-    "forward": (IMAGE, {"scan": "forward"}),
-    "adaptive": (IMAGE, {"adaptive": True}),
-    "unmerged": (IMAGE, {"enforce_connectivity": False}),
-    "masked": (IMAGE, {"mask": IMAGE > 0.3, "start_label": 7}),
-    "volume": (texture((6, 10, 12)), {"spacing": (2, 1, 1)}),
-    "stack": (texture((14, 2, 9, 12)), {"axes": "XTCY"}),
-}
-ALL_CASES = CASES | {
-    "gradient": (IMAGE, {"init": "gradient"}),
-    "separate": (IMAGE, {"update": "separate"}),
-    "both": (IMAGE, {"init": "gradient", "update": "separate"}),
-}
 
 
 def centroids(labels):
@@ -145,6 +128,10 @@ def test_mistakes_are_named(tmp_path):
         recording.frames("step")
     with pytest.raises(ValueError, match=r"\.gif or \.mp4"):
         recording.save(tmp_path / "run.avi")
+    with pytest.raises(ValueError, match="'scan', 'update' or another recording"):
+        recording.compare("speed")
+    with pytest.raises(ValueError, match="Record both on the same image"):
+        recording.compare(record(IMAGE[1:], 9))
     with pytest.raises(TypeError, match="no option 'slic_zero'"):
         record(IMAGE, slic_zero=True)
 
@@ -167,27 +154,51 @@ def test_an_mp4_names_the_extra_that_it_needs(tmp_path, monkeypatch):
     assert not list(tmp_path.iterdir())
 
 
-def test_a_default_run_plays_in_about_20_seconds_with_distinct_passes():
-    frames = record(data.astronaut()).frames()
-    schedule = PlaybackSchedule(frames)
-    assert 18 < len(schedule) * TICK_SECONDS < 22
-    shown, ticks = np.unique(
-        [schedule.at(tick)[0] for tick in range(len(schedule))], return_counts=True
-    )
-    assert ticks.min() * TICK_SECONDS >= 0.25
-    directions = [frames[index].direction for index in shown[1:-1]]
-    assert directions == ["forward", "backward"] * (len(directions) // 2)
+def test_frames_of_a_given_start_carry_its_numbers():
+    frames = recorded("given").frames()
+    inside = IMAGE > 0.1
+    np.testing.assert_array_equal(frames[0].labels, GIVEN * inside)
+    assert "as given" in frames[0].caption
+    np.testing.assert_array_equal(frames[-1].labels, flic(IMAGE, start=GIVEN, mask=inside))
+    numbers = np.unique(GIVEN)
+    centres = ndimage.center_of_mass(inside, frames[-1].labels, numbers)
+    np.testing.assert_allclose(frames[-1].seeds, centres)
+    assert {frame.superpixel for frame in frames[1:-1]} == set(numbers)
 
 
-@pytest.mark.parametrize("case", ["plane", "volume", "stack"])
-def test_movies(case, tmp_path):
-    image, options = CASES[case]
-    recording = record(image, 9, **options)
-    recording.save(tmp_path / "run.gif", speed=4)
-    recording.save(tmp_path / "run.MP4", speed=4)
+def test_a_tracked_frame_begins_with_the_result_of_the_one_before():
+    frames = recorded("tracked").frames()
+    result = flic(DRIFTING, 9, axes="TYX", track=True, refine=True)
+    np.testing.assert_array_equal(frames[-1].labels, result)
+    np.testing.assert_array_equal(frames[0].labels[1:], result[:-1])
+    assert frames[-1].caption == "Result · 9 superpixels · merged and refined"
+    assert len(frames[-1].seeds) == 27
+
+
+@pytest.mark.parametrize(
+    ("case", "by"),
+    [("tracked", "pass"), ("volume", "pixel"), ("stack", "superpixel"), ("plane", "iteration")],
+)
+def test_a_gif_lasts_as_long_as_its_speed_says(case, by, tmp_path):
+    recorded(case).save(tmp_path / "run.gif", by=by, speed=10)
     with Image.open(tmp_path / "run.gif") as movie:
-        assert movie.n_frames > 10
-    assert imageio_ffmpeg.count_frames_and_secs(str(tmp_path / "run.MP4"))[1] == pytest.approx(
-        5, abs=1
-    )
-    assert len(list(tmp_path.iterdir())) == 2
+        durations = [frame.info["duration"] for frame in ImageSequence.Iterator(movie)]
+    assert len(durations) > 1
+    assert sum(durations) == pytest.approx(2000, abs=300)
+    assert len(list(tmp_path.iterdir())) == 1
+
+
+def test_a_gif_shows_what_was_drawn(tmp_path):
+    storyline = storyline_of(recorded("colour"))
+    shots = [(draw_shot(storyline, position), 1) for position in (0, 3.5, 3.5, storyline.last)]
+    write_gif(shots, tmp_path / "run.gif")
+    with Image.open(tmp_path / "run.gif") as movie:
+        shown = [np.asarray(frame.convert("RGB"), int) for frame in ImageSequence.Iterator(movie)]
+    for picture, (drawn, _) in zip(shown, shots[:2] + shots[3:], strict=True):
+        assert np.abs(picture - drawn).mean() < 5
+
+
+def test_a_comparison_as_an_mp4(tmp_path):
+    recorded("plane").compare("update").save(tmp_path / "run.MP4", speed=10)
+    seconds = imageio_ffmpeg.count_frames_and_secs(str(tmp_path / "run.MP4"))[1]
+    assert seconds == pytest.approx(2, abs=0.5)

@@ -21,7 +21,7 @@ class Frame:
     labels : ndarray of int32
         The label of each pixel.
     seeds : ndarray of shape (superpixels, labels.ndim)
-        Where each seed is, in the order of the labels.
+        Where each seed is, in the order of the labels, frame after frame.
     iteration : int
         Counts from 1; the grid has 0.
     superpixel : int or None

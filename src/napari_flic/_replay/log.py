@@ -31,6 +31,15 @@ class Merging(NamedTuple):
     tree: Tree
     count: int  # type: ignore[assignment]
 
+    @property
+    def regions_before(self) -> int:
+        return len(self.tree.absorbed_by) - 1
+
+    @property
+    def merges(self) -> int:
+        """How many merges were made. Regions that do not touch can outnumber `count`."""
+        return self.regions_before - int(self.tree.cut(self.count).max())
+
 
 class Polishing(NamedTuple):
     """The labels after one sweep over their outlines."""
@@ -77,9 +86,10 @@ class SearchLog:
         self.moves = np.empty((0, 3), np.int32)  # flat pixel, new label, old label
         self.passes = np.empty(0, PASS)
         self.clean_up: list[Merging | Polishing] = []
-        self._joint = joint
+        self.joint = joint
         self._seeds_by_iteration: list[Array] = []
-        self._neighbours: tuple[int, ...] = ()
+        self.neighbours: tuple[int, ...] = ()
+        self.inertia = 0.0  # How much nearer, squared, a seed must be to win a pixel.
         self._position = 0
         self._buffers: list[tuple[Array, Array]] = []
 
@@ -89,7 +99,8 @@ class SearchLog:
         self._seeds_by_iteration.append(_means(state))
 
     def visit(self, state: SearchState, variant: SearchVariant, order: Array) -> None:
-        self._neighbours = variant.neighbours
+        self.neighbours = variant.neighbours
+        self.inertia = float(variant.inertia) / self._unit**2
         while len(order):
             # One visit moves fewer pixels than the frame has, so every round gets somewhere.
             moves = np.empty((state.lattice.size, 2), np.int32)
@@ -102,7 +113,7 @@ class SearchLog:
             )
 
     def end_iteration(self, state: SearchState) -> None:
-        if not self._joint:
+        if not self.joint:
             self._seeds_by_iteration.append(_means(state))
 
     def merged(self, regions: Array, tree: Tree, count: int) -> None:
@@ -141,22 +152,42 @@ class SearchLog:
         _replay(self.state, self.moves, self._position, moves)
         self._position = moves
 
+    @property
+    def iterations(self) -> int:
+        return len(self.passes) // (2 * self.count) if self.count else 0
+
+    @property
+    def scales(self) -> Array:
+        """What turns a difference in (z, y, x, features...) into units of colour."""
+        used = AXES + self.state.features.shape[1]
+        return np.asarray(self.state.weights[:used].astype(float) / self._unit)
+
     def seeds(self, passes_done: int) -> Array:
         """Return rows of (z, y, x, features...) by label, as the search saw them here."""
-        if self._joint:
+        if self.joint:
             return _means(self.state)
         return self._seeds_by_iteration[passes_done // (2 * self.count)]
 
-    def candidates(self, move: int, passes_done: int, offset: int) -> tuple[Candidate, ...]:
-        """Return what the pixel of a move chose among, with `offset` added to the labels."""
-        self.seek(move)
-        state, (pixel, winner, own) = self.state, self.moves[move].tolist()
-        around = state.labels[pixel + np.array(self._neighbours)].tolist()
+    def weigh(self, pixel: int, seeds: Array, winner: int | None = None) -> tuple[Candidate, ...]:
+        """Measure a pixel against its own seed, which comes first, and those of its neighbours.
+
+        Unless the log's `winner` is given, the nearest wins. A superpixel keeps its last pixel.
+        """
+        state, own = self.state, int(self.state.labels[pixel])
+        around = state.labels[pixel + np.array(self.neighbours, int)].tolist()
         labels = [label for label in dict.fromkeys([own, *around]) if label]
         point = np.concatenate([state.lattice.coordinates(np.array(pixel)), state.features[pixel]])
-        gaps = (self.seeds(passes_done)[labels] - point) * state.weights[: len(point)] / self._unit
+        gaps = (seeds[labels] - point) * self.scales
         spatial, colour = (np.linalg.norm(part, axis=1) for part in np.hsplit(gaps, [AXES]))
-        return tuple(
-            Candidate(label + offset, c, s, float(np.hypot(c, s)), label == own, label == winner)
-            for label, c, s in zip(labels, colour.tolist(), spatial.tolist(), strict=True)
-        )
+        distances = np.hypot(colour, spatial)
+        if winner is None:
+            is_enough = distances.min() ** 2 < distances[0] ** 2 - self.inertia
+            winner = labels[int(distances.argmin())] if is_enough and state.counts[own] > 1 else own
+        rows = zip(labels, colour.tolist(), spatial.tolist(), distances.tolist(), strict=True)
+        return tuple(Candidate(*row, was_own=row[0] == own, wins=row[0] == winner) for row in rows)
+
+    def candidates(self, move: int, passes_done: int) -> tuple[Candidate, ...]:
+        """Return what the pixel of a logged move chose among."""
+        self.seek(move)
+        pixel, winner, _ = self.moves[move].tolist()
+        return self.weigh(pixel, self.seeds(passes_done), winner)

@@ -1,7 +1,7 @@
 """Recording a run."""
 
+import base64
 import dataclasses
-import importlib.util
 import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -10,13 +10,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from napari_flic._replay.views.movie import save_movie
+from napari_flic._replay.views.export import export
+from napari_flic._replay.views.page import embedded, still_of
 from napari_flic._segment.frames import FrameLabels, require_room, run
 from napari_flic._segment.job import Job
 from napari_flic._segment.options import DEFAULTS
 
+from .comparison import Argument, check_comparable, counterpart
 from .frame import Frame
 from .log import SearchLog
+from .storyline import Storyline
 from .timeline import Frames, StepSize, Timeline
 
 _LOG_BYTES_A_PIXEL = 48  # The moves, as logged and then joined, and a second label map.
@@ -50,8 +53,8 @@ class Recording:
     In Jupyter it shows itself as a player.
     """
 
-    def __init__(self, timeline: Timeline) -> None:
-        self._timeline = timeline
+    def __init__(self, timeline: Timeline, *beside: Timeline) -> None:
+        self._timeline, self._beside = timeline, beside
         self._labels = timeline.result.copy()
 
     @property
@@ -62,6 +65,9 @@ class Recording:
     def frames(self, by: StepSize = "pass") -> Sequence[Frame]:
         """Return the grid, the state after each step, and the result, as a lazy sequence.
 
+        The steps are those of the search. Merging and refining lie between the last two frames,
+        and only the players show them.
+
         Parameters
         ----------
         by : {"pixel", "pass", "superpixel", "iteration"}
@@ -69,35 +75,62 @@ class Recording:
         """
         return Frames(self._timeline, by)
 
+    def compare(self, other: "Recording | Argument") -> "Recording":
+        """Return this recording with a second run beside it, to show in Jupyter or to save.
+
+        Both play on one timeline. `labels` and `frames` remain those of this run.
+
+        Parameters
+        ----------
+        other : Recording or {"scan", "update"}
+            Another recording of the same image, or one of the paper's two comparisons, which
+            is then recorded: "scan" sets forward passes against back-and-forth ones, and
+            "update" sets separate updates of the seeds against joint ones.
+        """
+        if isinstance(other, Recording):
+            check_comparable(self._timeline, other._timeline)
+            return Recording(self._timeline, other._timeline)
+        job = counterpart(self._timeline.job, other)
+        return Recording(self._timeline, record_job(job, None)[0])
+
     def save(
         self, path: str | os.PathLike[str], *, by: StepSize = "pass", speed: float = 1.0
     ) -> None:
-        """Write the run as a .gif or .mp4 of about 20 seconds, divided by `speed`.
+        """Write the run as a web page with a player (.html), or as a movie (.gif or .mp4).
 
-        This needs no display. A file of that name is replaced once the new one is whole.
+        The page needs no Python and no network. Play takes about 20 seconds, divided by `speed`.
+        Saving needs no display. A file of that name is replaced once the new one is whole.
 
         Parameters
         ----------
         path : path
             Its suffix decides the format.
         by : str
-            As for `frames`.
+            As for `frames`. On a page, this is the step that is chosen at first.
         speed : float
             How many times faster than usual to play.
+
+        Raises
+        ------
+        ValueError
+            If the recording is too large for a page: over 8 million pixels, or 40 MB.
         """
-        save_movie(Frames(self._timeline, by), Path(path), speed)
+        export(self._storyline(), Path(path), by, speed)
+
+    def _storyline(self) -> Storyline:
+        return Storyline([self._timeline, *self._beside])
 
     def __repr__(self) -> str:
         return f"<Recording of {self._timeline.moves:,} moves in {self._timeline.passes:,} passes>"
 
-    def _repr_mimebundle_(self, **kwargs: Any) -> Any:
-        if importlib.util.find_spec("ipywidgets") is None:
-            return {
-                "text/plain": f"{self!r}\nFor a player, install ipywidgets (the extra 'jupyter')."
-            }
-        from napari_flic._replay.views.player import Player
-
-        return Player(self._timeline)._repr_mimebundle_(**kwargs) | {"text/plain": repr(self)}
+    def _repr_mimebundle_(self, **_: Any) -> dict[str, str]:
+        storyline = self._storyline()
+        still = still_of(storyline)
+        return {
+            "text/html": embedded(storyline, still),
+            "image/jpeg": base64.b64encode(still).decode(),
+            "text/plain": repr(self),
+        }
 
 
 def record(

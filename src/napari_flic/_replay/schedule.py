@@ -1,66 +1,91 @@
-"""Which frames to show on which tick, so that a whole run plays in about 20 seconds.
+"""How fast to play each part, so that a whole run takes about 20 seconds.
 
-Showing all 800 passes of a default run in that time would be a flicker. The schedule shows a
-selection of superpixels, each with both of its passes and for long enough to tell them apart,
-and sweeps slowly through the first few. A lower speed shows more of them.
+All 800 passes of a default run in that time would be a flicker. So play lingers on a few turns,
+each with both of its passes, and hurries through the rest. A lower speed lingers on more.
 """
 
-import bisect
-import math
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from .timeline import Frames
+from .storyline import Storyline
 
-TICK_SECONDS = 0.125
 SPEEDS = (0.1, 0.25, 0.5, 1.0, 2.0, 4.0)
-_TICKS = 160
-_PAUSE = 8  # Ticks on the grid, on the result, and at most on any other frame.
-_SWEPT_VISITS = 3
-_TICKS_A_PASS = 2
+SECONDS = 20.0
+SECONDS_A_PIXEL = 0.8  # Pixels are for reading the loupe, so they go one by one.
+_SLOW_TURNS = 3
+_ARRIVAL, _PASS, _REST = 0.5, 1.15, 0.25  # Seconds: before a slow turn, for a pass, and after it.
+_SHARES = {"start": 1.3, "search": 2.6, "seeds": 1.2, "merge": 2.4, "polish": 2.0, "result": 1.5}
+_HOLD = 1e-9  # A pause creeps on by this much, so that a position still tells the time.
+
+Pace = Literal["steady", "hurried", "slow"]
 
 
-def _schedule_of_passes(frames: Frames, speed: float) -> list[tuple[int, float]]:
-    moves = np.diff(frames.timeline.moves_before).reshape(-1, 2)
-    pause = min(_PAUSE, max(1, round(_PAUSE / speed)))
-    ticks = round(_TICKS / speed) - 2 * pause
-    swept = min(_SWEPT_VISITS, len(moves))
-    quick = (ticks - 2 * pause * swept) // (2 * _TICKS_A_PASS)
-    shown = min(len(moves), swept + max(quick, 0))
-    hold = min(max(_TICKS_A_PASS, ticks // max(1, 2 * shown)), 2 * _PAUSE)
-    ticks_shown = [(0, 1.0)] * pause
-    for number, group in enumerate(np.array_split(np.arange(len(moves)), shown) if shown else ()):
-        visit = int(group[moves[group].min(axis=1).argmax()])  # Busy in both directions.
-        length = max(pause, hold) if number < swept else hold
-        for index in (2 * visit + 1, 2 * visit + 2):
-            sweeps = length > _TICKS_A_PASS
-            ticks_shown += [
-                (index, (tick + 1) / length if sweeps else 1.0) for tick in range(length)
-            ]
-    return ticks_shown + [(len(frames) - 1, 1.0)] * pause
+class Leg(NamedTuple):
+    """A stretch that plays at one pace, from the end of the leg before it to `stop`."""
+
+    stop: float
+    seconds: float
+    pace: Pace
+
+
+def _slow_turns(storyline: Storyline, count: int) -> list[int]:
+    """Return the positions at which some turns begin, spread evenly over the moves."""
+    starts, moves, inner = [], [], []
+    for section in storyline.sections:
+        if found := storyline.pass_at(section.start + 1):
+            history, scan = found
+            starts.append(np.arange(section.start, section.stop, 2))
+            moves.append(np.diff(history.moves_before[scan : scan + section.chapter.steps + 1]))
+            inner.append(history.is_inner[scan : scan + section.chapter.steps : 2])
+    if not starts:
+        return []
+    turns, by_pass = np.concatenate(starts), np.concatenate(moves).reshape(-1, 2)
+    if count >= len(turns):
+        return list(turns.tolist())
+    work = np.cumsum(by_pass.sum(axis=1) + 1)
+    groups = np.split(
+        np.arange(len(turns)), work.searchsorted(work[-1] * np.arange(1, count) / count)
+    )
+    # The best turn to watch is busy in both passes, and has neighbours on every side.
+    interest = by_pass.min(axis=1) * np.where(np.concatenate(inner), 1, 0.01)
+    return [int(turns[group[interest[group].argmax()]]) for group in groups if len(group)]
 
 
 class PlaybackSchedule:
-    """Maps each tick to a frame's index and the fraction of its moves to show."""
+    """Maps seconds of play to positions, and back."""
 
-    def __init__(self, frames: Frames, speed: float = 1.0) -> None:
-        self._last = len(frames) - 1
-        self._ticks_shown = _schedule_of_passes(frames, speed) if frames.by == "pass" else None
-        # Pixels are for reading the inspector, so they go one by one, however long that takes.
-        self._rate = speed * (0.5 if frames.by == "pixel" else max(self._last / _TICKS, 1 / _PAUSE))
+    def __init__(self, storyline: Storyline, speed: float = 1.0) -> None:
+        stretch = 1 / min(speed, 1)
+        self.slow_turns = _slow_turns(storyline, round(_SLOW_TURNS * stretch))
+        slow_seconds = len(self.slow_turns) * (_ARRIVAL + 2 * (_PASS + _REST))
+        shares = sum(_SHARES[section.chapter.kind] for section in storyline.sections)
+        seconds_a_share = (SECONDS * stretch - slow_seconds) / shares
+        legs: list[Leg] = []
+        for section in storyline.sections:
+            kind, at = section.chapter.kind, section.start
+            seconds_a_step = seconds_a_share * _SHARES[kind] / section.chapter.steps
+            for turn in self.slow_turns:
+                if section.start <= turn < section.stop:
+                    if turn > at:
+                        legs.append(Leg(turn, (turn - at) * seconds_a_step, "hurried"))
+                    legs.append(Leg(turn + _HOLD, _ARRIVAL, "slow"))
+                    for at in (turn + 1, turn + 2):
+                        legs += [Leg(at - _HOLD, _PASS, "slow"), Leg(at, _REST, "slow")]
+            if section.stop > at:
+                pace: Pace = "hurried" if kind == "search" else "steady"
+                legs.append(Leg(section.stop, (section.stop - at) * seconds_a_step, pace))
+        times = np.cumsum([0, *(leg.seconds for leg in legs)])
+        self.seconds = SECONDS / speed
+        self.times = times * (self.seconds / times[-1])
+        self.positions = np.array([-1, *(leg.stop for leg in legs)], float)
+        self.paces = [leg.pace for leg in legs]
 
-    def __len__(self) -> int:
-        return (
-            len(self._ticks_shown) if self._ticks_shown else math.ceil(self._last / self._rate) + 1
-        )
+    def position_at(self, time: float) -> float:
+        return float(np.interp(time, self.times, self.positions))
 
-    def at(self, tick: int) -> tuple[int, float]:
-        if self._ticks_shown:
-            return self._ticks_shown[min(tick, len(self._ticks_shown) - 1)]
-        return self._last if tick >= len(self) - 1 else int(tick * self._rate), 1.0
+    def time_at(self, position: float) -> float:
+        return float(np.interp(position, self.positions, self.times))
 
-    def tick_of(self, index: int) -> int:
-        """Return the first tick that shows this frame or a later one."""
-        if self._ticks_shown:
-            return bisect.bisect_left(self._ticks_shown, (index, 0.0))
-        return math.ceil(index / self._rate)
+    def pace_at(self, position: float) -> Pace:
+        return self.paces[max(int(self.positions.searchsorted(position)) - 1, 0)]

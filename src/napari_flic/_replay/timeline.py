@@ -12,10 +12,16 @@ from napari_flic._segment.frames import number_across_frames
 from napari_flic._segment.job import Job
 
 from .frame import Direction, Frame, Stage
-from .log import SearchLog
+from .log import Polishing, SearchLog
+from .numbering import origins_and_names
 
 StepSize = Literal["pixel", "pass", "superpixel", "iteration"]
 STEP_SIZES: tuple[StepSize, ...] = get_args(StepSize)
+
+
+def check_step_size(by: object) -> None:
+    if by not in STEP_SIZES:
+        raise ValueError(f"by must be one of {', '.join(map(repr, STEP_SIZES))}, but got {by!r}.")
 
 
 class Step(NamedTuple):
@@ -33,31 +39,50 @@ class Timeline:
     def __init__(self, job: Job, logs: list[SearchLog], result: Array, counts: list[int]) -> None:
         self.job, self.logs = job, logs
         self._frames = job.frames
-        self._lock = threading.Lock()  # Building a frame changes the logs' state.
+        self.lock = threading.Lock()  # Building a frame changes the logs' state.
         self._first_move = np.cumsum([0, *(len(log.moves) for log in logs)])
         self._first_pass = np.cumsum([0, *(len(log.passes) for log in logs)])
-        self._first_label = np.cumsum([job.options.start_label, *(log.count for log in logs)])
+        self.origins, self.names = origins_and_names(job, [log.count for log in logs])
         ends = [log.passes["moves"] + m for log, m in zip(logs, self._first_move, strict=False)]
-        self.moves_before = np.concatenate([[0], *ends]).astype(
-            np.int64
-        )  # For each pass, and one more.
+        # An entry for each pass, and one more for the end.
+        self.moves_before = np.concatenate([[0], *ends]).astype(np.int64)
         self.passes, self.moves = len(self.moves_before) - 1, int(self.moves_before[-1])
         lengths = [2 * log.count for log in logs if log.count]
         self.iteration_ends = np.cumsum(
             [0, *np.repeat(lengths, job.options.max_num_iter)], dtype=int
         )
-        self.result_count = sum(counts)
+        self.counts = counts
+        self.histories: list[Any] = []  # See history.py.
         self.result = number_across_frames(job, result, counts)
 
     def __getstate__(self) -> dict[str, Any]:
-        with self._lock:  # The copy must not catch a log halfway through a seek.
-            state = vars(self) | {"logs": [log.snapshot() for log in self.logs]}
-        del state["_lock"]
+        with self.lock:  # The copy must not catch a log halfway through a seek.
+            state = vars(self) | {"logs": [log.snapshot() for log in self.logs], "histories": []}
+        del state["lock"]
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _lock=threading.Lock())
+        vars(self).update(state, lock=threading.Lock())
         self.logs = [log.snapshot() for log in self.logs]  # Unpickled arrays may be read-only.
+
+    def result_of(self, log: int) -> tuple[Array, Array]:
+        """Return a frame's result as (Z, Y, X) labels from 1, and the name of each."""
+        layout, outside = self.job.layout, self.names[log][:1]
+        index = layout.frame_index(self._frames[log], layout.label_axes)
+        numbers = layout.to_volume(self.result[index], channels=False)
+        if not self.logs[log].count:
+            return np.zeros(numbers.shape, np.int32), outside
+        # A label that the caller gave may have the same number as the pixels left out.
+        state = self.logs[log].state
+        inside = state.lattice.view(state.labels) > 0
+        names = np.unique(numbers[inside])
+        labels = (names.searchsorted(numbers) + 1) * inside
+        return labels.astype(np.int32), np.concatenate([outside, names])
+
+    def step_in(self, log: int, first: int, last: int, scan: int, complete: bool) -> Step:
+        """Turn moves and a pass that count within one log into a step of the whole run."""
+        moves, passes = int(self._first_move[log]), int(self._first_pass[log])
+        return Step(moves + first, moves + last, passes + scan, complete)
 
     def in_label_axes(self, log: int, zyx: Array) -> Array:
         """Turn rows of (z, y, x) in one log into coordinates of the whole label array."""
@@ -74,21 +99,15 @@ class Timeline:
         )
 
     @cached_property
-    def starting_seeds(self) -> Array:
-        return self._seed_positions(
-            [(i, t.starting_seeds) for i, t in enumerate(self.logs) if t.count]
-        )
-
-    @cached_property
     def _result_seeds(self) -> Array:
-        first = self.job.options.start_label
-        rows = np.maximum(self.result.ravel() - (first - 1), 0)
-        sizes = np.bincount(rows)[1:]
-        places: tuple[Array, ...] = np.indices(self.result.shape, sparse=True)
-        sums = [
-            np.bincount(rows, np.broadcast_to(p, self.result.shape).ravel())[1:] for p in places
-        ]
-        return np.asarray(np.stack(sums, axis=1) / sizes[:, None])
+        centroids = []
+        for log in range(len(self.logs)):
+            labels, _ = self.result_of(log)
+            rows = labels.ravel()
+            places: tuple[Array, ...] = np.indices(labels.shape, sparse=True)
+            sums = [np.bincount(rows, np.broadcast_to(p, labels.shape).ravel()) for p in places]
+            centroids.append((log, np.stack(sums, 1) / np.maximum(np.bincount(rows), 1)[:, None]))
+        return self._seed_positions(centroids)
 
     def _locate(self, scan: int) -> tuple[int, int]:
         """Return the log of a pass, and the pass's number within it."""
@@ -98,28 +117,17 @@ class Timeline:
     def direction(self, scan: int) -> Direction:
         return "backward" if scan % 2 and self.job.settings.back_and_forth else "forward"
 
-    def turn_of(self, label: int, scan: int) -> int | None:
-        """Return the first pass over `label` in the iteration that holds pass `scan`."""
-        index = int(self._first_label.searchsorted(label, "right")) - 1
-        if not self.passes or not 0 <= index < len(self.logs):
-            return None
-        now, within = self._locate(min(max(scan, 0), self.passes - 1))
-        iteration = within // (2 * self.logs[now].count)
-        own = np.flatnonzero(
-            self.logs[index].passes["label"] == label - self._first_label[index] + 1
-        )
-        return int(self._first_pass[index] + own[2 * iteration])
-
     def _state(self, moves: int, passes_done: int) -> tuple[Array, Array]:
         volumes = np.zeros((len(self.logs), *self.job.volume_shape), np.int32)
         seeds = []
         for index, log in enumerate(self.logs):
+            volumes[index] = self.names[index][0]
             if log.count:
                 log.seek(min(max(moves - int(self._first_move[index]), 0), len(log.moves)))
-                volumes[index] = log.state.lattice.view(log.state.labels)
+                volumes[index] = self.names[index][log.state.lattice.view(log.state.labels)]
                 done = min(max(passes_done - int(self._first_pass[index]), 0), len(log.passes))
                 seeds.append((index, log.seeds(done)))
-        labels = number_across_frames(self.job, volumes, [log.count for log in self.logs])
+        labels = np.ascontiguousarray(self.job.layout.from_volumes(volumes))
         return labels, self._seed_positions(seeds)
 
     def _still(
@@ -128,16 +136,31 @@ class Timeline:
         nothing = np.empty((0, labels.ndim), np.int64)
         return Frame(labels, seeds, iteration, None, None, None, nothing, (), caption, stage)
 
+    def _in_all(self, counts: list[int]) -> int:
+        """Count the superpixels of all frames. A tracked one is the same in each."""
+        return max(counts) if self.job.options.track else sum(counts)
+
+    def start_caption(self, log: int, count: int) -> str:
+        return {
+            "grid": f"Start · a grid of {count:,} superpixels",
+            "given": f"Start · {count:,} superpixels as given",
+            "previous": f"Start · {count:,} superpixels from the frame before",
+        }[self.origins[log]]
+
+    def result_caption(self, count: int) -> str:
+        how = "fragments merged" if self.job.settings.connected else "fragments kept"
+        if any(isinstance(entry, Polishing) for log in self.logs for entry in log.clean_up):
+            how = "merged and refined"
+        return f"Result · {count:,} superpixels · {how}"
+
     def grid(self) -> Frame:
-        with self._lock:
+        with self.lock:
             labels, seeds = self._state(0, 0)
-        return self._still(
-            labels, seeds, 0, f"Start · a grid of {len(seeds):,} superpixels", "grid"
-        )
+        count = self._in_all([log.count for log in self.logs])
+        return self._still(labels, seeds, 0, self.start_caption(0, count), "grid")
 
     def merged(self) -> Frame:
-        how = "fragments merged" if self.job.settings.connected else "fragments kept"
-        caption = f"Result · {self.result_count:,} superpixels · {how}"
+        caption = self.result_caption(self._in_all(self.counts))
         iterations = self.job.options.max_num_iter
         return self._still(
             self.result.copy(), self._result_seeds.copy(), iterations, caption, "result"
@@ -146,10 +169,11 @@ class Timeline:
     def frame(self, step: Step, by: StepSize) -> Frame:
         index, scan = self._locate(step.scan)
         log, first_move = self.logs[index], int(self._first_move[index])
-        offset = int(self._first_label[index]) - 1
-        with self._lock:
-            weighed = log.candidates(step.first - first_move, scan, offset) if by == "pixel" else ()
+        names = self.names[index]
+        with self.lock:
+            weighed = log.candidates(step.first - first_move, scan) if by == "pixel" else ()
             labels, seeds = self._state(step.last, step.scan + step.complete)
+        weighed = tuple(seed._replace(label=int(names[seed.label])) for seed in weighed)
         pixels = log.moves[step.first - first_move : step.last - first_move, 0].astype(np.int64)
         moved = self.in_label_axes(index, log.state.lattice.coordinates(pixels))
         iteration, turn = divmod(scan // 2, log.count)
@@ -163,7 +187,7 @@ class Timeline:
                 index, np.array([row["first"], -row["minus_last"]])
             ).tolist()
             label, box = (
-                int(row["label"]) + offset,
+                int(names[row["label"]]),
                 tuple(slice(a, b + 1) for a, b in zip(low, high, strict=True)),
             )
             words.append(f"superpixel {turn + 1:,} of {log.count:,}")
@@ -186,10 +210,7 @@ class Frames(Sequence[Frame]):
     """The grid, the state after each step, and the result. Each is rebuilt when asked for."""
 
     def __init__(self, timeline: Timeline, by: StepSize) -> None:
-        if by not in STEP_SIZES:
-            raise ValueError(
-                f"by must be one of {', '.join(map(repr, STEP_SIZES))}, but got {by!r}."
-            )
+        check_step_size(by)
         self.timeline, self.by = timeline, by
         passes_a_step = 2 if by == "superpixel" else 1
         every = np.arange(0, timeline.passes + 1, passes_a_step)
@@ -199,35 +220,16 @@ class Frames(Sequence[Frame]):
     def __len__(self) -> int:
         return self._length
 
-    def step(self, index: int) -> Step:
-        """Return the stretch that frame `index` covers; an empty one at either end."""
+    def _frame(self, index: int) -> Frame:
         timeline, before = self.timeline, self.timeline.moves_before
-        if index == 0:
-            return Step(0, 0, -1, True)
-        if index == len(self) - 1:
-            return Step(timeline.moves, timeline.moves, timeline.passes, True)
-        if self.by == "pixel":
-            return Step(index - 1, index, int(before.searchsorted(index - 1, "right")) - 1, False)
-        start, stop = self._cuts[index - 1 : index + 1].tolist()
-        return Step(int(before[start]), int(before[stop]), stop - 1, True)
-
-    def index_of_pass(self, scan: int) -> int:
-        """Return the first frame that reaches into a pass; -1 is the grid."""
-        if not 0 <= scan < self.timeline.passes:
-            return 0 if scan < 0 else len(self) - 1
-        if self.by == "pixel":
-            return int(self.timeline.moves_before[scan]) + 1
-        return int(self._cuts.searchsorted(scan, "right"))
-
-    def part_way(self, index: int, fraction: float) -> Frame:
-        """Return frame `index` with only a `fraction` of its moves made, for steps of a pass."""
         if index in (0, len(self) - 1):
-            return self.timeline.merged() if index else self.timeline.grid()
-        step = self.step(index)
-        if fraction < 1:
-            last = step.first + round(fraction * (step.last - step.first))
-            step = step._replace(last=last, complete=False)
-        return self.timeline.frame(step, self.by)
+            return timeline.merged() if index else timeline.grid()
+        if self.by == "pixel":
+            step = Step(index - 1, index, int(before.searchsorted(index - 1, "right")) - 1, False)
+        else:
+            start, stop = self._cuts[index - 1 : index + 1].tolist()
+            step = Step(int(before[start]), int(before[stop]), stop - 1, True)
+        return timeline.frame(step, self.by)
 
     @overload
     def __getitem__(self, index: int) -> Frame: ...
@@ -238,7 +240,7 @@ class Frames(Sequence[Frame]):
             return _Selection(self, range(len(self))[index])
         if not -len(self) <= index < len(self):
             raise IndexError(f"There is no frame {index}: steps of a {self.by} give {len(self)}.")
-        return self.part_way(range(len(self))[index], 1.0)
+        return self._frame(range(len(self))[index])
 
     def __iter__(self) -> Iterator[Frame]:
         return (self[index] for index in range(len(self)))

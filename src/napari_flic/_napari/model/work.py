@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from napari_flic._base.arrays import Array
 from napari_flic._base.progress import Progress
 from napari_flic._io.calibration import Calibration
+from napari_flic._replay.history import prepare
 from napari_flic._replay.recording import record_job
 from napari_flic._replay.timeline import Timeline
 from napari_flic._segment.frames import number_across_frames, run
@@ -27,6 +28,7 @@ def segment(job: Job, recorded: bool, progress: Progress) -> Outcome:
     can_merge = job.options.enforce_connectivity and not job.keeps_numbers
     if recorded:
         timeline, result = record_job(job, progress, nested=can_merge)
+        prepare(timeline)
     else:
         timeline, result = None, run(job, progress, nested=can_merge)
     labels = number_across_frames(job, result.volumes.copy(), result.counts)

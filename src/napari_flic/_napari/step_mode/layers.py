@@ -1,165 +1,155 @@
-"""The helper layers that show a recorded frame on the canvas."""
+"""The helper layers that show one run on the canvas."""
 
+import dataclasses
 from typing import Any
 
 import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Image, Layer
 from napari.utils.colormaps import DirectLabelColormap
 
 from napari_flic._base.arrays import Array
-from napari_flic._napari.layers.helpers import add_helper, as_vectors, is_present, remove
+from napari_flic._napari.layers.helpers import add_helper, remove
 from napari_flic._napari.layers.inputs import LayerInput
-from napari_flic._napari.layers.style import mark_size, style_labels
-from napari_flic._render.colours import rgb
-from napari_flic._replay.frame import Frame
-from napari_flic._replay.timeline import Timeline
+from napari_flic._napari.outlines import drawing_of, highlight, style_labels
+from napari_flic._replay.decision import Decision
+from napari_flic._replay.history import History
+from napari_flic._replay.log import Merging
+from napari_flic._replay.scene import Scene
 from napari_flic._replay.views import marks
 
-_CURRENT, _OTHERS = 1, 5
-_MOVED = {marks.FORWARD: 2, marks.BACKWARD: 3, marks.UNDIRECTED: 4}
-_SCAN_LINES = 11
+from .mark_layers import MarkLayers, redraw
+from .viewport import Viewport
+
+GAP = 0.06  # Between the two runs of a comparison, as a share of the image's width.
 
 
-def _tint(colour: str, opacity: float) -> tuple[float, ...]:
-    return (*(value / 255 for value in rgb(colour)), opacity)
+def _label_type(histories: list[History]) -> type[np.integer]:
+    """napari draws 16-bit labels as they are, but must convert wider ones at every step."""
+    numbers = [0]
+    for history in histories:
+        merges = (entry for entry in history.log.clean_up if isinstance(entry, Merging))
+        numbers += [history.names.min(), history.names.max(), history.log.count]
+        numbers += [entry.regions_before for entry in merges]
+    return np.uint16 if min(numbers) >= 0 and max(numbers) < 2**16 else np.int32
 
 
-class StepLayers:
-    """Any of these layers may be deleted by the user; the others carry on."""
+class RunLayers:
+    """Any of these layers may be deleted by the user; the others carry on.
 
-    def __init__(self, viewer: Any, reading: LayerInput, timeline: Timeline) -> None:
-        self._viewer, self._source, self._timeline = viewer, reading.source, timeline
-        self._frame = grid = timeline.grid()
-        self._labels, self._tints = grid.labels.copy(), np.zeros(grid.labels.shape, np.uint8)
-        self._scan_colour = marks.FORWARD
-        source = reading.source
-        width = mark_size(
-            grid.labels.shape, len(np.unique(grid.labels[(0,) * (grid.labels.ndim - 2)]))
+    `run` is 0, or 1 for the second run of a comparison, which lies to the right of the first.
+    """
+
+    def __init__(
+        self, viewer: ViewerModel, reading: LayerInput, histories: list[History], run: int
+    ) -> None:
+        self._viewer, self._source, self._histories = viewer, reading.source, histories
+        self._run, self._placement = run, reading.placement
+        self.title = ""
+        first = histories[0]
+        if run:
+            shift = np.zeros(len(self._placement.start))
+            axis = self._placement.skip + self._source.layer_axes.index("ZYX"[first.axes[2]])
+            shift[axis] = first.shape[2] * (1 + GAP) * self._placement.step[axis]
+            self._placement = dataclasses.replace(
+                self._placement, start=self._placement.start + shift
+            )
+        shape, ndim = first.timeline.result.shape, len(self._source.layer_axes)
+        self._labels, self._codes = (
+            np.zeros(shape, _label_type(histories)),
+            np.zeros(shape, np.uint8),
         )
-        seeds = source.in_layer_axes(grid.seeds)
-        colours = {code: _tint(colour, marks.MOVED_OPACITY) for colour, code in _MOVED.items()}
-        tints = {
-            None: "transparent",
-            0: "transparent",
-            _CURRENT: _tint(marks.CURRENT, marks.CURRENT_OPACITY),
-        } | colours
-        tints[_OTHERS] = _tint("#000000", marks.DIMMING)
-        lines = {"vector_style": "line", "opacity": 1}
-
-        def add(kind: str, data: Array, name: str, **settings: Any) -> Any:
-            return add_helper(viewer, kind, data, f"FLIC {name}", reading.placement, **settings)
-
-        self._outlines = add("labels", source.for_layer(self._labels), "outlines", opacity=0.85)
-        self._pixels = add(
+        self._colours = np.zeros((*shape, 3), np.uint8)
+        self._frame: int | None = None
+        self._filled_frames: dict[int, bool] = {}
+        self._all: list[Layer] = []
+        self._picture: Image | None = None
+        tints = dict(enumerate(marks.TINTS / (255, 255, 255, 1))) | {None: np.zeros(4)}
+        self._tints = self._add(
             "labels",
-            source.for_layer(self._tints),
+            self._source.for_layer(self._codes),
             "moved pixels",
             colormap=DirectLabelColormap(color_dict=tints),
             opacity=1,
         )
-        self._trails = add(
-            "vectors",
-            as_vectors(np.stack([seeds, seeds], 1)),
-            "trails",
-            edge_color=marks.TRAIL,
-            edge_width=1.5 * width,
-            **lines,
+        self._outlines = self._add(
+            "labels", self._source.for_layer(self._labels), "search", opacity=0.7
         )
-        self._seeds = add(
-            "points", seeds, "seeds", size=5 * width, face_color=marks.SEED, border_color="black"
-        )
-        self._scan = add(
-            "vectors",
-            np.zeros((_SCAN_LINES, 2, seeds.shape[1])),
-            "scan",
-            edge_color=self._scan_colour,
-            edge_width=1.3 * width,
-            **lines,
-        )
-        self._all = [self._outlines, self._pixels, self._trails, self._seeds, self._scan]
+        style_labels(viewer, self._outlines, outlines=True, colour=marks.OWN)
+        self.viewport = Viewport(viewer, self._outlines, self._source)
+        self._marks = MarkLayers(self._add, self.viewport, ndim)
+
+    def _add(self, kind: str, data: Array, name: str, **settings: Any) -> Any:
+        name = f"FLIC {name}{' 2' * self._run}"
+        self._all.append(add_helper(self._viewer, kind, data, name, self._placement, **settings))
+        return self._all[-1]
 
     def remove(self) -> None:
+        if drawing := drawing_of(self._outlines):
+            remove(self._viewer, drawing.layer)
         for layer in self._all:
             remove(self._viewer, layer)
 
-    def index_at(self, position: Any) -> Array:
-        """Return the index in the labels of a point in the world."""
-        return np.asarray(
-            np.floor(self._outlines.world_to_data(position) + 0.5).astype(int)[
-                self._source.label_columns
-            ]
-        )
+    def show_marks(self, scene: Scene, decision: Decision | None, hurried: bool) -> None:
+        self._marks.show(scene, decision, hurried, (self.title, marks.RUNS[self._run]))
 
-    def _plane(self) -> tuple[marks.Plane, list[int]]:
-        """Return the slice on screen, and the axes of the labels that are not on screen."""
-        dims, columns = self._viewer.dims, self._source.label_columns
-        offset = dims.ndim - len(self._source.layer_axes)
-        shown = [
-            columns.index(axis - offset) for axis in dims.displayed if axis - offset in columns
-        ]
-        shown = shown if len(shown) > 1 else [len(columns) - 2, len(columns) - 1]
-        here = np.clip(self.index_at(dims.point), 0, np.subtract(self._labels.shape, 1))
-        return marks.Plane(shown[-2], shown[-1], tuple(here.tolist())), [
-            a for a in range(len(columns)) if a not in shown
-        ]
+    def _volume(self, array: Array, history: History) -> Array:
+        """Return a frame of an array on the grid of the labels, in the history's axes."""
+        job = history.timeline.job
+        frame = array[job.layout.frame_index(job.frames[history.frame], job.layout.label_axes)]
+        letters = [axis for axis in job.layout.label_axes if axis in "ZYX"]
+        order = [*np.argsort(letters)[::-1], *range(len(letters), frame.ndim)]
+        return np.expand_dims(frame.transpose(order), tuple(range(3 - len(letters))))
 
-    def go_to_action(self, frame: Frame) -> None:
-        """Move the viewer's sliders to the slice where a frame's action is."""
-        focus, (plane, hidden) = marks.focus(frame), self._plane()
-        if focus and any(focus[axis] != plane.position[axis] for axis in hidden):
-            dims = self._viewer.dims
-            world = self._outlines.data_to_world(self._source.in_layer_axes(np.array([focus]))[0])
-            axes = [self._source.label_columns[axis] for axis in hidden]
-            dims.set_point(
-                [axis + dims.ndim - len(world) for axis in axes], [world[axis] for axis in axes]
-            )
-
-    def _set(self, layer: Any, data: Array | None = None) -> None:
-        if not is_present(self._viewer, layer):
-            return
-        if data is not None and data.shape != layer.data.shape:
-            layer.data = data
-            return
-        if data is not None:
-            layer.data[:] = data  # Assigning would make napari work out all extents again.
-        layer.refresh(extent=False, thumbnail=False, highlight=False)
-
-    def show(self, frame: Frame) -> None:
+    def _turn_to(self, frame: int) -> None:
+        """Show the frames before this one as finished, and those after it as not yet begun."""
+        first, last = (0, len(self._histories) - 1)
+        if self._frame is not None:
+            first, last = sorted((self._frame, frame))
+        for history in self._histories[first : last + 1]:
+            if history.frame < frame or not history.log.count:
+                labels, names = history.result
+            else:
+                labels, names = history.search_state(0, 0)[0], history.names
+            self._volume(self._labels, history)[:] = names[labels]
+            self._volume(self._codes, history)[:] = 0
         self._frame = frame
-        self._labels[:] = frame.labels
-        self._tints[:] = _OTHERS
-        if frame.box is not None:
-            self._tints[frame.box][frame.labels[frame.box] == frame.superpixel] = _CURRENT
-        self._tints[tuple(frame.moved.T)] = _MOVED[marks.colour_of(frame)]
-        self._set(self._outlines)
-        self._set(self._pixels)
-        self.show_marks()
 
-    def show_marks(self) -> None:
-        """Draw the seeds of the superpixels on the current slice, their trails, and the scan."""
-        frame, (plane, hidden), lift = self._frame, self._plane(), self._source.in_layer_axes
-        style_labels(self._viewer, self._outlines, outlines=True)
-        starts = frame.seeds if frame.stage == "result" else self._timeline.starting_seeds
-        trails, here = np.stack([starts, frame.seeds], axis=1), np.array(plane.position)
-        if hidden:
-            on_screen = tuple(
-                here[axis] if axis in hidden else slice(None) for axis in range(len(here))
-            )
-            present = np.unique(frame.labels[on_screen])
-            trails = trails[present[present > 0] - 1]
-            trails[..., hidden] = here[hidden]
-        channel = self._outlines.world_to_data(self._viewer.dims.point)
-        self._set(self._seeds, lift(trails[:, 1], channel))
-        self._set(self._trails, as_vectors(lift(trails, channel)))
+    def _show_picture(self, scene: Scene, fill: bool, backdrop: bool) -> None:
+        """Show mean colours, or else the image itself where a comparison needs a copy of it."""
+        if not fill and not backdrop:
+            remove(self._viewer, self._picture)
+            self._picture, self._filled_frames = None, {}
+            return
+        for history in self._histories:
+            is_filled = fill and history is scene.history
+            if is_filled or self._filled_frames.get(history.frame, True):
+                colours = scene.mean_colours()[scene.labels] if is_filled else history.picture
+                self._volume(self._colours, history)[:] = colours
+                self._filled_frames[history.frame] = is_filled
+                if self._picture is not None:
+                    redraw(self._picture)
+        if self._picture is None:
+            layers = self._viewer.layers
+            lowest = min((layers.index(each) for each in self._all if each in layers), default=None)
+            data = self._source.for_layer(self._colours)
+            self._picture = self._add("image", data, "colours", rgb=True, contrast_limits=(0, 255))
+            if lowest is not None:
+                layers.move(len(layers) - 1, lowest)
 
-        lines = np.tile(here.astype(float), (_SCAN_LINES, 2, 1))
-        if frame.box and all(
-            frame.box[axis].start <= here[axis] < frame.box[axis].stop for axis in hidden
-        ):
-            for axis in set(plane.hidden) - set(hidden):
-                lines[..., axis] = (marks.focus(frame) or here)[axis]
-            shown = sorted((plane.rows, plane.columns))
-            drawn = marks.scan_lines(frame, *shown)
-            lines[: len(drawn), :, shown] = drawn
-        if marks.colour_of(frame) != self._scan_colour:
-            self._scan.edge_color = self._scan_colour = marks.colour_of(frame)
-        self._set(self._scan, as_vectors(lift(lines, channel)))
+    def show(self, scene: Scene, hurried: bool, fill: bool, backdrop: bool) -> None:
+        """Show a scene's labels and tints."""
+        history = scene.history
+        if history.frame != self._frame:
+            self._turn_to(history.frame)
+        labels = scene.labels
+        if scene.seeds is not None or scene.chapter.kind == "result":
+            labels = (history.result[1] if scene.seeds is None else history.names).take(labels)
+        self._volume(self._labels, history)[:] = labels
+        colours = {} if hurried else marks.colours_of(scene)
+        self._volume(self._codes, history)[:] = marks.tint_codes(scene, colours)
+        redraw(self._outlines)
+        redraw(self._tints)
+        bold = int(history.names[scene.superpixel]) if scene.superpixel and not hurried else None
+        highlight(self._viewer, self._outlines, bold)
+        self._show_picture(scene, fill, backdrop)

@@ -1,105 +1,120 @@
-"""Frames as RGB arrays, drawn with no display."""
+"""A scene as an RGB array, drawn with no display."""
 
-import functools
+from typing import NamedTuple
 
 import numpy as np
-from PIL import Image, ImageDraw, ImageFont
+from scipy import ndimage
 
 from napari_flic._base.arrays import Array
 from napari_flic._measure.boundaries import outline
-from napari_flic._render.colours import OUTLINE, rgb
-from napari_flic._render.picture import display_range, fitted_size, resample, to_rgb
-from napari_flic._replay.frame import Frame
-from napari_flic._replay.timeline import Timeline
+from napari_flic._render.colours import rgb
+from napari_flic._replay.decision import Decision
+from napari_flic._replay.history import History
+from napari_flic._replay.scene import Scene
 
 from . import marks
-
-BAR_COLOUR = "#262930"
-_BAR_HEIGHT = 48
-_LEAST_WIDTH = 560  # Room for the longest caption.
+from .canvas import HALO, Canvas
 
 
-def _blend(picture: Array, where: Array, colour: str, opacity: float) -> None:
-    picture[where] = picture[where] * (1 - opacity) + np.multiply(rgb(colour), opacity)
+class View(NamedTuple):
+    """The part of a slice that a picture shows."""
 
+    size: tuple[int, int]  # The picture's height and width.
+    centre: Array  # A row and a column.
+    unit: Array  # The rows and the columns that a pixel of the picture spans.
 
-class Painter:
-    """Draws the frames of one run. In a volume or a stack, it follows the action's slice."""
+    @classmethod
+    def of(cls, history: History, size: tuple[int, int], box: Array | None = None) -> "View":
+        """Fit the whole slice into a picture, or a box with its surroundings."""
+        whole = np.array(history.shape[1:], float)
+        stretch = np.array([1 / history.aspect, 1])
+        unit = stretch * (whole / stretch / size).max()
+        if box is None:
+            return cls(size, (whole - 1) / 2, unit)
+        sides = marks.CLOSE_UP * (box[1, 1:] - box[0, 1:] + 3)
+        return cls(size, box[:, 1:].mean(axis=0), stretch * (sides / stretch / size).max())
 
-    def __init__(self, timeline: Timeline, longest: int = 560) -> None:
-        self._timeline = timeline
-        layout = timeline.job.layout
-        self._letters = [letter for letter in "ZYX" if letter in layout.axes][-2:]
-        self._shown = [layout.label_axes.index(letter) for letter in self._letters]
-        shape = layout.shape_of("".join(self._letters))
-        spacing = dict(zip(layout.spatial_axes, timeline.job.spacing, strict=True))
-        self._size = fitted_size(shape, tuple(spacing[letter] for letter in self._letters), longest)
-        self._zoom = np.divide(self._size, shape)
-        self._backdrop = functools.lru_cache(4)(self._draw_backdrop)
-        self._range = functools.cache(
-            lambda log: display_range(timeline.logs[log].image, timeline.job.settings.lab)
+    def on_picture(self, points: Array) -> Array:
+        return np.asarray((points - self.centre) / self.unit + np.divide(self.size, 2))
+
+    def sample(self, plane: Array, outside: object) -> Array:
+        """Take the nearest value of a slice for each pixel of the picture."""
+        rows, columns = (
+            np.floor(centre + 0.5 + (np.arange(length) + 0.5 - length / 2) * unit).astype(int)
+            for length, centre, unit in zip(self.size, self.centre, self.unit, strict=True)
         )
+        sampled = plane.take(rows, 0, mode="clip").take(columns, 1, mode="clip")
+        sampled[(rows < 0) | (rows >= plane.shape[0])] = outside
+        sampled[:, (columns < 0) | (columns >= plane.shape[1])] = outside
+        return np.asarray(sampled)
 
-    def _draw_backdrop(self, plane: marks.Plane) -> Array:
-        layout = self._timeline.job.layout
-        position = dict(zip(layout.label_axes, plane.position, strict=True))
-        index = self._timeline.job.frames.index(tuple(position[a] for a in layout.frame_axes))
-        log = self._timeline.logs[index]
-        if not log.count:
-            return np.zeros((*self._size, 3), np.uint8)
-        cut = tuple(slice(None) if a in self._letters else position.get(a, 0) for a in "ZYX")
-        shown = to_rgb(resample(log.image[cut], self._size), self._range(index))
-        return np.asarray(shown * (1 - marks.DIMMING), np.uint8)
 
-    def _on_picture(self, points: Array) -> list[float]:
-        """Turn (row, column) points into the flat list of x and y that Pillow takes."""
-        return list(((points + 0.5) * self._zoom)[..., ::-1].ravel().tolist())
+def tinted(colours: Array, codes: Array) -> Array:
+    """Lay the tints of `marks.tint_codes` over 8-bit colours."""
+    result, where = colours.copy(), codes > 0
+    tints = marks.TINTS[codes[where]]
+    result[where] = colours[where] * (1 - tints[:, 3:]) + tints[:, :3] * tints[:, 3:]
+    return result
 
-    def draw(self, frame: Frame) -> Array:
-        position = list(marks.focus(frame) or (n // 2 for n in frame.labels.shape))
-        position[self._shown[0]] = position[self._shown[1]] = 0
-        plane = marks.Plane(self._shown[0], self._shown[1], tuple(position))
-        picture = self._backdrop(plane).copy()
-        labels = resample(plane.section(frame.labels), self._size)
-        if frame.superpixel is not None:
-            _blend(picture, labels == frame.superpixel, marks.CURRENT, marks.CURRENT_OPACITY)
-        _blend(picture, outline(labels), OUTLINE, 0.7)
-        moved = np.zeros(frame.labels.shape, np.bool_)
-        moved[tuple(frame.moved.T)] = True
-        just_moved = resample(plane.section(moved), self._size)
-        _blend(picture, just_moved, marks.colour_of(frame), marks.MOVED_OPACITY)
 
-        canvas = Image.fromarray(picture)
-        pen = ImageDraw.Draw(canvas)
-        rows = np.unique(labels) - self._timeline.job.options.start_label
-        rows = rows[rows >= 0]
-        seeds = frame.seeds[rows][:, self._shown]
-        if frame.stage != "result":
-            for trail in np.stack([self._timeline.starting_seeds[rows][:, self._shown], seeds], 1):
-                pen.line(self._on_picture(trail), marks.TRAIL, 2)
-        for seed in seeds:
-            x, y = self._on_picture(seed)
-            pen.ellipse((x - 2.5, y - 2.5, x + 2.5, y + 2.5), marks.SEED, "black")
-        lines = marks.scan_lines(frame, plane.rows, plane.columns)
-        for colour, width in (("black", 5), (marks.colour_of(frame), 3)):
-            for line in lines:
-                pen.line(self._on_picture(line), colour, width)
-        return np.asarray(canvas)
+def _outlined(picture: Array, labels: Array, strength: float) -> Array:
+    """Draw light outlines with a dark shadow, so that they show on any colour."""
+    light = outline(labels)
+    dark = outline(labels[::-1, ::-1])[::-1, ::-1] & ~light
+    picture[dark] = picture[dark] * (1 - 0.45 * strength)
+    picture[light] = picture[light] + (255 - picture[light]) * 0.85 * strength
+    return picture
 
-    def draw_captioned(self, frame: Frame) -> Array:
-        """Draw a frame above its caption and a legend."""
-        height, width = self._size
-        canvas = Image.new("RGB", (max(width, _LEAST_WIDTH), height + _BAR_HEIGHT), BAR_COLOUR)
-        canvas.paste(Image.fromarray(self.draw(frame)), ((canvas.width - width) // 2, 0))
-        pen = ImageDraw.Draw(canvas)
-        font = ImageFont.load_default(14)
-        pen.text((8, height + 5), frame.caption, "white", font)
-        x = 8.0
-        for symbol, meaning, colour in marks.LEGEND:
-            if colour:
-                swatch = pen.ellipse if symbol == "●" else pen.rectangle
-                thin = 3 * (symbol == "━")
-                swatch((x, height + 30 + thin, x + 8, height + 38 - thin), colour)
-                pen.text((x + 13, height + 25), meaning, "#C8CCD2", font)
-                x += 26 + pen.textlength(meaning, font)
-        return np.asarray(canvas)
+
+def draw_scene(
+    scene: Scene,
+    view: View,
+    *,
+    decision: Decision | None = None,
+    hurried: bool = False,
+    fill: bool = False,
+) -> Array:
+    """Draw the slice where the action is. With `fill`, superpixels have their mean colours."""
+    history = scene.history
+    depth = (decision.position if decision else marks.focus(scene) or (history.shape[0] // 2,))[0]
+    plane = scene.labels[depth]
+    present = marks.labels_on(plane)
+    # How wide a superpixel is on the picture decides how bold the marks can be.
+    width = np.sqrt(plane.size / max(len(present), 1) / view.unit.prod())
+    roomy = width > 60 or decision is not None
+    colours = {} if hurried else marks.colours_of(scene, decision)
+    shades = scene.mean_colours()[plane] if fill else history.picture[depth]
+    shades = tinted(shades, marks.tint_codes(scene, colours)[depth])
+    picture = view.sample(shades, rgb(marks.PAPER))
+    labels = view.sample(plane, 0)
+    picture = _outlined(picture, labels, float(np.clip(width / 45, 0.5, 1)))
+    if scene.superpixel and roomy and not hurried:
+        own = labels == scene.superpixel
+        picture[ndimage.binary_dilation(own) & ~own] = rgb(HALO)
+        picture[own & ~ndimage.binary_erosion(own, iterations=2)] = rgb(marks.OWN)
+    canvas = Canvas(picture)
+
+    if scene.seeds is not None and width > 8:
+        segments, owners = scene.trails()
+        segments = view.on_picture(segments[np.isin(owners, present)][..., 1:])
+        segments = segments[
+            ((segments > -50) & (segments < np.add(view.size, 50))).all(axis=(1, 2))
+        ]
+        for colour, thickness in ((HALO, 4), (marks.TRAIL, 2)) if roomy else ((marks.TRAIL, 1.5),):
+            for segment in segments:
+                canvas.line(segment, colour, thickness)
+        for point in view.on_picture(scene.seed_positions[present, 1:]):
+            canvas.dot(point, float(np.clip(width / 12, 2, 5.5)), marks.SEED)
+    small = bool(scene.superpixel) and not roomy
+    strokes, badges = marks.sweep_marks(scene, depth, view.unit * (0.6 if small else 1), hurried)
+    if decision:
+        strokes += marks.decision_strokes(scene, decision, colours, view.unit)
+    for extra in (2, 0):
+        for points, colour, thickness in strokes:
+            thickness = thickness * (0.7 if small else 1) + extra
+            canvas.line(view.on_picture(points), HALO if extra else colour, thickness)
+    if roomy:
+        badges += marks.seed_badges(scene, colours, present, decision, view.unit)
+        for point, text, colour in badges:
+            canvas.badge(view.on_picture(np.array(point)), text, colour, 14)
+    return canvas.to_array()

@@ -1,92 +1,177 @@
-"""What is drawn over a frame, as geometry and colours that every renderer shares."""
+"""What is drawn over a scene, as colours and geometry for napari and for movies alike.
+
+The page takes the colours and the legend from here, and its geometry is in web/marks.js.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from napari_flic._base.arrays import Array
-from napari_flic._replay.frame import Frame
+from napari_flic._render.colours import rgb
+from napari_flic._replay.decision import Decision
+from napari_flic._replay.scene import Scene, Sweep
 
-# From Okabe and Ito's palette, whose colours stay distinct under colour blindness.
-FORWARD, BACKWARD, UNDIRECTED = "#56B4E9", "#E69F00", "#009E73"
-CURRENT, SEED, TRAIL = "#FFFFFF", "#FFFFFF", "#CC79A7"
+FORWARD, BACKWARD = "#38B6FF", "#FF9F1C"
+OWN, SEED, TRAIL, CHANGED = "#FFFFFF", "#FFFFFF", "#FFE94A", "#2EE6A6"
+# Neighbours also carry their numbers, so nothing rests on telling these colours apart.
+NEIGHBOURS = ("#2EE6A6", "#FF6EC7", "#A98BFF", "#C6F04D", "#FF6B5E", "#6FF2F2", "#E8C39E")
+RUNS = ("#2EE6A6", "#FF6EC7")  # The curves of a comparison.
+INK, PAPER, PANEL, RAISED = "#F0F1F2", "#1B1E24", "#3A3F49", "#566070"
+OWN_OPACITY, NEIGHBOUR_OPACITY, MOVED_OPACITY = 0.3, 0.18, 0.72
 LEGEND = (
-    ("→", "forward pass", FORWARD),
-    ("←", "backward pass", BACKWARD),
-    ("■", "being scanned", CURRENT),
-    ("■", "just moved", None),  # In the colour of the pass.
+    ("↓", "forward pass", FORWARD),
+    ("↑", "backward pass", BACKWARD),
+    ("■", "being scanned", OWN),
+    ("■", "taken by a neighbour", NEIGHBOURS[0]),
     ("●", "seed", SEED),
-    ("━", "seed's trail", TRAIL),
+    ("━", "seed's path", TRAIL),
 )
-CURRENT_OPACITY, MOVED_OPACITY = 0.45, 0.8
-DIMMING = 0.3  # Of everything else, so that the marks stand out.
+CLOSE_UP = 2.25  # How many times its box fits into a view that follows a superpixel.
+BADGE_ROOM = 28  # On screen, between a seed's number and the deciding pixel.
+
+# Codes of tints. Neighbour `i` has `_FIRST + 2 * i`, and the pixels that it took have one more.
+_OWN, _CHANGED, _FIRST = 1, 2, 3
+TINTS = np.array(
+    [
+        (0, 0, 0, 0),
+        (*rgb(OWN), OWN_OPACITY),
+        (*rgb(CHANGED), MOVED_OPACITY),
+        *((*rgb(c), share) for c in NEIGHBOURS for share in (NEIGHBOUR_OPACITY, MOVED_OPACITY)),
+    ]
+)
+"""Red, green and blue from 0 to 255, and an opacity from 0 to 1, for each code."""
 
 
-def colour_of(frame: Frame) -> str:
-    return {"forward": FORWARD, "backward": BACKWARD, None: UNDIRECTED}[frame.direction]
+class Stroke(NamedTuple):
+    points: Array  # (n, 2) rows and columns
+    colour: str
+    width: float  # On screen.
 
 
-class Plane(NamedTuple):
-    """A 2D section of the label array: the two axes shown, and a position along all."""
-
-    rows: int
-    columns: int
-    position: tuple[int, ...]
-
-    def section(self, array: Array) -> Array:
-        shown = (self.rows, self.columns)
-        index = [slice(None) if axis in shown else at for axis, at in enumerate(self.position)]
-        section = array[tuple(index)]
-        return section.swapaxes(0, 1) if self.rows > self.columns else section
-
-    @property
-    def hidden(self) -> list[int]:
-        return [a for a in range(len(self.position)) if a not in (self.rows, self.columns)]
+class Badge(NamedTuple):
+    point: tuple[float, float]
+    text: str
+    colour: str
 
 
-def focus(frame: Frame) -> tuple[int, ...] | None:
-    """Return a pixel where the action is: the latest move, or the middle of the box."""
-    if frame.box is None:
+def colours_of(scene: Scene, decision: Decision | None = None) -> dict[int, str]:
+    """Give a colour to each superpixel that takes part: the same in every place that shows it."""
+    colours = {scene.superpixel: OWN} if scene.superpixel else {}
+    labels = [seed.label for seed in decision.candidates] if decision else []
+    # A neighbour keeps its colour through both passes, but shows it only where it has a part.
+    active = {*labels, *(scene.labels.flat[scene.changed].tolist() if scene.takers else ())}
+    for index, label in enumerate(scene.takers):
+        if label in active:
+            colours[label] = NEIGHBOURS[index % len(NEIGHBOURS)]
+    for label in labels:
+        if label not in colours:
+            # Prefer a colour that is not on show at all, and then one that no rival has.
+            rivals = [colours.get(other) for other in labels]
+            on_show = list(colours.values())
+            colours[label] = min(NEIGHBOURS, key=lambda c: (rivals.count(c), on_show.count(c)))
+    return colours
+
+
+def tint_codes(scene: Scene, colours: dict[int, str]) -> Array:
+    """Return each pixel's row of `TINTS`."""
+    table = np.zeros(int(scene.labels.max()) + 1, np.uint8)
+    for label, colour in colours.items():
+        table[label] = _OWN if colour == OWN else _FIRST + 2 * NEIGHBOURS.index(colour)
+    codes = table[scene.labels]
+    if not scene.superpixel:
+        codes.flat[scene.changed] = _CHANGED
+    elif colours:
+        codes.flat[scene.changed] += 1
+    return np.asarray(codes)
+
+
+def pass_colour(sweep: Sweep) -> str:
+    return BACKWARD if sweep.backward else FORWARD
+
+
+def focus(scene: Scene) -> tuple[int, ...] | None:
+    """Return where the action is: at the cursor, or in the middle of a pass's moves once over."""
+    sweep = scene.sweep
+    if sweep is None or (sweep.complete and not scene.superpixel):
         return None
-    if len(frame.moved):
-        return tuple(frame.moved[-1].tolist())
-    return tuple((side.start + side.stop) // 2 for side in frame.box)
+    if not sweep.complete:
+        return sweep.cursor
+    if len(scene.changed):
+        return scene.history.position(scene.changed[len(scene.changed) // 2])
+    return tuple((sweep.box.sum(axis=0) // 2).tolist())
 
 
-def scan_lines(frame: Frame, rows: int, columns: int) -> Array:
-    """Return the box, and an arrow at the scan position, as (lines, 2 ends, row and column).
+def rectangle(top: float, left: float, bottom: float, right: float) -> Array:
+    return np.array([(top, left), (top, right), (bottom, right), (bottom, left), (top, left)])
 
-    The arrow runs along the row being scanned up to a ring around the pixel that moved last. Once
-    the pass is over, it points from the corner where the scan began to where it ended.
+
+def sweep_marks(
+    scene: Scene, depth: int, unit: Array, hurried: bool = False
+) -> tuple[list[Stroke], list[Badge]]:
+    """Mark a pass on one slice: its box, its scan line, and an arrow on either side.
+
+    `unit` is the size of a screen pixel, in rows and in columns.
     """
-    if frame.box is None:
-        return np.empty((0, 2, 2))
-    top, left = frame.box[rows].start - 0.5, frame.box[columns].start - 0.5
-    bottom, right = frame.box[rows].stop - 0.5, frame.box[columns].stop - 0.5
-    corners = [(top, left), (top, right), (bottom, right), (bottom, left)]
-    lines = [(corners[i - 1], corners[i]) for i in range(4)]
-    if frame.direction is not None:
-        sign = 1 if frame.direction == "forward" else -1
-        start, end = (corners[0], corners[2])[::sign]
-        head = 0.14 * min(bottom - top, right - left) + 1
-        if frame.stage == "scanned":
-            tail, tip = start, end
-        else:
-            y, x = frame.moved[-1, [rows, columns]] if len(frame.moved) else np.add(start, sign / 2)
-            tail, tip = (y, min(start[1] * sign, x * sign - 2 * head - 2) * sign), (y, x - 2 * sign)
-            ring = [(y - 2, x), (y, x + 2), (y + 2, x), (y, x - 2)]
-            lines += [(ring[i - 1], ring[i]) for i in range(4)]
-        dy, dx = np.subtract(tip, tail) * head / np.hypot(*np.subtract(tip, tail))
-        barbs = [(tip[0] - dy + side * dx, tip[1] - dx - side * dy) for side in (-0.6, 0.6)]
-        lines += [(tail, tip), (barbs[0], tip), (barbs[1], tip)]
-    return np.array(lines, float)
+    sweep = scene.sweep
+    if sweep is None or not sweep.box[0, 0] <= depth <= sweep.box[1, 0]:
+        return [], []
+    (top, left), (bottom, right) = sweep.box[0, 1:] - 0.5, sweep.box[1, 1:] + 0.5
+    box = rectangle(top, left, bottom, right)
+    if hurried:
+        return [Stroke(box, OWN, 2)], []
+    colour, sign = pass_colour(sweep), -1 if sweep.backward else 1
+    start, end = (bottom, top) if sweep.backward else (top, bottom)
+    # A sweep of the whole image has no room outside its box.
+    gap = 12 if scene.superpixel else -14
+    rails = (left - gap * unit[1], right + gap * unit[1])
+    strokes = [Stroke(box, colour, 1.5)] if scene.superpixel else []
+    tip = end + sign * gap * unit[0]
+    for x in rails:
+        barb = tip - sign * 11 * unit[0]
+        head = [(barb, x - 7 * unit[1]), (tip, x), (barb, x + 7 * unit[1])]
+        strokes += [Stroke(np.array(line), colour, 3) for line in ([(start, x), (tip, x)], head)]
+    if sweep.complete or sweep.cursor[0] == depth:
+        y = sweep.cursor[1] + sign / 2
+        ends = (left, right) if sweep.complete else rails
+        strokes.append(Stroke(np.array([(y, ends[0]), (y, ends[1])]), colour, 4.5))
+    if not scene.superpixel:
+        return strokes, []
+    text = "backward pass" if sweep.backward else "forward pass"
+    return strokes, [Badge((start - sign * 15 * unit[0], (left + right) / 2), text, colour)]
 
 
-def convergence(moves_before: Array, points: int = 120) -> tuple[Array, Array]:
-    """Return the mean pixels moved in a superpixel's turn, against the share of the run done."""
-    turns = np.diff(moves_before[::2])
-    if not len(turns):
-        return np.array([0.0, 1.0]), np.zeros(2)
-    groups = np.array_split(turns, min(points, max(1, len(turns) // 8)))
-    means = np.array([group.mean() for group in groups])
-    return np.linspace(0, 1, len(means) + 1), np.append(means, means[-1])
+def decision_strokes(
+    scene: Scene, decision: Decision, colours: dict[int, str], unit: Array
+) -> list[Stroke]:
+    """Frame the deciding pixel without covering it, and join it to each candidate's seed."""
+    centre, reach = np.array(decision.position[1:], float), np.maximum(0.5 + 2 * unit, 6 * unit)
+    strokes = []
+    for seed in decision.candidates:
+        end = scene.seed_positions[seed.label, 1:]
+        length = np.abs((end - centre) / reach).max()  # In half widths of the frame.
+        if length > 1:
+            line = np.array([centre + (end - centre) / length, end])
+            strokes.append(Stroke(line, colours[seed.label], 3.5 if seed.wins else 2))
+    return [*strokes, Stroke(rectangle(*(centre - reach), *(centre + reach)), TRAIL, 2.5)]
+
+
+def seed_badges(
+    scene: Scene, colours: dict[int, str], present: Array, decision: Decision | None, unit: Array
+) -> list[Badge]:
+    """Number the seeds that take part, of those superpixels that are `present` or candidates."""
+    shown = {*present.tolist(), *(seed.label for seed in (decision.candidates if decision else ()))}
+    badges = []
+    for label in filter(shown.__contains__, colours):
+        point = scene.seed_positions[label, 1:]
+        if decision:  # A number steps aside rather than cover the deciding pixel.
+            away = (point - decision.position[1:]) / unit + (0, 1e-6)
+            room = BADGE_ROOM + 0.5 / unit.min()
+            point = point + away * max(room / np.hypot(*away) - 1, 0) * unit
+        badges.append(Badge((point[0], point[1]), str(scene.history.names[label]), colours[label]))
+    return badges
+
+
+def labels_on(plane: Array) -> Array:
+    """List the superpixels that reach into a slice."""
+    return np.flatnonzero(np.bincount(plane.ravel())[1:]) + 1

@@ -1,37 +1,45 @@
-"""The legend and the inspector as HTML, in the subset that both Qt and browsers show."""
+"""The legend and the loupe's bars as the rich text that Qt shows."""
 
-from napari_flic._replay.frame import Frame
+from napari_flic._replay.decision import Decision
+from napari_flic._replay.scene import Scene
 
-from .marks import BACKWARD, FORWARD, LEGEND
+from . import marks
+from .canvas import HALO
+from .loupe import bar_lengths, faded, note_on, ranked
 
-_ONE_LINE = "white-space:nowrap"
+_BAR_WIDTH = 56
 
 
 def legend_html(columns: int) -> str:
-    cells = []
-    for symbol, meaning, colour in LEGEND:
-        colours = [colour] if colour else [FORWARD, BACKWARD]
-        signs = "".join(f'<span style="color:{each}"><b>{symbol}</b></span>' for each in colours)
-        cells.append(
-            f'<td align="center" bgcolor="#3a3f47">{signs}</td>'
-            f'<td style="{_ONE_LINE}">&nbsp;{meaning}&nbsp;</td>'
-        )
+    cells = [
+        f'<td align="center" bgcolor="{marks.PAPER}" style="color:{colour}"><b>{symbol}</b></td>'
+        f'<td style="white-space:nowrap">&nbsp;{meaning}&nbsp;</td>'
+        for symbol, meaning, colour in marks.LEGEND
+    ]
     rows = ["".join(cells[start : start + columns]) for start in range(0, len(cells), columns)]
     return f"<table><tr>{'</tr><tr>'.join(rows)}</tr></table>"
 
 
-def inspector_html(frame: Frame) -> str:
-    """Tabulate the seeds that a pixel weighed, or return nothing if this is no pixel step."""
-    if not frame.candidates:
-        return ""
-    rows = [("th", ["Seed", "Colour", "Spatial", "Distance", ""])]
-    for seed in sorted(frame.candidates, key=lambda each: (not each.wins, each.distance)):
-        note = "wins" if seed.wins else "own" if seed.was_own else ""
-        numbers = [f"{value:.2f}" for value in (seed.colour, seed.spatial, seed.distance)]
-        rows.append(("th" if seed.wins else "td", [str(seed.label), *numbers, note]))
-    return f"<table>{''.join(_row_html(tag, cells) for tag, cells in rows)}</table>"
-
-
-def _row_html(tag: str, cells: list[str]) -> str:
-    tagged = [f'<{tag} align="right" style="{_ONE_LINE}">{cell}&nbsp;</{tag}>' for cell in cells]
-    return f"<tr>{''.join(tagged)}</tr>"
+def bars_html(scene: Scene, decision: Decision) -> str:
+    """Give each candidate a row: its number, its bar of colour and space, and its distance."""
+    colours, seeds = marks.colours_of(scene, decision), ranked(decision)
+    longest, rows = max(seed.distance for seed in seeds), []
+    for seed in seeds:
+        colour = colours[seed.label]
+        parts = "".join(
+            f'<td width="{width}" bgcolor="{shade}"></td>'
+            for length, shade in zip(
+                bar_lengths(seed, longest), (colour, faded(colour)), strict=True
+            )
+            if (width := round(length * _BAR_WIDTH))
+        )
+        rows.append(
+            f'<tr><td align="center" bgcolor="{colour}" style="color:{HALO}">'
+            f"{scene.history.names[seed.label]}</td>"
+            f'<td bgcolor="{marks.PAPER}"><table cellspacing="0"><tr>{parts}</tr></table></td>'
+            f'<td style="white-space:nowrap">{seed.distance:.2f} {note_on(seed)}</td></tr>'
+        )
+    return (
+        "<small>Distance: colour (bright), space (dim)</small>"
+        f'<table cellspacing="2">{"".join(rows)}</table>'
+    )

@@ -1,0 +1,97 @@
+"""A playback on napari's canvas: its layers, the camera that follows it, and the mouse."""
+
+import numpy as np
+from napari.components import ViewerModel
+from numpy.typing import ArrayLike
+
+from napari_flic._napari.layers.inputs import LayerInput
+from napari_flic._replay.decision import Decision, decide
+from napari_flic._replay.playback import Playback
+from napari_flic._replay.scene import Scene
+from napari_flic._replay.views import marks
+
+from .layers import GAP, RunLayers
+
+
+class Display:
+    """Shows each run of a playback. It needs no window."""
+
+    def __init__(self, viewer: ViewerModel, reading: LayerInput, playback: Playback) -> None:
+        self.playback, storyline = playback, playback.storyline
+        self._runs = [
+            RunLayers(viewer, reading, histories, run)
+            for run, histories in enumerate(storyline.histories)
+        ]
+        for layers, title in zip(self._runs, storyline.titles, strict=True):
+            layers.title = title
+        self.scenes = playback.scenes()
+        self._asked = 0  # The run that `decision` is about.
+        self.decision: Decision | None = None
+        self._is_following = False
+
+    @property
+    def asked_scene(self) -> Scene:
+        return self.scenes[self._asked]
+
+    def remove(self) -> None:
+        for layers in self._runs:
+            layers.remove()
+
+    def show(self, fill: bool, follow_slice: bool, camera_share: float) -> None:
+        """Show the present. The camera goes `camera_share` of the way to the action."""
+        self.scenes, hurried = self.playback.scenes(), self.playback.hurried
+        first, viewport = self.scenes[0], self._runs[0].viewport
+        self._asked, self.decision = 0, decide(first)
+        self._is_following = True
+        try:
+            if follow_slice:
+                viewport.go_to_slice(first.history, marks.focus(first))
+            if camera_share and first.sweep and first.superpixel and not hurried:
+                viewport.look_at(first.history, first.sweep.box, marks.CLOSE_UP, camera_share)
+            elif camera_share:
+                self.look_at_all(camera_share)
+        finally:
+            self._is_following = False
+        for layers, scene in zip(self._runs, self.scenes, strict=True):
+            layers.show(scene, hurried, fill, backdrop=len(self._runs) > 1)
+        self.follow_view()
+
+    def look_at_all(self, share: float = 1.0) -> None:
+        history = self.scenes[0].history
+        box = np.array([(0, 0, 0), np.subtract(history.shape, 1)], float)
+        box[1, 2] += (len(self._runs) - 1) * (1 + GAP) * history.shape[2]
+        self._runs[0].viewport.look_at(history, box, 1.05, share)
+
+    def follow_view(self) -> None:
+        """Draw the seeds and marks again, for the slice and the zoom on screen."""
+        if self._is_following:
+            return
+        for run, (layers, scene) in enumerate(zip(self._runs, self.scenes, strict=True)):
+            decision = self.decision if run == self._asked else None
+            layers.show_marks(scene, decision, self.playback.hurried)
+
+    def _under(self, world: ArrayLike) -> tuple[int, tuple[int, ...] | None]:
+        """Return the run under the mouse, and the position in it."""
+        for run, (layers, scene) in enumerate(zip(self._runs, self.scenes, strict=True)):
+            if position := layers.viewport.position_at(scene.history, world):
+                return run, position
+        return 0, None
+
+    def point_at(self, world: ArrayLike) -> bool:
+        """Explain the pixel under the mouse, and say whether that changes anything."""
+        run, position = self._under(world)
+        decision = decide(self.scenes[run], position)
+        if (run, decision) == (self._asked, self.decision):
+            return False
+        self._asked, self.decision = run, decision
+        self.follow_view()
+        return True
+
+    def label_at(self, world: ArrayLike) -> int:
+        """Return the search's label under the mouse, or 0."""
+        scene, (_, position) = self.scenes[0], self._under(world)
+        if position is None or not scene.history.log.count:
+            return 0
+        # Merging renumbers the superpixels, so later stages look up the search's last labels.
+        labels = scene.history.labels_before(0) if scene.seeds is None else scene.labels
+        return int(labels[position])

@@ -1,0 +1,58 @@
+"""Strokes and badges as the plain segments and discs that napari's layers can draw."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_flic._base.arrays import Array
+from napari_flic._replay.views.canvas import HALO
+from napari_flic._replay.views.marks import Badge, Stroke
+
+# All in pixels of the screen.
+LINE_WIDTH, DISC_WIDTH = 1.6, 19
+_LETTER_WIDTH, _DISC_STEP = 8.5, 5
+
+
+class Segments(NamedTuple):
+    ends: Array  # (n, 2 ends, row and column)
+    colours: list[str]
+
+
+class Discs(NamedTuple):
+    centres: Array  # (n, row and column)
+    colours: list[str]
+    texts: list[str]
+
+
+def as_segments(strokes: list[Stroke], unit: Array) -> Segments:
+    """A layer has one width of line, so a stroke is several side by side, inside a dark rim."""
+    parts: list[tuple[Array, str]] = []
+    for is_rim in (True, False):
+        for points, colour, width in strokes:
+            ends = np.stack([points[:-1], points[1:]], axis=1)
+            along = (ends[:, 1] - ends[:, 0]) / unit
+            across = along[:, ::-1] * (1, -1) / np.maximum(np.hypot(*along.T), 1e-9)[:, None]
+            reach = max(width - LINE_WIDTH, 0) / 2
+            offsets = np.linspace(-reach, reach, 1 + int(np.ceil(2 * reach / 1.5)))
+            for offset in (-reach - 0.8, reach + 0.8) if is_rim else offsets:
+                parts.append((ends + (offset * across * unit)[:, None], HALO if is_rim else colour))
+    return Segments(
+        np.concatenate([np.empty((0, 2, 2)), *(ends for ends, _ in parts)]),
+        [colour for ends, colour in parts for _ in ends],
+    )
+
+
+def as_discs(badges: list[Badge], rightward: Array) -> Discs:
+    """Make each badge a row of discs, of which the middle one has the text.
+
+    `rightward` is the step in rows and columns that goes one pixel to the right on screen.
+    """
+    centres, colours, texts = [], [], []
+    for point, text, colour in badges:
+        reach = max(len(text) - 1.5, 0) * _LETTER_WIDTH / 2
+        steps = int(np.ceil(reach / _DISC_STEP))
+        for step in range(-steps, steps + 1):
+            centres.append(point + rightward * reach * step / max(steps, 1))
+            colours.append(colour)
+            texts.append("" if step else text)
+    return Discs(np.reshape(centres, (-1, 2)), colours, texts)

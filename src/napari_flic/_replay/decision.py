@@ -1,0 +1,63 @@
+"""Why a pixel moved, or why it would stay or move now: what the loupe shows."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .log import Candidate
+from .scene import Scene
+
+# The page gets these too. Each has the numbers of the pixel's own superpixel and of the winner.
+VERDICTS = {
+    "moved": "This pixel moved from {own} to {winner}, whose seed is nearest.",
+    "would move": "This pixel would move from {own} to {winner}, whose seed is nearest.",
+    "would stay": "This pixel would stay in {own}, whose seed is nearest.",
+    "held": "This pixel would stay in {own}: when tracking, another seed must be clearly nearer.",
+    "last": "This pixel would stay in {own}, which has no other.",
+    "inside": "This pixel is inside {own}. Only pixels on an outline have a choice.",
+}
+
+
+class Decision(NamedTuple):
+    """The candidates have the scene's labels, and the pixel's own comes first."""
+
+    position: tuple[int, ...]
+    candidates: tuple[Candidate, ...]
+    verdict: str
+
+    @property
+    def winner(self) -> int:
+        return next(seed.label for seed in self.candidates if seed.wins)
+
+
+def decide(scene: Scene, position: tuple[int, ...] | None = None) -> Decision | None:
+    """Explain the pixel at a position, or else the move that the scene's cursor is on.
+
+    There is nothing to explain outside the superpixels, nor once the search is over.
+    """
+    history, log = scene.history, scene.history.log
+    if scene.on_move and scene.sweep and position in (None, scene.sweep.cursor):
+        with history.timeline.lock:
+            candidates = log.candidates(scene.moves - 1, math.ceil(scene.time) - 1)
+        position, outcome = scene.sweep.cursor, "moved"
+    elif position is None or scene.seeds is None or not scene.labels[position]:
+        return None
+    else:
+        pixel = history.padded(int(np.ravel_multi_index(position, history.shape)))
+        with history.timeline.lock:
+            log.seek(scene.moves)
+            candidates = log.weigh(pixel, scene.seeds)
+        own = candidates[0]
+        if len(candidates) == 1:
+            outcome = "inside"
+        elif not own.wins:
+            outcome = "would move"
+        else:
+            gain = own.distance**2 - min(seed.distance for seed in candidates) ** 2
+            outcome = "would stay" if gain <= 0 else "held" if gain <= log.inertia else "last"
+    winner = next(seed.label for seed in candidates if seed.wins)
+    verdict = VERDICTS[outcome].format(
+        own=history.names[candidates[0].label], winner=history.names[winner]
+    )
+    return Decision(position, candidates, verdict)

@@ -1,0 +1,34 @@
+"""What each frame's search began from, and the numbers by which a user knows its labels."""
+
+from typing import Literal
+
+import numpy as np
+
+from napari_flic._base.arrays import Array
+from napari_flic._engine.start import split_into_pieces
+from napari_flic._engine.workers import WorkerPool
+from napari_flic._segment.job import Job
+from napari_flic._segment.tracking import series_of
+
+Origin = Literal["grid", "given", "previous"]
+
+
+def origins_and_names(job: Job, counts: list[int]) -> tuple[list[Origin], list[Array]]:
+    """Take the number of seeds in each frame. Entry 0 of its names is for the pixels left out."""
+    frames, options = job.frames, job.options
+    first = options.start_label + np.cumsum([0, *counts]) * (not job.keeps_numbers)
+    names = [np.arange(-1, count) + start for start, count in zip(first, counts, strict=False)]
+    origins: list[Origin] = ["grid" if job.start is None else "given"] * len(frames)
+    for series in series_of(job.layout) if options.track else [[i] for i in range(len(frames))]:
+        searched = [frame for frame in series if counts[frame]]
+        for frame in searched[1:]:
+            origins[frame] = "previous"
+        if job.start is not None and searched:
+            position = frames[searched[0]]
+            valid = job.load(position)[1]
+            values = split_into_pieces(job.load_start(position), valid, WorkerPool())[1]
+            for frame in searched:
+                names[frame] = values[: counts[frame] + 1].copy()
+    for each in names:
+        each[0] = min(0, options.start_label - 1)
+    return origins, [each.astype(np.int32) for each in names]
