@@ -17,7 +17,7 @@ class Bindings:
     def __bool__(self) -> bool:
         return bool(self._undo)
 
-    def event(self, emitter: EventEmitter, callback: Callable[..., object]) -> None:
+    def event(self, emitter: EventEmitter, callback: Callable[..., Any]) -> None:
         emitter.connect(callback, position="last")
         self._undo.append(lambda: emitter.disconnect(callback))
 

@@ -92,22 +92,20 @@ def pixels_along_ray(
     near, far = layer.get_ray_intersections(
         point, ahead / np.linalg.norm(ahead), shown_axes(viewer, layer), world=False
     )
-    return [] if near is None else pixels_between(layer, near, far)
+    return [] if near is None or far is None else pixels_between(layer, near, far)
 
 
 def visible_box(viewer: ViewerModel, layer: Layer) -> Array:
     """Return the first and the last + 1 index of a layer that is on screen, along each axis."""
     shape = np.array(finest(layer).shape[: layer.ndim])
-    if (unit_factors(viewer, layer) == 1).all():
-        corners = np.array(layer.corner_pixels) + np.array([[0], [1]])
-        return np.asarray(np.minimum(corners * layer.downsample_factors[layer.data_level], shape))
-    # napari works out `corner_pixels` without regard to units.
+    if viewer.dims.ndisplay == 3:
+        return np.array([0 * shape, shape])
+    # A layer's `corner_pixels` ignore units, and lag behind the camera until the next drawing.
     camera, shown = compat.camera(viewer), list(viewer.dims.displayed)
-    reach = np.full(len(shown), max(compat.canvas_size(viewer)), float)
-    reach[-2:] = compat.canvas_size(viewer)
+    reach = np.array(compat.canvas_size(viewer))
     corners = []
-    for signs in itertools.product((-0.5, 0.5), repeat=len(shown)):
+    for signs in itertools.product((-0.5, 0.5), repeat=2):
         point = np.array(viewer.dims.point, float)
-        point[shown] = camera.center[-len(shown) :] + reach * signs / camera.zoom
+        point[shown] = camera.center[-2:] + reach * signs / camera.zoom
         corners.append(to_pixel(viewer, layer, point) + 0.5)
     return np.asarray(np.clip([np.min(corners, axis=0), np.max(corners, axis=0)], 0, shape))

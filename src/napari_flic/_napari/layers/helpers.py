@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from napari.components import ViewerModel
@@ -13,6 +13,7 @@ from napari_flic._base.arrays import Array
 from .placement import Placement
 
 _HELPER = "napari-flic helper"
+_Kind = TypeVar("_Kind", bound=Layer)
 _passing: list[ViewerModel] = []
 
 
@@ -40,7 +41,9 @@ def add_helper(
     """Add a layer of our own that follows its image. No list of ours offers it."""
     with keeping_selection(viewer):
         add = getattr(viewer, f"add_{kind}")
-        layer = add(data, name=name, metadata=helper_metadata(), **placement.keywords, **settings)
+        layer: Layer = add(
+            data, name=name, metadata=helper_metadata(), **placement.keywords, **settings
+        )
     placement.attach(layer)
     return layer
 
@@ -58,7 +61,7 @@ def is_present(viewer: ViewerModel, layer: Layer | None) -> bool:
 
 
 def remove(viewer: ViewerModel, layer: Layer | None) -> None:
-    if is_present(viewer, layer):
+    if layer is not None and is_present(viewer, layer):
         viewer.layers.remove(layer)
 
 
@@ -67,7 +70,7 @@ def as_vectors(lines: Array) -> Array:
     return np.stack([lines[:, 0], lines[:, 1] - lines[:, 0]], axis=1)
 
 
-def users_layers(viewer: ViewerModel, kinds: type | tuple[type, ...]) -> list[Layer]:
+def users_layers(viewer: ViewerModel, kinds: type[_Kind] | tuple[type[_Kind], ...]) -> list[_Kind]:
     """List the layers of some kinds, topmost first."""
     found = [layer for layer in viewer.layers if isinstance(layer, kinds) and not is_helper(layer)]
     return found[::-1]

@@ -123,8 +123,9 @@ class InputSelection:
         return np.asarray(self.layers[0].downsample_factors[self.level], float)
 
 
-def checked_axes(choices: InputSelection) -> str:
-    axes = read_layout(choices.shape, choices.axes, "auto").axes
+def checked_axes(shape: Sequence[int], axes: str) -> str:
+    """Return a layer's axes, or say what is wrong with them."""
+    axes = read_layout(tuple(shape), axes, "auto").axes
     if "S" in axes:
         raise ValueError(
             "S stands for the RGB samples that napari already knows. Use C for channels."
@@ -204,7 +205,8 @@ def _mask(layer: Labels | Shapes, matrix: Array, shape: tuple[int, ...]) -> Any:
 
 def read(viewer: ViewerModel, choices: InputSelection, budget: int | None = None) -> LayerInput:
     """With a `budget` of pixels, take only the visible region, or the middle of it."""
-    layer, axes, here = choices.layers[0], checked_axes(choices), _current_index(viewer, choices)
+    axes = checked_axes(choices.shape, choices.axes)
+    layer, here = choices.layers[0], _current_index(viewer, choices)
     spatial = _plane(viewer, axes) if choices.scope in (CURRENT_SLICE, EACH_SLICE) else SPATIAL
     spare = iter(letter for letter in "NPQRUVWABDEFG" if letter not in axes)
     axes = "".join(next(spare) if a in SPATIAL and a not in spatial else a for a in axes)

@@ -1,5 +1,6 @@
-"""Finding the image and the role of a Labels layer that was opened, not made in this session."""
+"""Finding the image and the role of labels that were opened or recovered, not made just now."""
 
+import copy
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -131,8 +132,8 @@ def _in_axes(data: Any, axes: str, wanted: str) -> Any:
 def _loaded(labels: Any, filled: Sequence[Sequence[Sequence[int]]] | None) -> Any:
     """Copy lazy labels into ones that can be painted, reading only the `filled` regions."""
     shape = tuple(labels.shape)
-    copy = empty_labels(shape, labels.dtype)
-    if filled is None and not isinstance(copy, np.ndarray):
+    loaded = empty_labels(shape, labels.dtype)
+    if filled is None and not isinstance(loaded, np.ndarray):
         filled = [
             [*((i, i + 1) for i in plane), (row, row + _SAMPLE_WIDTH), (0, shape[-1])]
             for plane in np.ndindex(shape[:-2])
@@ -140,8 +141,8 @@ def _loaded(labels: Any, filled: Sequence[Sequence[Sequence[int]]] | None) -> An
         ]
     regions = [whole(shape)] if filled is None else [tuple(slice(*s) for s in r) for r in filled]
     for region in regions:
-        copy[region] = np.asarray(labels[region])
-    return copy
+        loaded[region] = np.asarray(labels[region])
+    return loaded
 
 
 def _image_of(grid: dict[str, Any], models: Sequence[ImageModel]) -> ImageModel | None:
@@ -151,11 +152,17 @@ def _image_of(grid: dict[str, Any], models: Sequence[ImageModel]) -> ImageModel 
     return next(iter([m for m in same if m.layer.name == image["name"]] or same), None)
 
 
+def _take_axes(model: ImageModel, grid: dict[str, Any]) -> Placement:
+    """Read an image by the axes that a saved grid was made with, and return that grid."""
+    placement = placement_on(model.layer, grid)
+    if model.axes != (axes := "C" * placement.skip + grid["axes"]):
+        model.set_inputs(typed_axes=axes)
+    return placement
+
+
 def _put_back(model: ImageModel, layer: Labels, grid: dict[str, Any]) -> Labels:
     """Put a layer on its saved grid. It is replaced if its data must be loaded or rearranged."""
-    placement, axes = placement_on(model.layer, grid), grid["axes"]
-    if model.typed_axes is None and model.axes[placement.skip :] != axes:
-        model.set_inputs(typed_axes="C" * placement.skip + axes)
+    placement, axes = _take_axes(model, grid), grid["axes"]
     present = layer.metadata.get(GRID) or layer.metadata[FILE]
     is_annotation = ANNOTATION in layer.metadata
     is_paintable = is_writable(labels_of(layer)) and not (
@@ -213,3 +220,29 @@ def _give_role(model: ImageModel, layer: Labels, is_superpixels: bool) -> None:
 
 def is_candidate(layer: Layer) -> bool:
     return isinstance(layer, Image | Labels) and finest(layer).dtype.kind in "bui"
+
+
+def recover(model: ImageModel) -> None:
+    """Open the newest recovery copy as a new annotation layer."""
+    found = model.recoverable[0]
+    about = copy.deepcopy(found.about)
+    labels = empty_labels(tuple(about["shape"]), about["dtype"])
+    damaged = found.read_into(labels)
+    grid, placement = about["metadata"].pop(GRID, None), model.full_grid
+    if grid:
+        placement = _take_axes(model, grid)
+    annotation = model.add_annotation(labels, about["name"], placement, about["metadata"], False)
+    annotation.recovery.flush()
+    if annotation.recovery.error is None:
+        found.discard()
+    model.recoverable = model.recoverable[1:]
+    model.changed.emit()
+    lost = f" {damaged} of its tiles were damaged, and are empty." * bool(damaged)
+    message = f"Recovered '{annotation.layer.name}'.{lost} Save it to keep it."
+    model.reported.emit(message)
+    model.tool_reported.emit(message)
+
+
+def discard_copy(model: ImageModel) -> None:
+    model.recoverable.pop(0).discard()
+    model.changed.emit()

@@ -13,7 +13,6 @@ from napari_flic._io.calibration import Calibration, length_unit, unit_symbol
 from napari_flic._io.reading import open_series
 from napari_flic._napari.layers.coordinates import to_pixel, to_world, unit_ratio
 from napari_flic._napari.layers.identity import shape_of
-from napari_flic._napari.layers.inputs import InputSelection, checked_axes
 
 from .image import FileCalibration, ImageModel
 
@@ -59,7 +58,7 @@ def _calibrate(model: ImageModel, **transform: Any) -> None:
 def set_pixel_size(model: ImageModel, text: str) -> None:
     """Calibrate an image from a text such as "0.65 µm" or "50 × 4.6 × 4.6 nm"."""
     layer = model.layer
-    axes = checked_axes(InputSelection((layer,), model.axes))
+    axes = model.checked_axes
     spatial = [index for index, axis in enumerate(axes) if axis in SPATIAL]
     parts = re.fullmatch(
         rf"\s*({_NUMBER}(?:(?:\s*[×x*;]\s*|,?\s+){_NUMBER})*)\s*([^\d\s]*)\s*", text
@@ -71,7 +70,7 @@ def set_pixel_size(model: ImageModel, text: str) -> None:
             f"Cannot read the pixel size {text!r}. Give one number above 0, or one for each of "
             f"{', '.join(axes[index] for index in spatial)}, and a unit, such as {example}."
         )
-    unit = layer.units[spatial[-1]]
+    unit: Any = layer.units[spatial[-1]]
     if parts[2]:
         unit = "pixel" if parts[2] in ("px", "pixel", "pixels") else length_unit(parts[2])
     scale, units = np.array(layer.scale), list(layer.units)
@@ -107,7 +106,7 @@ def look_in_file(model: ImageModel) -> None:
     layer = model.layer
     if not (model.is_image and layer.source.path and (np.array(layer.scale) == 1).all()):
         return
-    path, shape, is_rgb = Path(layer.source.path), shape_of(layer), layer.rgb
+    path, shape, is_rgb = Path(layer.source.path), shape_of(layer), model.image.rgb
     if path.suffix.lower() in (".png", ".jpg", ".jpeg") or not path.exists():
         return
 

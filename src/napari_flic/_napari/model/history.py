@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from napari.layers import Labels
+from napari.layers import Labels, Layer
 from psygnal import Signal
 
 from napari_flic._annotate.editing import Patch
@@ -62,7 +62,7 @@ class History:
         layer.events.data.connect(self._on_replaced)
         layer.events.editable.connect(self._on_replaced)
 
-    def forget(self, layer: Labels) -> None:
+    def forget(self, layer: Layer) -> None:
         """Drop a layer's steps."""
         self._done = deque((step for step in self._done if step.layer is not layer), DEPTH)
         self._undone = [step for step in self._undone if step.layer is not layer]

@@ -1,6 +1,5 @@
 """Everything that belongs to one image."""
 
-import copy
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -65,9 +64,13 @@ class ImageModel:
     reported = Signal(str)  # How a job went.
     tool_reported = Signal(str)  # How a stroke or an undo went.
 
-    def __init__(self, viewer: ViewerModel, layer: Layer, scheduler: Scheduler, look: Look) -> None:
-        self.viewer, self.layer, self.scheduler = viewer, layer, scheduler
+    def __init__(
+        self, viewer: ViewerModel, layer: Image | Labels, scheduler: Scheduler, look: Look
+    ) -> None:
+        self.viewer, self.scheduler = viewer, scheduler
+        self.layer: Image | Labels = layer
         self.jobs = Jobs(scheduler, self.reported.emit)
+        self.status = ""  # The last that was reported.
         self.history = History()
         self.inspection = Inspection(viewer, self.jobs, look, self.changed.emit)
 
@@ -103,6 +106,12 @@ class ImageModel:
         return isinstance(self.layer, Image)
 
     @property
+    def image(self) -> Image:
+        if not isinstance(self.layer, Image):
+            raise ValueError("There is no image. Open one, or select an Image layer.")
+        return self.layer
+
+    @property
     def key(self) -> str:
         """A text by which this image is known again when it is reopened."""
         self._key = self._key or image_key(self.layer)
@@ -116,6 +125,10 @@ class ImageModel:
         return self.typed_axes
 
     @property
+    def checked_axes(self) -> str:
+        return checked_axes(shape_of(self.layer), self.axes)
+
+    @property
     def scope(self) -> str:
         offered = scopes_for(self.axes)
         return self.chosen_scope if self.chosen_scope in offered else offered[0]
@@ -127,12 +140,12 @@ class ImageModel:
 
     @property
     def selection(self) -> InputSelection:
-        layers = (self.layer, *self.channels)
+        layers = (self.image, *self.channels)
         return InputSelection(layers, self.axes, self.scope, self.level, self.mask)
 
     def read_whole(self, level: int = 0) -> LayerInput:
         """Return the whole image with its channels and no mask, without loading it."""
-        whole = InputSelection((self.layer, *self.kept_channels), self.axes, level=level)
+        whole = InputSelection((self.image, *self.kept_channels), self.axes, level=level)
         return read(self.viewer, whole)
 
     def set_inputs(self, **inputs: Any) -> None:
@@ -170,7 +183,7 @@ class ImageModel:
 
     def grid_metadata(self, placement: Placement) -> dict[str, Any]:
         """Return the metadata by which a saved layer finds its place on this image again."""
-        axes = checked_axes(InputSelection((self.layer,), self.axes))
+        axes = self.checked_axes
         return {GRID: describe_grid(placement, axes, self.key)}
 
     def add_labels(self, data: Any, name: str, placement: Placement, **settings: Any) -> Labels:
@@ -225,7 +238,7 @@ class ImageModel:
         self.style(layer)
 
     def style(self, layer: Labels) -> None:
-        look, image = self.inspection.look, self.layer if self.is_image else None
+        look, image = self.inspection.look, self.image if self.is_image else None
         style_labels(self.viewer, layer, look.style != FILLED, over=image, colour=look.colour)
 
     def restyle(self) -> None:
@@ -267,7 +280,7 @@ class ImageModel:
         """Return the annotation, adding an empty one over the whole image if there is none."""
         if self.annotation:
             return self.annotation
-        axes = checked_axes(InputSelection((self.layer,), self.axes))
+        axes = self.checked_axes
         shape = tuple(n for n, axis in zip(shape_of(self.layer), axes, strict=True) if axis != "C")
         is_first = not any(ANNOTATION in each.metadata for each in self.viewer.layers)
         name = "annotation" if is_first else f"{self.layer.name} annotation"
@@ -284,32 +297,6 @@ class ImageModel:
 
     def look_for_copies(self) -> None:
         self.recoverable = find_copies(self.key) if has_copies() else []
-        self.changed.emit()
-
-    def recover(self) -> None:
-        """Open the newest recovery copy as a new annotation layer."""
-        found = self.recoverable[0]
-        about = copy.deepcopy(found.about)
-        labels = empty_labels(tuple(about["shape"]), about["dtype"])
-        damaged = found.read_into(labels)
-        grid, placement = about["metadata"].pop(GRID, None), self.full_grid
-        if grid:
-            skip = self.layer.ndim - len(grid["axes"])
-            self.typed_axes = "C" * skip + grid["axes"]
-            placement = Placement.of(self.layer, grid["start"], grid["step"], skip)
-        annotation = self.add_annotation(labels, about["name"], placement, about["metadata"], False)
-        annotation.recovery.flush()
-        if annotation.recovery.error is None:
-            found.discard()
-        self.recoverable = self.recoverable[1:]
-        self.changed.emit()
-        lost = f" {damaged} of its tiles were damaged, and are empty." * bool(damaged)
-        message = f"Recovered '{annotation.layer.name}'.{lost} Save it to keep it."
-        self.reported.emit(message)
-        self.tool_reported.emit(message)
-
-    def discard_copy(self) -> None:
-        self.recoverable.pop(0).discard()
         self.changed.emit()
 
     def forget(self, layer: Layer) -> None:

@@ -160,7 +160,7 @@ class Recoverable:
         damaged = 0
         for file in self.folder.glob("[0-9]*.npz"):
             try:
-                with np.load(file) as stored:
+                with file.open("rb") as opened, np.load(opened) as stored:
                     tile = stored["labels"]
                 corner = map(int, file.stem.split("_"))
                 sides = zip(corner, tile.shape, strict=True)

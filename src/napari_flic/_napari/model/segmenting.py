@@ -35,8 +35,12 @@ def _duration(seconds: float) -> str:
     return f"{1000 * seconds:.0f} ms" if seconds < 1 else f"{seconds:.1f} s"
 
 
+def _is_volume(source: ImageSource) -> bool:
+    return min(source.layout.shape_of(SPATIAL)) > 1
+
+
 def _noun(source: ImageSource) -> str:
-    return "supervoxel" if min(source.layout.shape_of(SPATIAL)) > 1 else "superpixel"
+    return "supervoxel" if _is_volume(source) else "superpixel"
 
 
 def is_too_large(source: ImageSource) -> bool:
@@ -47,12 +51,14 @@ def starting_count(source: ImageSource) -> int:
     """Return a number of superpixels for a first look at an image.
 
     They are 16 pixels wide in a plane of 512 × 512, and twice that in one of 4096 × 4096.
+    Supervoxels are wider, because a slice also cuts through the tips of many.
     """
     shape = source.layout.shape_of(source.layout.spatial_axes)
     extents = sorted(
         n * s / min(source.spacing) for n, s in zip(shape, source.spacing, strict=True)
     )
-    width = 16 * (extents[-1] * extents[-2] / 512**2) ** (1 / 6)
+    area = extents[-1] * extents[-2] / 512**2
+    width = 25 * area ** (1 / 4) if _is_volume(source) else 16 * area ** (1 / 6)
     count = max(DEFAULT_COUNT, math.prod(max(1, extent / width) for extent in extents))
     return max(1, min(int(float(f"{count:.2g}")), math.prod(shape)))
 

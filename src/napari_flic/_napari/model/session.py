@@ -54,6 +54,7 @@ class Session:
         self._selected: set[Layer] = set()
         self._examined: weakref.WeakSet[Layer] = weakref.WeakSet()
         self._has_new_image = False
+        self._announced: ImageModel | None = None
         # napari holds a function strongly, which is what keeps the session alive.
         viewer.layers.events.inserted.connect(lambda e: self._on_inserted(e.value), position="last")
         viewer.layers.events.removed.connect(self._on_removed, position="last")
@@ -80,17 +81,23 @@ class Session:
         return self.current
 
     def _announce(self) -> None:
+        if (model := self.current) is not self._announced:
+            self._announced = model
+            if model and "compile" not in self.jobs:
+                self.reported.emit(model.status)
         self.changed.emit()
 
-    def model_of(self, layer: Layer) -> ImageModel:
+    def model_of(self, layer: Image | Labels) -> ImageModel:
         """Return a layer's own model, and make it if need be."""
         for model in self.models:
             if model.layer is layer:
                 return model
         model = ImageModel(self.viewer, layer, self.scheduler, self.look)
 
-        def named(text: str) -> str:
-            return text if model is self.current or not model.is_open else f"{layer.name}: {text}"
+        def report(text: str) -> None:
+            model.status = text
+            is_named = model is self.current or not model.is_open
+            self.reported.emit(text if is_named else f"{layer.name}: {text}")
 
         def on_inputs() -> None:
             if model is self.current:
@@ -99,7 +106,7 @@ class Session:
         model.changed.connect(self._announce)
         model.inputs_changed.connect(on_inputs)
         model.steps_changed.connect(lambda: self.scheduler.later(self.steps_changed.emit))
-        model.reported.connect(lambda text: self.reported.emit(named(text)))
+        model.reported.connect(report)
         model.tool_reported.connect(lambda text: self.tool_reported.emit(text))
         model.history.changed.connect(lambda edited: self.edited.emit(model, edited))
         self.models.append(model)
@@ -116,8 +123,9 @@ class Session:
         if (before := self.current) and model is not before:
             self.models.remove(model)
             self.models.insert(0, model)
+            self._announce()
             before.end_steps("Step mode ended, because another image was chosen.")
-        self.changed.emit()
+        self._announce()
 
     def choose_image(self, layer: Image | None) -> None:
         """Act on this image from now on, even if it was a channel of another."""
@@ -188,8 +196,9 @@ class Session:
             return
         self._selected = set(selected)
         if len(selected) > 1:
-            if all(isinstance(layer, Image) for layer in selected):
-                self._join(selected)
+            images = [layer for layer in selected if isinstance(layer, Image)]
+            if images == selected:
+                self._join(images)
             return
         (layer,) = selected
         if isinstance(layer, Image):
@@ -197,7 +206,7 @@ class Session:
             for each in self.models:
                 each.selected_channels = None
         if model := self.owner_of(layer):
-            if layer.visible and layer in model.superpixel_layers:
+            if isinstance(layer, Labels) and layer.visible and layer in model.superpixel_layers:
                 model.use_superpixels(layer)
             self._make_current(model)
 
@@ -222,7 +231,7 @@ class Session:
             self.scheduler.later(self._take_in_labels)
         else:
             self._examined.add(layer)
-        self.changed.emit()
+        self._announce()
 
     def _on_removed(self, event: Any) -> None:
         layer = event.value
@@ -233,11 +242,13 @@ class Session:
             if model.layer is layer:
                 self.models.remove(model)
         self._selected.discard(layer)
-        self.changed.emit()
+        self._announced = self.current  # What the removal has ended stays on the status line.
+        self._announce()
 
     def _take_in_labels(self) -> None:
         """Find the image of each new layer of labels, and of the homeless when an image opens."""
         retry, self._has_new_image = self._has_new_image, False
+        layer: Layer
         for layer in users_layers(self.viewer, (Image, Labels))[::-1]:
             is_new = layer not in self._examined
             self._examined.add(layer)
@@ -248,7 +259,7 @@ class Session:
                     self._take_in(layer)
             except Exception as error:
                 self.reported.emit(f"'{layer.name}' could not be put in place. {explain(error)}")
-        self.changed.emit()
+        self._announce()
 
     def _take_in(self, layer: Labels) -> None:
         owner = self.owner_of(layer)

@@ -22,7 +22,7 @@ class LayerChoice(ComboBox):
     def __init__(
         self,
         viewer: ViewerModel,
-        kinds: type | tuple[type, ...],
+        kinds: type[Layer] | tuple[type[Layer], ...],
         on_chosen: Callable[[Any], object],
         nothing: str | None = None,
         **settings: Any,
@@ -34,7 +34,8 @@ class LayerChoice(ComboBox):
         self.changed.connect(lambda: on_chosen(self.layer))
 
     @property
-    def layer(self) -> Layer | None:
+    def layer(self) -> Any:
+        """The chosen layer, which is of one of this list's kinds, or None."""
         found = (each for each in self._viewer.layers if str(each.unique_id) == self.value)
         return next(found, None)
 

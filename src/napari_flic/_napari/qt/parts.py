@@ -5,10 +5,12 @@ from typing import Any, TypeVar
 
 from magicgui.widgets import ComboBox, Container, Label, Select, Widget
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QFrame, QLayout, QScrollArea, QSizePolicy, QVBoxLayout, QWidget
+from qtpy.QtGui import QIcon
+from qtpy.QtWidgets import QFrame, QLabel, QLayout, QScrollArea, QSizePolicy, QVBoxLayout, QWidget
 from superqt import QCollapsible
 
 _LEAST_DOCK_SIZE = (310, 240)
+_LABEL_PADDING = 4
 _Slider = TypeVar("_Slider", bound=Widget)
 
 
@@ -16,6 +18,12 @@ def group(widgets: Sequence[Widget], **settings: Any) -> Container[Widget]:
     container = Container(widgets=widgets, **settings)
     container.margins = (0, 0, 0, 0)
     container.native.layout().setSpacing(4)
+    if container.labels and len(widgets) > 1:
+        texts = {widget.label for widget in widgets}
+        labels = [each for each in container.native.findChildren(QLabel) if each.text() in texts]
+        widest = max((label.sizeHint().width() for label in labels), default=0)
+        for label in labels:
+            label.setMinimumWidth(widest + _LABEL_PADDING)
     return container
 
 
@@ -28,8 +36,8 @@ class Folded(Container[Widget]):
 
     def __init__(self, title: str, tooltip: str, content: Widget) -> None:
         super().__init__(labels=False)
-        self._content = content
-        self._collapsible = section = QCollapsible(title, collapsedIcon="▸", expandedIcon="▾")
+        self._title, self._content = title, content
+        self._collapsible = section = QCollapsible(collapsedIcon=QIcon(), expandedIcon=QIcon())
         section.toggleButton().setToolTip(tooltip)
         section.toggleButton().setStyleSheet(
             "text-align: left; border: none; background: transparent; font-weight: bold"
@@ -46,6 +54,8 @@ class Folded(Container[Widget]):
         self.native.layout().addWidget(section)
 
     def _fit(self, is_open: bool) -> None:
+        # The arrow is text, because an icon would not take the colour of napari's theme.
+        self._collapsible.setText(f"{'▾' if is_open else '▸'} {self._title}")
         self._collapsible.content().setVisible(is_open)
 
     def expand(self) -> None:

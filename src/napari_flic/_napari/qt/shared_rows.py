@@ -9,6 +9,7 @@ from magicgui.widgets import PushButton
 from napari.layers import Labels
 from qtpy.QtWidgets import QFileDialog, QMessageBox, QWidget
 
+from napari_flic._napari.model.adoption import discard_copy, recover
 from napari_flic._napari.model.image import ImageModel
 from napari_flic._napari.model.jobs import explain
 from napari_flic._napari.model.saving import save
@@ -76,8 +77,8 @@ class RecoveryOffer:
             name="discard", text="Discard", tooltip="Delete that painting for good."
         )
         self.widget = group([self.note, row(self.recover, self.discard)], labels=False)
-        self.recover.changed.connect(lambda: self._answer(ImageModel.recover))
-        self.discard.changed.connect(lambda: self._answer(ImageModel.discard_copy))
+        self.recover.changed.connect(lambda: self._answer(recover))
+        self.discard.changed.connect(lambda: self._answer(discard_copy))
 
     def _answer(self, action: Callable[[ImageModel], None]) -> None:
         if (model := self._session.current) and model.recoverable:
