@@ -1,16 +1,43 @@
 """Works the plugin's model as the docks do, on a viewer that has no window."""
 
 import dataclasses
+import threading
 
+import numpy as np
 from napari.components import ViewerModel
+from npe2 import PluginManager
 
 from napari_flic._napari.model import segmenting
 from napari_flic._napari.model.session import Session
 from napari_flic._napari.model.strokes import PAINT, stroke
 
 
+class Gate:
+    """A lazy image that logs its reads, and holds back those of other threads until opened."""
+
+    def __init__(self, array):
+        self.array, self.shape, self.dtype = array, array.shape, array.dtype
+        self.ndim, self.size = array.ndim, array.size
+        self.open, self.reads, self.error = threading.Event(), [], None
+
+    def __getitem__(self, index):
+        if threading.current_thread() is not threading.main_thread():
+            self.reads.append(self.array[index].size)
+            self.open.wait(30)
+            if self.error:
+                raise self.error
+        return self.array[index]
+
+
+def assert_lines_up(labels, image, ours, theirs):
+    np.testing.assert_allclose(
+        labels.data_to_world(ours), image.data_to_world(theirs)[-labels.ndim :], atol=1e-9
+    )
+
+
 class Headless:
     def __init__(self):
+        PluginManager.instance().discover()  # Only a viewer with a window does so by itself.
         self.viewer = ViewerModel()
         self.session = Session.of(self.viewer)
         self.messages = []

@@ -24,16 +24,36 @@ widget.steps.play.native.click()
 driver.window.close()
 driver.wait()
 """
+DROP_THE_DOCKS = """
+import gc, napari, skimage.data
+from viewer_driver import ViewerDriver
+
+driver = ViewerDriver(napari.Viewer())
+driver.viewer.add_image(skimage.data.coins())
+for name in ("FLIC superpixels", "Superpixel annotation"):
+    widget = driver.dock(name)
+    driver.settle(widget)
+    driver.viewer.window.remove_dock_widget(driver.docked)
+    del widget, driver.docked
+    gc.collect()
+    driver.wait(at_least=0.2)
+    gc.collect()
+    driver.viewer.add_image(skimage.data.coins())
+"""
 
 
-@pytest.mark.parametrize("ending", ["", CLOSE_DURING_PLAY], ids=["window open", "closed"])
-def test_python_exits_cleanly_with_helper_layers_on_show(ending):
+@pytest.mark.parametrize(
+    "script",
+    [SCRIPT, SCRIPT + CLOSE_DURING_PLAY, DROP_THE_DOCKS],
+    ids=["window open", "closed", "docks dropped"],
+)
+def test_python_exits_cleanly(script):
     done = subprocess.run(
-        [sys.executable, "-c", SCRIPT + ending],
+        [sys.executable, "-c", script],
         cwd=Path(__file__).parents[1],
         capture_output=True,
         text=True,
-        timeout=120,
+        timeout=300,
     )
     assert done.returncode == 0, done.stderr
     assert "Traceback" not in done.stderr

@@ -1,9 +1,8 @@
-import threading
-
 import dask.array as da
 import numpy as np
 import pytest
 import tifffile
+from headless import Gate, assert_lines_up
 from helpers import assert_valid, is_nested, patches, texture
 from qtpy.QtWidgets import (
     QAbstractButton,
@@ -31,27 +30,6 @@ PLACED = {
     "rotate": 30,
     "affine": [[0, 1, 4], [-1, 0, 7], [0, 0, 1]],
 }
-
-
-class Gate:
-    """A lazy image that logs its reads, and holds back those of other threads until opened."""
-
-    def __init__(self, array):
-        self.array, self.shape, self.dtype = array, array.shape, array.dtype
-        self.ndim, self.size = array.ndim, array.size
-        self.open, self.reads, self.error = threading.Event(), [], None
-
-    def __getitem__(self, index):
-        if threading.current_thread() is not threading.main_thread():
-            self.reads.append(self.array[index].size)
-            self.open.wait(30)
-            if self.error:
-                raise self.error
-        return self.array[index]
-
-
-def assert_lines_up(labels, image, ours, theirs):
-    np.testing.assert_allclose(labels.data_to_world(ours), image.data_to_world(theirs), atol=1e-9)
 
 
 def test_run_adds_outlines_that_line_up(viewer, driver, widget):
