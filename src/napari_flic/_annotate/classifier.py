@@ -19,7 +19,6 @@ from napari_flic._io.calibration import length_unit
 from napari_flic._measure.regions import layout_of_image
 from napari_flic._segment.job import Job
 
-from .forest import Forest
 from .frames import DEFAULT_OPTIONS, Examples, FeatureSettings
 from .model_file import load_model, save_model
 from .trained import TrainedModel
@@ -307,8 +306,8 @@ class Classifier(BaseEstimator):  # type: ignore[misc]
             that one was not scikit-learn's own.
         """
         model = load_model(Path(path), estimator)
-        if estimator is None and not isinstance(model.predictor, Forest):
-            estimator = clone(model.predictor)
+        if estimator is None and model.estimator is not None:
+            estimator = clone(model.estimator)
         settings = model.settings
         scale = {"size": settings.size, "spacing": settings.spacing, "unit": settings.unit}
         return cls(estimator, **scale, **settings.options)._adopt(model)

@@ -7,7 +7,6 @@ scikit-learn.
 from typing import NamedTuple
 
 import numpy as np
-from sklearn.ensemble import ExtraTreesClassifier
 
 from napari_flic._base.arrays import Array
 from napari_flic._engine.jit import kernel
@@ -82,6 +81,8 @@ _DTYPES = ("uint32", "uint32", "float64", "uint32", "float32")
 
 
 def _grown(rows: Array, classes: Array) -> Forest:
+    from sklearn.ensemble import ExtraTreesClassifier  # Slow to import; predicting needs none.
+
     # scikit-learn takes a column that spans under 1e-7 for constant, whatever its unit.
     spans = np.ptp(rows, axis=0).astype(np.float64)
     units = 2.0 ** np.floor(np.log2(np.where(spans > 0, spans, 1)))

@@ -35,6 +35,10 @@ class Examples(NamedTuple):
     classes: Array
 
     @classmethod
+    def none(cls, settings: "FeatureSettings") -> "Examples":
+        return cls(np.empty((0, settings.columns), np.float32), np.empty(0, np.int64))
+
+    @classmethod
     def joined(cls, parts: Sequence["Examples"]) -> "Examples":
         return cls(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
 
@@ -47,6 +51,11 @@ class FrameFeatures:
     rows: Array
     neighbours: Neighbours
     alike: sparse.csr_array  # Averages values among neighbours that look alike.
+
+    @property
+    def nbytes(self) -> int:
+        """Roughly its memory, with the graph's."""
+        return int(self.labels.nbytes + self.rows.nbytes + 32 * self.alike.nnz)
 
     def examples(self, marks: Array) -> Examples:
         """Return the superpixels under marks of the labels' shape, where 0 is unmarked."""

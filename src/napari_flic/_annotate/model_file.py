@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from sklearn.utils import all_estimators
 
 from napari_flic._base.atomic import atomically
 from napari_flic._segment.options import Options
@@ -20,6 +19,12 @@ from .trained import TrainedModel
 
 SUFFIX = ".flicmodel"
 _FORMAT, _VERSION = "napari-flic classifier", 1
+
+
+def _known_estimators() -> dict[str, Any]:
+    from sklearn.utils import all_estimators  # Slow to import.
+
+    return dict(all_estimators())
 
 
 def _plain(value: Any) -> Any:
@@ -34,7 +39,7 @@ def _plain(value: Any) -> Any:
         return {"tuple": _plain(list(value))}
     if isinstance(value, dict):
         return {"dict": [_plain(list(pair)) for pair in value.items()]}
-    if dict(all_estimators()).get(type(value).__name__) is type(value):
+    if _known_estimators().get(type(value).__name__) is type(value):
         return {"estimator": type(value).__name__, "with": _plain(value.get_params(deep=False))}
     raise TypeError(f"{value!r} is not plain data.")
 
@@ -51,7 +56,7 @@ def _restored(value: Any) -> Any:
     parameters = _restored(value["with"])
     if parameters.get("memory") is not None:  # A pipeline would load pickles from that folder.
         parameters["memory"] = None
-    return dict(all_estimators())[value["estimator"]](**parameters)
+    return _known_estimators()[value["estimator"]](**parameters)
 
 
 def save_model(model: TrainedModel, path: Path) -> None:

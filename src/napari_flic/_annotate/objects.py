@@ -18,7 +18,7 @@ from napari_flic._measure.regions import region_table
 from .parts import Part, under
 
 # Fractions of a piece's radius.
-_SMOOTHING, _WAIST = 0.1, 0.05
+_SMOOTHING, _WAIST = 0.1, 0.035
 # Fractions of a typical object's area or volume.
 _SPECK, _PINHOLE = 0.03, 0.1
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from napari_flic._base.arrays import Array, Region
+from napari_flic._base.arrays import Array, Region, lengths
 from napari_flic._base.axes import SPATIAL, AxisLayout
 from napari_flic._base.memory import memory_limit
 from napari_flic._base.progress import Progress
@@ -33,14 +33,22 @@ class Part(NamedTuple):
         pairs = zip(self.core, self.window, strict=True)
         return tuple(slice(c.start - w.start, c.stop - w.start) for c, w in pairs)
 
+    def shape_in(self, layout: AxisLayout) -> tuple[int, ...]:
+        """Return the shape of the image under the window, with its channels."""
+        sides = dict(zip(layout.label_axes, lengths(self.window), strict=True))
+        return tuple(sides.get(axis, layout.length(axis)) for axis in layout.axes)
 
-def cut_into_parts(layout: AxisLayout, spacing: Sequence[float], reach: float) -> list[Part]:
-    """Cut each frame into parts whose windows `reach` further, in the units of `spacing`."""
+
+def cut_into_parts(layout: AxisLayout, spacing: Sequence[float], reach: float, budget: int = 0) -> list[Part]:
+    """Cut each frame into parts whose windows `reach` further, in the units of `spacing`.
+
+    A window holds at most `budget` pixels, unless that would leave it mostly margin.
+    """
     axes = layout.label_axes
     shape, steps = layout.shape_of(axes), dict(zip(layout.spatial_axes, spacing, strict=True))
     halos = np.array([math.ceil(reach / steps[a]) if a in steps else 0 for a in axes])
     sides = np.array([n if a in SPATIAL else 1 for a, n in zip(axes, shape, strict=True)])
-    budget = _PIXELS_A_PART[max(2, int(np.count_nonzero(sides > 1)))]
+    budget = budget or _PIXELS_A_PART[max(2, int(np.count_nonzero(sides > 1)))]
     while np.minimum(sides + 2 * halos, shape).prod(dtype=float) > budget:
         ratios = np.where(halos > 0, sides / np.maximum(halos, 1), 0)
         if ratios.max() <= 2:

@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from sklearn.base import clone
 
 from napari_flic._base.arrays import Array
 from napari_flic._base.progress import Progress
@@ -47,10 +46,17 @@ class TrainedModel:
         if estimator is None:
             predictor = grow_forest(*examples)
         else:
+            from sklearn.base import clone  # Slow to import.
+
             predictor = clone(estimator, safe=False)
             predictor.fit(*examples)
         every = {value: str(names.get(value, f"Class {value}")) for value in classes}
         return cls(settings, examples, every, predictor)
+
+    @property
+    def estimator(self) -> Any:
+        """What to pass to `learn` to get another model of this kind."""
+        return None if isinstance(self.predictor, Forest) else self.predictor
 
     @cached_property
     def classes(self) -> Array:

@@ -47,7 +47,7 @@ def _class_value(names: dict[int, str], wanted: str) -> int:
 
 
 def main(parser: argparse.ArgumentParser, arguments: argparse.Namespace) -> int:
-    # These import scikit-learn, which is slow.
+    # These are slow to import, and the other commands do not need them.
     from napari_flic._annotate.model_file import load_model
 
     from .classifying import Classifying
