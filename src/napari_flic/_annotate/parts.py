@@ -39,7 +39,9 @@ class Part(NamedTuple):
         return tuple(sides.get(axis, layout.length(axis)) for axis in layout.axes)
 
 
-def cut_into_parts(layout: AxisLayout, spacing: Sequence[float], reach: float, budget: int = 0) -> list[Part]:
+def cut_into_parts(
+    layout: AxisLayout, spacing: Sequence[float], reach: float, budget: int = 0
+) -> list[Part]:
     """Cut each frame into parts whose windows `reach` further, in the units of `spacing`.
 
     A window holds at most `budget` pixels, unless that would leave it mostly margin.

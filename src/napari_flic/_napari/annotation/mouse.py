@@ -1,10 +1,10 @@
 """The mouse and the keys on the canvas, while the annotation dock is open."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
-from napari.layers import Labels
+from napari.layers import Image, Labels
 
 from napari_flic._napari.layers.bindings import Bindings
 from napari_flic._napari.layers.coordinates import Pixel, pixels_between, to_pixel
@@ -28,7 +28,9 @@ def _erases(event: Any) -> bool:
 class CanvasTools:
     """Turns the mouse's moves into strokes on the session's current image."""
 
-    def __init__(self, session: Session) -> None:
+    def __init__(self, session: Session, choose_class: Callable[[int], None]) -> None:
+        self._choose_class = choose_class
+        self._layer_keys: Bindings | None = None
         self._session, self._viewer = session, session.viewer
         self._report = session.tool_reported.emit
         self.bindings = Bindings(session.viewer)
@@ -46,9 +48,26 @@ class CanvasTools:
         self.bindings.key(UNDO_KEY, lambda _: session.undo())
         self.bindings.key(REDO_KEY, lambda _: session.redo())
         self.bindings.event(viewer.dims.events.point, self._clear_highlight)
+        self.bindings.event(viewer.layers.selection.events.active, self._bind_active_layer)
+        self._bind_numbers(self.bindings)
+        self._bind_active_layer()
+
+    def _bind_numbers(self, bindings: Bindings) -> None:
+        for number in range(1, 10):
+            bindings.key(str(number), lambda _, value=number: self._choose_class(value))
+
+    def _bind_active_layer(self) -> None:
+        """Take the number keys from an active image or labels, whose own keys come first."""
+        if self._layer_keys:
+            self._layer_keys.release()
+        layer = self._viewer.layers.selection.active
+        if self.bindings and isinstance(layer, Image | Labels):
+            self._layer_keys = Bindings(layer)
+            self._bind_numbers(self._layer_keys)
 
     def detach(self) -> None:
         self.bindings.release()
+        self._bind_active_layer()
         self._clear_highlight()
 
     def _pan_while_held(self) -> Iterator[None]:

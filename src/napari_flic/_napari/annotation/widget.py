@@ -1,22 +1,31 @@
 """The widget "Superpixel annotation"."""
 
 import contextlib
+import dataclasses
 
-from magicgui.widgets import CheckBox, Container, PushButton, RadioButtons, SpinBox, Widget
+from magicgui.widgets import CheckBox, Container, Label, PushButton, RadioButtons, SpinBox, Widget
 from napari import Viewer
 from napari.layers import Image, Labels
 from qtpy.QtWidgets import QRadioButton
 
 from napari_flic._napari.layers.bindings import Bindings
+from napari_flic._napari.learning import counting
+from napari_flic._napari.learning.learner import Learner
+from napari_flic._napari.learning.superpixels import make_superpixels, needs_superpixels
+from napari_flic._napari.model.brush import tracked_axes
 from napari_flic._napari.model.session import Session
-from napari_flic._napari.model.strokes import MERGE, PAINT, PAN, SPLIT, Tools
+from napari_flic._napari.model.strokes import MERGE, PAINT, PAN, SPLIT, Tools, holds_objects
 from napari_flic._napari.qt.dock import DockWatcher, Subscriptions
 from napari_flic._napari.qt.layer_choice import LayerChoice
-from napari_flic._napari.qt.parts import group, make_scrollable, paragraph
+from napari_flic._napari.qt.parts import group, make_scrollable, paragraph, row, set_quietly
 from napari_flic._napari.qt.polling import keep_polling
 from napari_flic._napari.qt.shared_rows import RecoveryOffer, ask_to_save, reporting
+from napari_flic._napari.superpixels.job_rows import JobRows
 
+from .class_table import ClassTable
 from .mouse import CanvasTools
+from .objects_panel import ObjectsPanel
+from .predict_panel import PredictPanel, button
 
 _HINTS = {
     PAINT: "Click or drag to fill superpixels. Hold Shift to erase.",
@@ -24,14 +33,13 @@ _HINTS = {
     SPLIT: "Click a superpixel to divide it along the image's edges.",
     PAN: "The mouse works as it usually does in napari.",
 }
-_ALWAYS = "Hold Space to pan, scroll to zoom, and press Ctrl+Z to undo a stroke."
-_NO_SUPERPIXELS = (
-    "There are no superpixels yet. Make some with Layers > Segment > FLIC superpixels."
-)
+_ALWAYS = "Hold Space to pan. Ctrl+Z undoes."
+_TOOL_SETTINGS = [field.name for field in dataclasses.fields(Tools)]  # Each has a control.
+_NO_SUPERPIXELS = "There are no superpixels yet. Make some, or choose a layer."
 
 
 class AnnotationWidget(Container[Widget]):
-    """Paints whole superpixels into a Labels layer, and merges and splits them.
+    """Paints whole superpixels into a Labels layer, merges, splits and classifies them.
 
     It only shows the viewer's `Session` and calls it, so closing it loses nothing.
     """
@@ -39,8 +47,9 @@ class AnnotationWidget(Container[Widget]):
     def __init__(self, napari_viewer: Viewer) -> None:
         self._session = session = Session.of(napari_viewer)
         keep_polling(session.scheduler)
-        viewer, tools = session.viewer, session.tools
-        self._canvas, self._class_binding = CanvasTools(session), Bindings(viewer)
+        viewer, tools, learner = session.viewer, session.tools, Learner.of(session)
+        self._canvas = CanvasTools(session, learner.classes.choose)
+        self._class_binding = Bindings(viewer)
         self.recovery = RecoveryOffer(session, self._set_status)
         self.image = LayerChoice(
             viewer,
@@ -74,15 +83,14 @@ class AnnotationWidget(Container[Widget]):
             tooltip="What the left mouse button does.",
         )
         self.tool.value = tools.tool
-        for button in self.tool.native.findChildren(QRadioButton):
-            button.setToolTip(_HINTS[button.text()])
+        for choice in self.tool.native.findChildren(QRadioButton):
+            choice.setToolTip(_HINTS[choice.text()])
         self.paint_class = SpinBox(
             name="paint_class",
-            label="Class",
             value=tools.paint_class,
             min=1,
             max=65535,
-            tooltip="The label that you paint with.",
+            tooltip="The class that you paint with. Keys 1 to 9 choose it too.",
         )
         self.parts = SpinBox(
             name="parts",
@@ -103,17 +111,75 @@ class AnnotationWidget(Container[Widget]):
             text="Save annotation…",
             tooltip="Save it as OME-TIFF or OME-Zarr, with its pixel size and position.",
         )
+        self.through_time = CheckBox(
+            name="through_time",
+            text="Through time",
+            value=tools.through_time,
+            tooltip="Act on a tracked superpixel in every frame, not only in this one.",
+        )
+        self.radius = SpinBox(
+            name="radius",
+            value=tools.radius,
+            max=200,
+            tooltip="Also fill every superpixel within this many pixels of the mouse.",
+        )
+        self.object_mode = CheckBox(
+            name="object_mode",
+            text="New object each stroke",
+            tooltip="Paint into a layer of objects, where each stroke gets a new number.",
+        )
+        self.classes = ClassTable(learner.classes)
+        self.add_class = button(
+            session, "Add class", "Add a class, and paint with it.", learner.classes.add_next
+        )
+        self.make_superpixels = button(
+            session,
+            "Make superpixels",
+            "Make small superpixels to paint with. Of a very large image, the part on screen gets "
+            "them. Layers > Segment > FLIC superpixels has all the options.",
+            self._make_superpixels,
+        )
+        self.prediction = PredictPanel(session, learner)
+        self.objects = ObjectsPanel(session, learner)
+        self._jobs = JobRows(session.scheduler)
         self._hint, self.status = paragraph(), paragraph(name="status")
-        form = group([self.image, self.superpixels, self.target, self.paint_class, self.parts])
-        parts = [self.recovery.widget, self.tool, form, self.through, self._hint]
-        super().__init__(labels=False, widgets=[*parts, self.save_button, self.status])
+        super().__init__(labels=False, widgets=self._arranged())
         make_scrollable(self)
-        for control in (self.tool, self.paint_class, self.parts, self.through):
-            control.changed.connect(self._on_tools)
+        for always_in_view in (self._jobs.widget, self.status):
+            self.native.layout().addWidget(always_in_view.native)
+        self.status.native.setContentsMargins(4, 0, 4, 2)
+        for name in _TOOL_SETTINGS:
+            getattr(self, name).changed.connect(self._on_tools)
+        self.object_mode.changed.connect(self._on_object_mode)
         self.save_button.changed.connect(self._save)
         self._subscriptions = Subscriptions(self.native)
         self._watcher = DockWatcher(self.native, self._attach, self._detach, self._detach)
         self._attach()
+
+    def _arranged(self) -> list[Widget]:
+        choices = row(
+            self.add_class,
+            Label(value="Class"),
+            self.paint_class,
+            Label(value="Radius"),
+            self.radius,
+        )
+        self._painting = group([choices], labels=False)
+        self._painting.native.layout().insertWidget(0, self.classes)
+        return [
+            self.recovery.widget,
+            group([self.image, self.superpixels, self.target, self.parts]),
+            self.make_superpixels,
+            self.tool,
+            self._painting,
+            self.object_mode,
+            row(self.through, self.through_time),
+            self._hint,
+            self.prediction.widget,
+            self.objects.widget,
+            self.prediction.files,
+            row(self.save_button, self.prediction.folder),
+        ]
 
     @property
     def busy(self) -> bool:
@@ -124,6 +190,8 @@ class AnnotationWidget(Container[Widget]):
         if not self._subscriptions:
             self._subscriptions.add(self._session.changed, self._show_model)
             self._subscriptions.add(self._session.tool_reported, self._set_status)
+            self._subscriptions.add(self._session.scheduler.changed, self._show_jobs)
+            self._subscriptions.add(self._session.reported, self._set_status)
             self._canvas.attach()
             self._show_model()
 
@@ -136,10 +204,19 @@ class AnnotationWidget(Container[Widget]):
         self.status.value = text
 
     def _on_tools(self) -> None:
-        self._session.tools = Tools(
-            self.tool.value, self.paint_class.value, self.parts.value, self.through.value
-        )
+        self._session.tools = Tools(**{name: getattr(self, name).value for name in _TOOL_SETTINGS})
         self._show_model()
+
+    def _on_object_mode(self, wanted: bool) -> None:
+        with reporting(self._set_status):
+            counting.paint_objects(self._session.require_image(), wanted)
+        self._show_model()
+
+    def _make_superpixels(self) -> None:
+        make_superpixels(self._session.require_image())
+
+    def _show_jobs(self) -> None:
+        self._jobs.refresh(None)
 
     def _show_model(self) -> None:
         model, tool = self._session.current, self._session.tools.tool
@@ -149,14 +226,27 @@ class AnnotationWidget(Container[Widget]):
         self.image.show_layer(model.layer if model else None)
         self.superpixels.show_layer(superpixels)
         self.target.show_layer(annotation)
-        self.target.visible = self.paint_class.visible = tool == PAINT
+        for name in _TOOL_SETTINGS:
+            set_quietly(getattr(self, name), getattr(self._session.tools, name))
+        self.classes.show_classes(self._session.tools.paint_class)
+        is_objects = bool(model and holds_objects(model.annotation))
+        set_quietly(self.object_mode, is_objects)
+        self.make_superpixels.visible = bool(model and needs_superpixels(model))
+        self.target.visible = self.object_mode.visible = tool == PAINT
+        self._painting.visible = tool in (PAINT, PAN)
         self.parts.visible = tool == SPLIT
-        self.through.visible = superpixels is not None and superpixels.ndim > 2 and tool != PAN
+        tracked = len(tracked_axes(superpixels)) if superpixels else 0
+        has_slices = superpixels is not None and superpixels.ndim - tracked > 2
+        self.through.visible = has_slices and tool != PAN
+        self.through_time.visible = tracked > 0 and tool in (PAINT, MERGE)
+        self.prediction.show_model()
+        self.objects.show_model()
+        self._show_jobs()
         self.save_button.enabled = annotation is not None
         hint = _HINTS[tool] + f" {_ALWAYS}" * (tool != PAN)
         self._hint.value = _NO_SUPERPIXELS if superpixels is None else hint
         self._class_binding.release()
-        if annotation is not None:
+        if annotation is not None and not is_objects:
             with contextlib.suppress(ValueError):  # Too wide for the layer: a stroke will say so.
                 annotation.selected_label = self.paint_class.value
             self._class_binding.event(annotation.events.selected_label, self._on_selected_label)

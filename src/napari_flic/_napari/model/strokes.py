@@ -12,14 +12,16 @@ from napari_flic._annotate import editing
 from napari_flic._annotate.editing import Patch, superpixel_at
 from napari_flic._base.arrays import Region, whole
 from napari_flic._base.lazy import Resampled, covered
-from napari_flic._napari.layers.coordinates import Pixel, matrix_between, shown_axes
+from napari_flic._napari.layers.coordinates import Pixel, matrix_between
 from napari_flic._napari.layers.placement import finest
 from napari_flic._segment.source import ImageSource
 
-from .annotation import is_writable
+from .annotation import Annotation, is_writable
+from .brush import open_axes, within_radius
 from .image import ImageModel
 
 PAINT, MERGE, SPLIT, PAN = "Paint", "Merge", "Split", "Pan"
+OBJECTS = "objects"  # A key of an annotation's settings.
 
 
 @dataclass
@@ -30,19 +32,26 @@ class Tools:
     paint_class: int = 1
     parts: int = 4
     through: bool = True
+    through_time: bool = False
+    radius: int = 0
+
+
+def holds_objects(annotation: Annotation | None) -> bool:
+    """Say whether an annotation's values are the numbers of objects, and so no classes."""
+    return annotation is not None and OBJECTS in annotation.settings
 
 
 def label_at(layer: Labels, pixel: Pixel) -> int:
     return int(np.asarray(finest(layer)[pixel]))
 
 
-def limits_at(layer: Labels, pixel: Pixel, open_axes: list[int]) -> Region:
+def limits_at(layer: Labels, pixel: Pixel, axes: list[int]) -> Region:
     """Return the whole of some axes, and the pixel's own position along the others."""
     sides = enumerate(zip(pixel, finest(layer).shape, strict=True))
-    return tuple(slice(0, n) if axis in open_axes else slice(p, p + 1) for axis, (p, n) in sides)
+    return tuple(slice(0, n) if axis in axes else slice(p, p + 1) for axis, (p, n) in sides)
 
 
-def _require_editable(layer: Labels, labels: Any, role: str) -> None:
+def require_editable(layer: Labels, labels: Any, role: str) -> None:
     is_locked = not layer.editable and not layer.multiscale
     if (
         not is_writable(labels)
@@ -56,7 +65,7 @@ def _require_editable(layer: Labels, labels: Any, role: str) -> None:
         raise ValueError(f"'{layer.name}' is hidden, so it was left alone. Show it to change it.")
 
 
-def _require_fit(layer: Labels, label: int) -> None:
+def require_fit(layer: Labels, label: int) -> None:
     dtype = finest(layer).dtype
     if dtype.kind == "b" or label > np.iinfo(dtype).max:
         raise ValueError(
@@ -71,12 +80,10 @@ class Stroke:
     name = "stroke"
 
     def __init__(
-        self, model: ImageModel, superpixels: Labels, layer: Labels, through: bool
+        self, model: ImageModel, superpixels: Labels, layer: Labels, axes: list[int]
     ) -> None:
         self._model, self._superpixels, self.layer = model, superpixels, layer
-        every_axis = list(range(superpixels.ndim))
-        self._open_axes = every_axis if through else shown_axes(model.viewer, superpixels)
-        self._crossed = {0}
+        self._open_axes, self._crossed = axes, {0}
 
     def visit(self, pixels: Iterable[Pixel]) -> None:
         """Cross these pixels of the superpixels' layer."""
@@ -97,20 +104,34 @@ class Stroke:
 
 
 class Paint(Stroke):
-    """Fills superpixels with a class in the annotation, which may be on another grid."""
+    """Fills superpixels in the annotation, which may be on another grid.
 
-    def __init__(self, model: ImageModel, superpixels: Labels, through: bool, value: int) -> None:
+    They get a class, or in a layer of objects the next free number.
+    """
+
+    def __init__(
+        self, model: ImageModel, superpixels: Labels, axes: list[int], value: int, radius: int
+    ) -> None:
         self._annotation = annotation = model.require_annotation()
         if annotation.layer is superpixels:
             raise ValueError(
                 "The annotation must be another layer than the superpixels. Choose 'new layer'."
             )
-        _require_editable(annotation.layer, annotation.labels, "an annotation")
-        _require_fit(annotation.layer, value)
-        super().__init__(model, superpixels, annotation.layer, through)
-        self._value = value
+        require_editable(annotation.layer, annotation.labels, "an annotation")
+        self._painted = f"Painted with class {value}." if value else "Erased."
+        if value and holds_objects(annotation):
+            value = int(annotation.labels.max()) + 1
+            self._painted = f"Painted object {value}."
+        require_fit(annotation.layer, value)
+        super().__init__(model, superpixels, annotation.layer, axes)
+        self._value, self._radius = value, radius
         self._to_annotation = matrix_between(model.viewer, superpixels, self.layer)
         self._to_superpixels = matrix_between(model.viewer, self.layer, superpixels)
+
+    def visit(self, pixels: Iterable[Pixel]) -> None:
+        if self._radius:
+            pixels = within_radius(self._model.viewer, self._superpixels, pixels, self._radius)
+        super().visit(pixels)
 
     def cross(self, label: int, patch: Patch) -> str:
         data, to_patch = finest(self.layer), self._to_superpixels.copy()
@@ -121,7 +142,7 @@ class Paint(Stroke):
             inside = Resampled(patch.inside.astype(np.uint8), to_patch, data.shape)[region] != 0
         if not inside.any():
             return f"That superpixel lies outside '{self.layer.name}'. Choose another annotation."
-        message = f"Painted with class {self._value}." if self._value else "Erased."
+        message = self._painted
         if self.layer.preserve_labels:
             # As in napari, paint fills only empty pixels, and erasing takes only the chosen class.
             present = np.asarray(data[region])
@@ -137,9 +158,9 @@ class Paint(Stroke):
 
 
 class _Edit(Stroke):
-    def __init__(self, model: ImageModel, superpixels: Labels, through: bool) -> None:
-        _require_editable(superpixels, finest(superpixels), "superpixels")
-        super().__init__(model, superpixels, superpixels, through)
+    def __init__(self, model: ImageModel, superpixels: Labels, axes: list[int]) -> None:
+        require_editable(superpixels, finest(superpixels), "superpixels")
+        super().__init__(model, superpixels, superpixels, axes)
 
     def _write(self, patch: Patch, values: Any) -> None:
         self._model.history.write(self.layer, patch, values)
@@ -182,8 +203,8 @@ class Split(_Edit):
     name = "split"
     _done = ""
 
-    def __init__(self, model: ImageModel, superpixels: Labels, through: bool, count: int) -> None:
-        super().__init__(model, superpixels, through)
+    def __init__(self, model: ImageModel, superpixels: Labels, axes: list[int], count: int) -> None:
+        super().__init__(model, superpixels, axes)
         self._source, self._count = source_under(model, superpixels), count
 
     def cross(self, label: int, patch: Patch) -> str:
@@ -196,7 +217,7 @@ class Split(_Edit):
                 parts = np.expand_dims(parts, source.layer_axes.index("C"))
                 parts = np.broadcast_to(parts, patch.inside.shape)
             parts, highest = parts[patch.inside].astype(np.int64), int(self.layer.data.max())
-            _require_fit(self.layer, highest + int(parts.max()) - 1)
+            require_fit(self.layer, highest + int(parts.max()) - 1)
             self._write(patch, np.where(parts > 1, highest + parts - 1, label))
             self._done = f"Split into {parts.max()}."
         return self._done
@@ -208,12 +229,14 @@ def stroke(model: ImageModel, tools: Tools, erases: bool = False) -> Iterator[St
     superpixels = model.superpixels
     if superpixels is None:
         raise ValueError(f"'{model.layer.name}' has no superpixels. Make some, or choose a layer.")
+    through_time = tools.through_time and tools.tool != SPLIT
+    axes = open_axes(model.viewer, superpixels, tools.through, through_time)
     begun: Stroke
     if tools.tool == MERGE:
-        begun = Merge(model, superpixels, tools.through)
+        begun = Merge(model, superpixels, axes)
     elif tools.tool == SPLIT:
-        begun = Split(model, superpixels, tools.through, tools.parts)
+        begun = Split(model, superpixels, axes, tools.parts)
     else:
-        begun = Paint(model, superpixels, tools.through, 0 if erases else tools.paint_class)
+        begun = Paint(model, superpixels, axes, 0 if erases else tools.paint_class, tools.radius)
     with model.history.step(begun.layer, begun.name):
         yield begun

@@ -1,0 +1,133 @@
+"""An open image as a classifier sees it: one level, cut into parts that are described in turn."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from napari.layers import Labels
+
+from napari_flic._annotate.features import REACH
+from napari_flic._annotate.frames import DEFAULT_OPTIONS, FeatureSettings
+from napari_flic._annotate.parts import Part, cut_into_parts
+from napari_flic._annotate.sparse import SparseLabels
+from napari_flic._base.arrays import Array, Region, lengths, whole
+from napari_flic._base.axes import SPATIAL
+from napari_flic._base.lazy import covered
+from napari_flic._napari.layers.inputs import (
+    CURRENT_SLICE,
+    EACH_SLICE,
+    VOLUME,
+    InputSelection,
+    read,
+)
+from napari_flic._napari.layers.placement import Placement, placement_of
+from napari_flic._napari.model.annotation import Annotation
+from napari_flic._napari.model.calibration import calibration_of
+from napari_flic._napari.model.image import ImageModel
+from napari_flic._segment.job import Job
+
+WHOLE_PIXELS = 1 << 23  # Of a larger image, only what is on screen is predicted.
+PART_PIXELS = {2: 1 << 21, 3: 1 << 23}
+_VISIBLE_PIXELS = 1 << 21
+
+
+def overlap(first: Region, second: Region) -> bool:
+    return all(a.start < b.stop and b.start < a.stop for a, b in zip(first, second, strict=True))
+
+
+def bounding(regions: Sequence[Region]) -> Region:
+    sides = zip(*regions, strict=True)
+    return tuple(slice(min(s.start for s in each), max(s.stop for s in each)) for each in sides)
+
+
+class ImageView:
+    """An image at its chosen level, with no pixel loaded. Regions have no channel axis."""
+
+    def __init__(self, model: ImageModel, level: int | None = None) -> None:
+        self.model, self.name = model, model.layer.name
+        scope = EACH_SLICE if model.scope in (CURRENT_SLICE, EACH_SLICE) else VOLUME
+        layers, level = (model.layer, *model.kept_channels), model.level if level is None else level
+        self._selection = InputSelection(layers, model.axes, scope, level, model.mask)
+        self.source, self.placement, _ = read(model.viewer, self._selection)
+        self.level = level
+        self.layout = layout = self.source.layout
+        self.shape = layout.shape_of(layout.label_axes)
+        self.unit = calibration_of(self.placement.keywords, self.source.layer_axes).unit("X")
+        self._own = [axis for axis, letter in enumerate(model.axes) if letter != "C"]
+        # While this stays the same, so do the pixels.
+        self.identity = (tuple(each.unique_id for each in layers), layout, level, self.unit)
+
+    @cached_property
+    def is_small(self) -> bool:
+        return math.prod(self.shape) <= WHOLE_PIXELS
+
+    def _job(self, spacing: Sequence[float] | None, **options: Any) -> Job:
+        return Job.of(self.source.image, axes=self.source.axes, spacing=spacing, **options)
+
+    def settings(self, width: float) -> FeatureSettings:
+        """Return settings for superpixels `width` pixels wide, or of the default size for 0."""
+        size = width * min(self.source.spacing) or None
+        job = self._job(self.source.spacing, size=size, **DEFAULT_OPTIONS)
+        return FeatureSettings.of(job, self.unit)
+
+    def spacing_for(self, settings: FeatureSettings) -> tuple[float, ...] | None:
+        """Return the pixel size in the settings' unit, or None if the two cannot be compared."""
+        if self.unit is None and settings.unit is None:
+            return self.source.spacing
+        return settings.spacing_in_own_unit(self.source.spacing, self.unit)
+
+    def job(self, settings: FeatureSettings) -> Job:
+        spacing = self.spacing_for(settings)
+        return settings.fitted(self._job(spacing), has_spacing=spacing is not None)
+
+    def parts(self, settings: FeatureSettings) -> list[Part]:
+        job = self.job(settings)
+        is_one = job.layout.length(SPATIAL) <= WHOLE_PIXELS
+        budget = WHOLE_PIXELS if is_one else PART_PIXELS[len(settings.spacing)]
+        return cut_into_parts(job.layout, job.spacing, REACH * settings.size, budget)
+
+    def on_screen(self) -> Region:
+        """Return all of a small image, and of a large one the middle of what is on screen."""
+        if self.is_small:
+            return whole(self.shape)
+        visible = read(self.model.viewer, replace(self._selection, mask=None), _VISIBLE_PIXELS)
+        layout = visible.source.layout
+        return self.region_of(visible.placement, layout.shape_of(layout.label_axes))
+
+    def matrix_from(self, placement: Placement | None) -> Array:
+        """Return the affine from the indices of another grid on this image to ours."""
+        own = self._own
+        if placement is None or placement.anchor is not self.model.layer:
+            raise ValueError(f"The annotation does not line up with '{self.name}'. Use a new one.")
+        matrix = np.diag([*(placement.step / self.placement.step)[own], 1])
+        matrix[:-1, -1] = ((placement.start - self.placement.start) / self.placement.step)[own]
+        return matrix
+
+    def region_of(self, placement: Placement | None, shape: Sequence[int]) -> Region:
+        return covered(whole(shape), self.matrix_from(placement), self.shape)
+
+    def placement_at(self, region: Region) -> Placement:
+        start = self.placement.start.copy()
+        start[self._own] += self.placement.step[self._own] * [side.start for side in region]
+        return replace(self.placement, start=start)
+
+    def seen(self, layer: Labels) -> Any:
+        """Return a layer's values on this grid, to be read region by region."""
+        return read(self.model.viewer, replace(self._selection, mask=layer)).source.mask
+
+    def parts_under(self, annotation: Annotation, parts: list[Part]) -> list[Part]:
+        """Leave out the parts that are known to hold no marks."""
+        if not isinstance(labels := annotation.labels, SparseLabels):
+            return parts
+        matrix = self.matrix_from(placement_of(annotation.layer))
+        cores = np.array([[(side.start, side.stop) for side in part.core] for part in parts])
+        is_marked = np.zeros(len(parts), bool)
+        for region in labels.regions():
+            here = covered(region, matrix, self.shape)
+            if 0 not in lengths(here):
+                start, stop = np.array([(side.start, side.stop) for side in here]).T
+                is_marked |= ((cores[..., 0] < stop) & (cores[..., 1] > start)).all(axis=1)
+        return [parts[number] for number in np.flatnonzero(is_marked)]

@@ -1,0 +1,51 @@
+"""How far a stroke reaches: around the mouse, through slices and through time."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Labels
+
+from napari_flic._base.axes import SPATIAL
+from napari_flic._napari.layers.coordinates import Pixel, shown_axes, viewer_matrix
+from napari_flic._napari.layers.identity import OPTIONS
+from napari_flic._napari.layers.placement import finest
+
+
+def tracked_axes(superpixels: Labels) -> list[int]:
+    """List a layer's axes along which a label goes on meaning the same piece of the scene."""
+    options = superpixels.metadata.get(OPTIONS, {})
+    axes = options.get("axes", "").lstrip("C")[: superpixels.ndim] if options.get("track") else ""
+    return [axis for axis, letter in enumerate(axes) if letter not in SPATIAL + "C"]
+
+
+def open_axes(viewer: ViewerModel, superpixels: Labels, slices: bool, time: bool) -> list[int]:
+    """List the axes along which a stroke follows a label beyond the pixel that it touches."""
+    shown, tracked = shown_axes(viewer, superpixels), tracked_axes(superpixels)
+    every = range(superpixels.ndim)
+    return [axis for axis in every if axis in shown or (time if axis in tracked else slices)]
+
+
+def within_radius(
+    viewer: ViewerModel, superpixels: Labels, path: Iterable[Pixel], radius: int
+) -> Iterator[Pixel]:
+    """Yield a path's pixels, and one of each other label within `radius` of them on screen.
+
+    The radius counts pixels of the finest axis that is shown.
+    """
+    labels, shown = finest(superpixels), shown_axes(viewer, superpixels)
+    steps = np.linalg.norm(viewer_matrix(viewer, superpixels)[:-1, :-1], axis=0)
+    steps = steps / steps[shown].min()
+    reach = [int(radius / step) * (axis in shown) for axis, step in enumerate(steps)]
+    last = None
+    for pixel in path:
+        yield pixel
+        if last is not None and np.abs(np.subtract(pixel, last) * steps).max() < radius / 4:
+            continue
+        last = pixel
+        sides = zip(pixel, reach, labels.shape, strict=True)
+        region = tuple(slice(max(p - r, 0), min(p + r + 1, n)) for p, r, n in sides)
+        places = np.mgrid[region].reshape(len(region), -1).T
+        is_near = np.linalg.norm((places - pixel) * steps, axis=1) <= radius
+        firsts = np.unique(np.asarray(labels[region]).ravel()[is_near], return_index=True)[1]
+        yield from map(tuple, places[is_near][firsts].tolist())
