@@ -120,6 +120,8 @@ def follow(folder):
     user.menu("Layers", "Annotate", "Superpixel annotation")
     user.wait(lambda: viewer.window.dock_widgets)
     (dock,) = viewer.window.dock_widgets.values()
+    user.settle(dock)
+    user.click(dock.use_file.native)
     user.click(dock.make_superpixels.native)
     user.settle(dock)
     viewer.reset_view()

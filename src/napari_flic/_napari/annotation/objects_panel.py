@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 from magicgui.widgets import CheckBox
 from qtpy.QtCore import QAbstractTableModel, QModelIndex, Qt
-from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QTableView
+from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QSizePolicy, QTableView
 
 from napari_flic._io.exports import write_table
 from napari_flic._napari.learning import counting
@@ -74,6 +74,7 @@ class ObjectsPanel:
         self._rows, self.table = _Rows(), QTableView()
         self.table.setModel(self._rows)
         self.table.setToolTip("Each object's size and mean intensity. The saved table has more.")
+        self.table.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
         self.table.setFixedHeight(_TABLE_HEIGHT)
         self.table.setSelectionMode(QAbstractItemView.SelectionMode.NoSelection)
         self.table.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
@@ -103,9 +104,9 @@ class ObjectsPanel:
         if model is None or objects is None or table is None:
             return
         size, unit = objects.settings["size"]
-        self.summary.value = (
-            f"{counted(table['label'].nunique(), 'object')} in '{objects.layer.name}'"
-        )
+        self.summary.value = f"{counted(table['label'].nunique(), 'object')}"
+        if name := objects.settings.get("class_name"):
+            self.summary.value += f" of {name}"
         if len(table):
             self.summary.value += f", mean {size} {_text(table['area'].mean())} {unit}"
         headings = {"label": "Object"} | {c: c.upper() for c in table.columns if len(c) == 1}

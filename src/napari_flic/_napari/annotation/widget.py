@@ -6,12 +6,13 @@ import dataclasses
 from magicgui.widgets import CheckBox, Container, Label, PushButton, RadioButtons, SpinBox, Widget
 from napari import Viewer
 from napari.layers import Image, Labels
-from qtpy.QtWidgets import QRadioButton
+from qtpy.QtWidgets import QLabel, QRadioButton
 
 from napari_flic._napari.layers.bindings import Bindings
 from napari_flic._napari.learning import counting
 from napari_flic._napari.learning.learner import Learner
 from napari_flic._napari.learning.superpixels import make_superpixels, needs_superpixels
+from napari_flic._napari.model import calibration
 from napari_flic._napari.model.brush import tracked_axes
 from napari_flic._napari.model.session import Session
 from napari_flic._napari.model.strokes import MERGE, PAINT, PAN, SPLIT, Tools, holds_objects
@@ -28,13 +29,14 @@ from .objects_panel import ObjectsPanel
 from .predict_panel import PredictPanel, button
 
 _HINTS = {
-    PAINT: "Click or drag to fill superpixels. Hold Shift to erase.",
+    PAINT: "Click or drag to paint. Hold Shift to erase.",
     MERGE: "Drag across neighbouring superpixels to make them one.",
     SPLIT: "Click a superpixel to divide it along the image's edges.",
     PAN: "The mouse works as it usually does in napari.",
 }
 _ALWAYS = "Hold Space to pan. Ctrl+Z undoes."
 _TOOL_SETTINGS = [field.name for field in dataclasses.fields(Tools)]  # Each has a control.
+_LABEL_WIDTH = 80
 _NO_SUPERPIXELS = "There are no superpixels yet. Make some, or choose a layer."
 
 
@@ -125,7 +127,7 @@ class AnnotationWidget(Container[Widget]):
         )
         self.object_mode = CheckBox(
             name="object_mode",
-            text="New object each stroke",
+            text="Object mode",
             tooltip="Paint into a layer of objects, where each stroke gets a new number.",
         )
         self.classes = ClassTable(learner.classes)
@@ -139,6 +141,15 @@ class AnnotationWidget(Container[Widget]):
             "them. Layers > Segment > FLIC superpixels has all the options.",
             self._make_superpixels,
         )
+        self.use_file = button(
+            session,
+            "Use it",
+            "Take the axes and pixel size from the file, so that sizes are in its units.",
+            lambda: calibration.use_file_calibration(session.require_image()),
+        )
+        self._file_note = paragraph()
+        self._file_offer = row(self._file_note, self.use_file)
+        self._file_offer.native.layout().setStretch(0, 1)
         self.prediction = PredictPanel(session, learner)
         self.objects = ObjectsPanel(session, learner)
         self._jobs = JobRows(session.scheduler)
@@ -157,22 +168,25 @@ class AnnotationWidget(Container[Widget]):
         self._attach()
 
     def _arranged(self) -> list[Widget]:
-        choices = row(
-            self.add_class,
-            Label(value="Class"),
-            self.paint_class,
-            Label(value="Radius"),
-            self.radius,
-        )
-        self._painting = group([choices], labels=False)
+        layers = group([self.image, self.superpixels, self.target, self.parts])
+        for label in layers.native.findChildren(
+            QLabel
+        ):  # magicgui measures them in a smaller font.
+            label.setMinimumWidth(_LABEL_WIDTH)
+        self._brush = row(self.object_mode, Label(value="Radius"), self.radius)
+        choice = row(self.add_class, Label(value="Class"), self.paint_class)
+        self._painting = group([choice], labels=False)
         self._painting.native.layout().insertWidget(0, self.classes)
+        for line in (choice, self._brush):
+            line.native.layout().insertStretch(1, 1)
         return [
             self.recovery.widget,
-            group([self.image, self.superpixels, self.target, self.parts]),
+            layers,
+            self._file_offer,
             self.make_superpixels,
             self.tool,
             self._painting,
-            self.object_mode,
+            self._brush,
             row(self.through, self.through_time),
             self._hint,
             self.prediction.widget,
@@ -231,8 +245,10 @@ class AnnotationWidget(Container[Widget]):
         self.classes.show_classes(self._session.tools.paint_class)
         is_objects = bool(model and holds_objects(model.annotation))
         set_quietly(self.object_mode, is_objects)
+        self._file_note.value = calibration.file_offer(model) if model else ""
+        self._file_offer.visible = bool(self._file_note.value)
         self.make_superpixels.visible = bool(model and needs_superpixels(model))
-        self.target.visible = self.object_mode.visible = tool == PAINT
+        self.target.visible = self._brush.visible = tool == PAINT
         self._painting.visible = tool in (PAINT, PAN)
         self.parts.visible = tool == SPLIT
         tracked = len(tracked_axes(superpixels)) if superpixels else 0

@@ -149,7 +149,8 @@ def start_making(
             model.viewer.layers.remove(layer)
         objects = _add(model, found.labels, name, view.placement_at(region))
         objects.layer.metadata[UNEDITED] = value
-        objects.settings["class"], model.annotation = value, painting
+        objects.settings.update({"class": value, "class_name": name})
+        model.annotation = painting
         model.changed.emit()
         is_all = math.prod(found.labels.shape) == math.prod(view.shape)
         message = f"Made {counted(len(found.table), 'object')} of {name}"

@@ -1,0 +1,52 @@
+"""The classifier's controls, in a real window."""
+
+import numpy as np
+from made_nuclei import dice, nuclei
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QScrollArea
+from scipy import ndimage
+
+
+def test_from_strokes_to_counted_objects(viewer, driver):
+    image, truth = nuclei(shape=(90, 120), radius=10)
+    viewer.add_image(image)
+    dock = driver.dock("Superpixel annotation")
+    dock.make_superpixels.native.click()
+    driver.settle(dock)
+    viewer.reset_view()
+    layer = dock.superpixels.layer
+    driver.drag(layer, (30, 2), (30, 118))
+    driver.type(Qt.Key.Key_2)  # napari would take this key for its brush.
+    annotation = viewer.layers["annotation"]
+    assert (dock.paint_class.value, dock.classes.currentRow()) == (2, 1)
+    assert annotation.mode == "pan_zoom"
+    dock.classes.item(1, 1).setText("Nucleus")
+    for centre in ndimage.center_of_mass(truth, ndimage.label(truth)[0], [1, 6, 11]):
+        driver.drag(layer, centre)
+    swatch = dock.classes.item(1, 0).icon().pixmap(8, 8).toImage().pixelColor(2, 2)
+    np.testing.assert_allclose(annotation.get_color(2), swatch.getRgbF(), atol=0.01)
+    dock.prediction.predict.native.click()
+    driver.settle(dock)
+    assert dice(viewer.layers["prediction"].data == 2, truth) > 0.8
+    dock.objects.make.native.click()
+    driver.settle(dock)
+    assert dock.objects.summary.value.startswith("12 objects of Nucleus, mean area")
+    assert dock.objects.table.model().rowCount() == 12
+    driver.wait(at_least=0.3)
+    area = dock.native.findChild(QScrollArea)
+    assert area.horizontalScrollBar().maximum() == area.verticalScrollBar().maximum() == 0
+
+    marks = annotation.data.copy()
+    dock.prediction.accept.native.click()
+    driver.settle(dock)
+    assert annotation.data.all()
+    driver.undo()
+    np.testing.assert_array_equal(annotation.data, marks)
+    dock.object_mode.value = True
+    driver.drag(layer, (1, 1))
+    driver.settle(dock)
+    assert dock.objects.table.model().rowCount() == 13
+    driver.docked.hide()
+    viewer.layers.selection.active = annotation
+    driver.type(Qt.Key.Key_2)
+    assert annotation.mode == "paint"
