@@ -23,24 +23,25 @@ def _vote(rows: Array, forest: "Forest", nodes: Array, out: Array) -> None:
     """Add every tree's probabilities to `out`.
 
     Several rows descend a tree together with no branch, which the processor overlaps.
+    Unsigned indices spare numba its test for negative ones.
     """
     roots, features, thresholds, children, probabilities = forest
     for first in range(0, len(rows), _LANES):
-        lanes = min(_LANES, len(rows) - first)
+        lanes = np.uint64(min(_LANES, len(rows) - first))
         for root in roots:
             for lane in range(lanes):
                 nodes[lane] = root
-            moved = True
+            moved = np.uint32(1)
             while moved:
-                moved = False
+                moved = np.uint32(0)
                 for lane in range(lanes):
                     node = nodes[lane]
-                    side = rows[np.uint64(first + lane), features[node]] > thresholds[node]
+                    side = rows[np.uint64(first) + lane, features[node]] > thresholds[node]
                     nodes[lane] = child = children[node, np.uint8(side)]
-                    moved |= child != node
+                    moved = np.uint32(moved | (child ^ node))
             for lane in range(lanes):
-                for column in range(out.shape[1]):
-                    out[first + lane, column] += probabilities[nodes[lane], column]
+                for column in range(np.uint64(out.shape[1])):
+                    out[np.uint64(first) + lane, column] += probabilities[nodes[lane], column]
 
 
 class Forest(NamedTuple):

@@ -69,7 +69,11 @@ class TrainedModel:
             return np.empty((0, len(self.names)), np.float32)
         if isinstance(self.predictor, Forest):
             votes = self.predictor.predict_proba(rows, workers or available_cores())
-        elif hasattr(self.predictor, "predict_proba"):
+            # The trees all agree on a marked superpixel, which its neighbours must not outvote.
+            is_certain = (votes == 1).any(axis=1, keepdims=True)
+            smooth = spread(features.alike, votes, _SMOOTHING_STEPS).astype(np.float32)
+            return np.where(is_certain, votes, smooth)
+        if hasattr(self.predictor, "predict_proba"):
             votes = self.predictor.predict_proba(rows)
         else:
             votes = np.asarray(self.predictor.predict(rows))[:, None] == self.classes

@@ -10,7 +10,7 @@ from viewer_driver import SHIFT
 from napari_flic import region_table
 from napari_flic._napari import compat
 from napari_flic._napari.layers.helpers import is_helper
-from napari_flic._napari.outlines.style import drawing_of
+from napari_flic._napari.outlines import drawing_of
 
 PLANE = texture((80, 100), blur=4), (3, 2), (40, -15)
 VOLUME = texture((12, 60, 70), blur=4), (2, 1.5, 1.5), (-4, 9, 20)

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 import tifffile
 from made_nuclei import dice, marks_on, nuclei
+from npe2 import PluginManager
 
 from napari_flic import region_table
 from napari_flic._annotate.classifier import Classifier
@@ -17,6 +18,7 @@ from napari_flic._base.arrays import whole
 from napari_flic._napari.layers.placement import finest
 from napari_flic._napari.learning import counting, view
 from napari_flic._napari.learning.learner import Learner
+from napari_flic._napari.model import segmenting
 from napari_flic._napari.model.saving import save
 
 IMAGE, TRUTH = nuclei(shape=(90, 120))
@@ -167,6 +169,7 @@ def test_names_are_saved_with_the_annotation_and_the_model(work, learner, tmp_pa
     work.wait()
     np.testing.assert_array_equal(learner.prediction.classes, expected)
     learner.classes.rename(2, "Other")
+    PluginManager.instance().discover()
     work.open(tmp_path / "a_labels.ome.tif", plugin="napari-flic")
     assert learner.classes.names[2] == "Nucleus"
 
@@ -189,6 +192,8 @@ def test_a_folder_is_processed_into_a_new_subfolder(work, learner, tmp_path):
 def test_a_slide_learns_from_distant_marks_and_predicts_the_screen(work, learner, monkeypatch):
     monkeypatch.setitem(view.PART_PIXELS, 2, 420**2)
     monkeypatch.setattr(view, "_VISIBLE_PIXELS", 100**2)
+    monkeypatch.setattr(segmenting, "is_too_large", lambda _: True)
+    monkeypatch.setattr(segmenting, "PREVIEW_PIXELS", 100**2)
     tile, truth = nuclei(shape=(1200, 1200))
     slide = da.tile(da.from_array(tile), (10, 10))
     work.add_image([slide, slide[::16, ::16]], contrast_limits=(0, 900))

@@ -6,7 +6,7 @@ import dataclasses
 from magicgui.widgets import CheckBox, Container, Label, PushButton, RadioButtons, SpinBox, Widget
 from napari import Viewer
 from napari.layers import Image, Labels
-from qtpy.QtWidgets import QLabel, QRadioButton
+from qtpy.QtWidgets import QRadioButton
 
 from napari_flic._napari.layers.bindings import Bindings
 from napari_flic._napari.learning import counting
@@ -36,7 +36,6 @@ _HINTS = {
 }
 _ALWAYS = "Hold Space to pan. Ctrl+Z undoes."
 _TOOL_SETTINGS = [field.name for field in dataclasses.fields(Tools)]  # Each has a control.
-_LABEL_WIDTH = 80
 _NO_SUPERPIXELS = "There are no superpixels yet. Make some, or choose a layer."
 
 
@@ -169,10 +168,7 @@ class AnnotationWidget(Container[Widget]):
 
     def _arranged(self) -> list[Widget]:
         layers = group([self.image, self.superpixels, self.target, self.parts])
-        for label in layers.native.findChildren(
-            QLabel
-        ):  # magicgui measures them in a smaller font.
-            label.setMinimumWidth(_LABEL_WIDTH)
+        layers.native.setStyleSheet("QLabel { min-width: 80px }")  # Lines the lists up.
         self._brush = row(self.object_mode, Label(value="Radius"), self.radius)
         choice = row(self.add_class, Label(value="Class"), self.paint_class)
         self._painting = group([choice], labels=False)

@@ -23,7 +23,7 @@ from .folder import process_folder
 from .lessons import Lessons
 from .prediction import Prediction
 from .training import Predicted, Trainer
-from .view import ImageView, overlap
+from .view import ImageView
 
 _LEARNERS: "weakref.WeakValueDictionary[int, Learner]" = weakref.WeakValueDictionary()
 
@@ -50,6 +50,7 @@ class Learner:
         self._asked: object = None  # What the latest prediction was started for.
         # The session holds a function strongly, which is what keeps the learner alive.
         session.changed.connect(lambda: self._look_again())
+        session.viewer.layers.events.removed.connect(self._look_again)
         session.edited.connect(self._on_edited)
         camera = compat.camera(session.viewer)
         for emitter in (session.viewer.dims.events.point, camera.events.center, camera.events.zoom):
@@ -132,9 +133,7 @@ class Learner:
     def _start_predicting(self, model: ImageModel) -> None:
         view, trainer = ImageView(model), self._trainer
         lesson, notes = self.lessons.prepare(view)
-        on_screen = view.on_screen()
-        pieces = self.lessons.pieces(view, lesson.settings)
-        pieces = [piece for piece in pieces if overlap(piece.part.core, on_screen)]
+        pieces = self.lessons.pieces(view, lesson.settings, [view.on_screen()])
         sources = [piece.key for piece, _ in lesson.marked], marks_of(model), id(lesson.loaded)
         asked = self._edits, sources, [piece.key for piece in pieces], model.mask
         if asked == self._asked:

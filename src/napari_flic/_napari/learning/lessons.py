@@ -6,8 +6,8 @@ from typing import Any
 from napari.layers import Layer
 
 from napari_flic._annotate.frames import FeatureSettings
-from napari_flic._annotate.parts import Part
 from napari_flic._annotate.trained import TrainedModel
+from napari_flic._base.arrays import Region
 from napari_flic._napari.model.session import Session
 
 from .classes import ClassList, clash, marks_of, names_in
@@ -35,14 +35,15 @@ class Lessons:
         return self._versions.setdefault(layer, 0)
 
     def pieces(
-        self, view: ImageView, settings: FeatureSettings, parts: list[Part] | None = None
+        self, view: ImageView, settings: FeatureSettings, regions: list[Region]
     ) -> list[Piece]:
+        """List the pieces of an image that meet any of some regions."""
         job, model = view.job(settings), view.model
         versions = tuple(map(self._version, (model.layer, *model.kept_channels)))
         image = view.identity, versions, job.spacing, settings.size, str(settings.options)
         return [
             Piece((image, tuple(side.start for side in part.core)), job, part)
-            for part in (view.parts(settings) if parts is None else parts)
+            for part in view.parts(settings, regions)
         ]
 
     def _settings(self, current: ImageView, marked: list[ImageView]) -> FeatureSettings:
@@ -74,9 +75,8 @@ class Lessons:
             try:
                 if difference := clash(names_in(annotation), names):
                     raise ValueError(f"Rename a class: {difference}.")
-                parts = view.parts_under(annotation, view.parts(settings))
-                marks = view.seen(annotation.layer)
-                marked += [(piece, marks) for piece in self.pieces(view, settings, parts)]
+                regions, marks = view.marked_regions(annotation), view.seen(annotation.layer)
+                marked += [(piece, marks) for piece in self.pieces(view, settings, regions)]
             except ValueError as error:
                 notes.append(f"The marks on '{view.name}' are left out. {error}")
         for name in dict.fromkeys(v.name for v in (current, *views) if not v.spacing_for(settings)):

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -13,8 +13,8 @@ from napari_flic._annotate.features import REACH
 from napari_flic._annotate.frames import DEFAULT_OPTIONS, FeatureSettings
 from napari_flic._annotate.parts import Part, cut_into_parts
 from napari_flic._annotate.sparse import SparseLabels
-from napari_flic._base.arrays import Array, Region, lengths, whole
-from napari_flic._base.axes import SPATIAL
+from napari_flic._base.arrays import Array, Region, whole
+from napari_flic._base.axes import SPATIAL, AxisLayout
 from napari_flic._base.lazy import covered
 from napari_flic._napari.layers.inputs import (
     CURRENT_SLICE,
@@ -41,6 +41,20 @@ def overlap(first: Region, second: Region) -> bool:
 def bounding(regions: Sequence[Region]) -> Region:
     sides = zip(*regions, strict=True)
     return tuple(slice(min(s.start for s in each), max(s.stop for s in each)) for each in sides)
+
+
+def _ends(region: Region) -> Array:
+    return np.array([(side.start, side.stop) for side in region]).T
+
+
+@lru_cache(16)
+def _parts(
+    layout: AxisLayout, spacing: tuple[float, ...], reach: float, budget: int
+) -> tuple[list[Part], Array, Array]:
+    """Return the parts, and where their cores start and stop. A slide has thousands."""
+    parts = cut_into_parts(layout, spacing, reach, budget)
+    ends = np.array([_ends(part.core) for part in parts])
+    return parts, ends[:, 0], ends[:, 1]
 
 
 class ImageView:
@@ -83,11 +97,17 @@ class ImageView:
         spacing = self.spacing_for(settings)
         return settings.fitted(self._job(spacing), has_spacing=spacing is not None)
 
-    def parts(self, settings: FeatureSettings) -> list[Part]:
+    def parts(self, settings: FeatureSettings, regions: list[Region]) -> list[Part]:
+        """List the parts that meet any of some regions."""
         job = self.job(settings)
         is_one = job.layout.length(SPATIAL) <= WHOLE_PIXELS
         budget = WHOLE_PIXELS if is_one else PART_PIXELS[len(settings.spacing)]
-        return cut_into_parts(job.layout, job.spacing, REACH * settings.size, budget)
+        parts, starts, stops = _parts(job.layout, job.spacing, REACH * settings.size, budget)
+        is_met = np.zeros(len(parts), bool)
+        for region in regions:
+            start, stop = _ends(region)
+            is_met |= ((starts < stop) & (stops > start)).all(axis=1)
+        return [parts[number] for number in np.flatnonzero(is_met)]
 
     def on_screen(self) -> Region:
         """Return all of a small image, and of a large one the middle of what is on screen."""
@@ -118,16 +138,9 @@ class ImageView:
         """Return a layer's values on this grid, to be read region by region."""
         return read(self.model.viewer, replace(self._selection, mask=layer)).source.mask
 
-    def parts_under(self, annotation: Annotation, parts: list[Part]) -> list[Part]:
-        """Leave out the parts that are known to hold no marks."""
+    def marked_regions(self, annotation: Annotation) -> list[Region]:
+        """List regions outside which an annotation is known to hold no marks."""
         if not isinstance(labels := annotation.labels, SparseLabels):
-            return parts
+            return [whole(self.shape)]
         matrix = self.matrix_from(placement_of(annotation.layer))
-        cores = np.array([[(side.start, side.stop) for side in part.core] for part in parts])
-        is_marked = np.zeros(len(parts), bool)
-        for region in labels.regions():
-            here = covered(region, matrix, self.shape)
-            if 0 not in lengths(here):
-                start, stop = np.array([(side.start, side.stop) for side in here]).T
-                is_marked |= ((cores[..., 0] < stop) & (cores[..., 1] > start)).all(axis=1)
-        return [parts[number] for number in np.flatnonzero(is_marked)]
+        return [covered(region, matrix, self.shape) for region in labels.regions()]
