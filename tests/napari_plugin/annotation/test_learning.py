@@ -104,8 +104,7 @@ def test_the_marks_of_every_suitable_image_count(work, learner):
 
 @pytest.mark.parametrize("axes", ["YX", "CYX", "TCYX", "levels"])
 def test_accept_fills_unmarked_places_in_one_step(work, learner, axes):
-    marks, data = MARKS.copy(), IMAGE
-    marks[0, 0] = 2  # Against the prediction.
+    marks = MARKS
     if axes == "levels":
         marks = marks.repeat(2, 0).repeat(2, 1)
         work.add_image([IMAGE.repeat(2, 0).repeat(2, 1), IMAGE])
@@ -117,6 +116,7 @@ def test_accept_fills_unmarked_places_in_one_step(work, learner, axes):
         work.add_image(data, axis_labels=tuple(axes.lower()))
     mark(work, marks)
     annotation, predicted = work.model.annotation, predict(work, learner)
+    annotation.labels[..., 0, 0] = 7  # Against the prediction.
     marks = annotation.labels.copy()
     if axes == "levels":
         predicted = predicted.repeat(2, 0).repeat(2, 1)
