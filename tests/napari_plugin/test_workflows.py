@@ -173,6 +173,11 @@ def test_the_docks_are_tabs_and_a_reopened_one_goes_on(viewer, driver, widget, t
     assert len(driver.window.tabifiedDockWidgets(driver.docked)) == 1
     viewer.add_image(PLANE)
     superpixels = driver.run(widget)
+    viewer.window.add_plugin_dock_widget("napari-flic", "FLIC superpixels")[0].raise_()
+    driver.drag(superpixels, (20, 20))
+    assert tools.target.layer is None  # Tools that are out of view do nothing.
+    driver.docked.raise_()
+    driver.wait()
     tools.paint_class.value = 3
     driver.drag(superpixels, (20, 20))
     viewer.window.remove_dock_widget(driver.docked)

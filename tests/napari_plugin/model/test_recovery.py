@@ -86,12 +86,16 @@ def test_the_copy_follows_strokes_and_undo(work, monkeypatch, dense_pixels):
     later.close()
 
 
-def test_only_unsaved_painting_has_a_copy(work, cache_folder, tmp_path):
+@pytest.mark.parametrize("through", ["our button", "napari's menu"])
+def test_only_unsaved_painting_has_a_copy(work, cache_folder, tmp_path, through):
     work.add_image(PLANE)
     work.run()
     layer = work.stroke((9, 9))
     copy = work.model.annotation.recovery
-    save(work.model, layer, tmp_path / "a.ome.tif")
+    if through == "our button":
+        save(work.model, layer, tmp_path / "a.ome.tif")
+    else:
+        layer.save(str(tmp_path / "a.ome.tif"))
     work.wait()
     copy.flush()
     assert not copies(cache_folder)

@@ -127,3 +127,25 @@ def test_labels_that_are_not_ours_are_saved_whole(work, tmp_path):
     data, keywords = labels_layer_data(tmp_path / "a.ome.tif")
     np.testing.assert_array_equal(data, labels)
     assert keywords["scale"] == (1, 1, 2, 2)
+
+
+def test_axes_corrected_after_painting_are_saved(work, tmp_path):
+    work.add_image(VOLUME)
+    work.run()
+    painted = work.stroke((0, 9, 9))
+    work.model.set_inputs(typed_axes="TYX")
+    painted.save(str(tmp_path / "a.ome.tif"))
+    assert open_image(tmp_path / "a.ome.tif").axes == "TYX"
+
+
+def test_a_failed_save_is_told_in_the_annotation_dock_and_keeps_the_copy(work, tmp_path):
+    work.add_image(PLANE)
+    work.run()
+    painted, told = work.stroke((9, 9)), []
+    work.session.tool_reported.connect(lambda text: told.append(text))
+    (tmp_path / "a.zarr").write_text("Someone else's file.")
+    save(work.model, painted, tmp_path / "a.zarr")
+    work.wait()
+    assert "Choose another path" in told[-1]
+    work.viewer.layers.remove(painted)
+    assert work.model.recoverable

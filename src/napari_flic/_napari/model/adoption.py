@@ -239,8 +239,7 @@ def recover(model: ImageModel) -> None:
     model.changed.emit()
     lost = f" {damaged} of its tiles were damaged, and are empty." * bool(damaged)
     message = f"Recovered '{annotation.layer.name}'.{lost} Save it to keep it."
-    model.reported.emit(message)
-    model.tool_reported.emit(message)
+    model.report_in_both_docks(message)
 
 
 def discard_copy(model: ImageModel) -> None:

@@ -1,6 +1,7 @@
 """The Labels layer that a user paints, and the recovery copy of what is unsaved in it."""
 
 import math
+import weakref
 from typing import Any
 
 import numpy as np
@@ -59,6 +60,7 @@ class Annotation:
         for emitter in (layer.events.paint, layer.events.set_data):
             emitter.connect(self.keep_safe)
         self.keep_safe()
+        _ANNOTATIONS.add(self)
 
     @property
     def labels(self) -> Any:
@@ -70,6 +72,15 @@ class Annotation:
         """Plain data, such as the names of classes. Call `keep_safe` after changing it."""
         settings: dict[str, Any] = self.layer.metadata.setdefault(ANNOTATION, {})
         return settings
+
+    def rename_axes(self, image_axes: str) -> None:
+        """Follow a correction of the image's axes, such as Z to T, that moves no channel axis."""
+        grid = self.layer.metadata.get(GRID)
+        if grid and len(set(image_axes)) == len(image_axes) == len(grid["start"]):
+            axes = image_axes[-len(grid["axes"]) :]
+            if axes.isalpha() and axes.find("C") == grid["axes"].find("C"):
+                self.layer.metadata[GRID] = grid | {"axes": axes}
+                self.keep_safe()
 
     def keep_safe(self) -> None:
         """Bring the recovery copy up to date in a moment."""
@@ -86,3 +97,11 @@ class Annotation:
         for emitter in (self.layer.events.paint, self.layer.events.set_data):
             emitter.disconnect(self.keep_safe)
         self.recovery.close()
+
+
+_ANNOTATIONS: "weakref.WeakSet[Annotation]" = weakref.WeakSet()
+
+
+def annotation_with(metadata: object) -> Annotation | None:
+    """Find an annotation by its layer's own metadata, which napari hands to a writer."""
+    return next((each for each in _ANNOTATIONS if each.layer.metadata is metadata), None)

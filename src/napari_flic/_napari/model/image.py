@@ -70,6 +70,7 @@ class ImageModel:
         self.viewer, self.scheduler = viewer, scheduler
         self.layer: Image | Labels = layer
         self.jobs = Jobs(scheduler, self.reported.emit)
+        self.saves = Jobs(scheduler, self.report_in_both_docks)
         self.status = ""  # The last that was reported.
         self.history = History()
         self.inspection = Inspection(viewer, self.jobs, look, self.changed.emit)
@@ -152,8 +153,14 @@ class ImageModel:
         """Change attributes that decide what a run would segment."""
         if any(getattr(self, name) != value for name, value in inputs.items()):
             vars(self).update(inputs)
+            for annotation in self.annotations.values():
+                annotation.rename_axes(self.axes)
             self.changed.emit()
             self.inputs_changed.emit()
+
+    def report_in_both_docks(self, text: str) -> None:
+        self.reported.emit(text)
+        self.tool_reported.emit(text)
 
     def _on_contrast(self) -> None:
         if self.uses_contrast_limits:

@@ -15,7 +15,7 @@ from napari_flic._io.writing import write_labels
 from napari_flic._napari.layers.identity import ANNOTATION, FILE, GRID, OPTIONS
 from napari_flic._napari.layers.inputs import axes_from_names
 
-from .annotation import is_writable
+from .annotation import annotation_with, is_writable
 from .calibration import calibration_of
 from .image import ImageModel
 from .recovery import checksums
@@ -65,7 +65,10 @@ def _write(
 
 def write_layer_data(path: Path, data: Any, keywords: Mapping[str, Any]) -> None:
     """Write a Labels layer, as `as_layer_data_tuple` gives it, to OME-TIFF or OME-Zarr."""
-    _write(path, *_take(data, keywords), keywords, None)
+    labels, axes = _take(data, keywords)
+    _write(path, labels, axes, keywords, None)
+    if (annotation := annotation_with(keywords.get("metadata"))) and is_writable(labels):
+        annotation.mark_saved(checksums(labels))
 
 
 def save(model: ImageModel, layer: Labels, path: Path) -> None:
@@ -85,7 +88,6 @@ def save(model: ImageModel, layer: Labels, path: Path) -> None:
     def done(saved: dict[str, int]) -> str:
         if annotation:
             annotation.mark_saved(saved)
-            model.tool_reported.emit(f"Saved {path.name}.")
         return f"Saved {path.name}."
 
-    model.jobs.start(f"save {path}", work, done, f"Saving {path.name}…", outlasts_exit=True)
+    model.saves.start(f"save {path}", work, done, f"Saving {path.name}…", outlasts_exit=True)

@@ -246,7 +246,7 @@ class Session:
         self._announce()
 
     def _take_in_labels(self) -> None:
-        """Find the image of each new layer of labels, and of the homeless when an image opens."""
+        """Find the image of each new layer of labels, and of older ones when an image opens."""
         retry, self._has_new_image = self._has_new_image, False
         layer: Layer
         for layer in users_layers(self.viewer, (Image, Labels))[::-1]:
@@ -258,7 +258,8 @@ class Session:
                 if isinstance(layer, Labels) and (is_new or retry):
                     self._take_in(layer)
             except Exception as error:
-                self.reported.emit(f"'{layer.name}' could not be put in place. {explain(error)}")
+                for signal in (self.reported, self.tool_reported):
+                    signal.emit(f"'{layer.name}' could not be put in place. {explain(error)}")
         self._announce()
 
     def _take_in(self, layer: Labels) -> None:

@@ -54,7 +54,7 @@ def _dock_of(native: QWidget) -> QDockWidget | None:
 
 
 class DockWatcher(QObject):  # type: ignore[misc]
-    """Tells a widget when it is shown, hidden, or taken out of its dock for good.
+    """Tells a widget when it comes into view, goes out of view, or leaves its dock for good.
 
     It also makes a newly docked widget a tab beside our other dock.
     """
@@ -88,10 +88,19 @@ class DockWatcher(QObject):  # type: ignore[misc]
                 dock.raise_()
                 break
         dock.setProperty(_IS_OURS, True)
+        dock.visibilityChanged.connect(self._on_tab)
+
+    def _on_tab(self, is_in_front: bool) -> None:
+        # Qt sends no Hide event to a tab that goes behind another.
+        if self._is_listening() and _dock_of(self.parent()) is not None:
+            (self._shown if is_in_front else self._hidden)()
+
+    def _is_listening(self) -> bool:
+        # The garbage collector may have emptied this object before Qt deletes the widget.
+        return not _exiting.is_set() and hasattr(self, "_closed")
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
-        # The garbage collector may have emptied this object before Qt deletes the widget.
-        if _exiting.is_set() or not hasattr(self, "_closed"):
+        if not self._is_listening():
             return False
         kind = event.type()
         if kind == QEvent.Type.Show:
