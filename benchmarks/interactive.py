@@ -1,18 +1,23 @@
-"""Time recording, seeking, stepping, measuring and painting. Needs a display, such as Xvfb."""
+"""Time a Run, recording, seeking, measuring and painting. Needs a display."""
 
+import os
 import statistics
 import sys
+import tempfile
+import time
 from functools import partial
 from pathlib import Path
 
 import common
-import napari
 import numpy as np
 from common import ms, row, side_by_side, table, timed
+from qtpy.QtCore import QEventLoop
 from skimage.data import astronaut
 from skimage.measure import regionprops_table
 
 from napari_flic import flic, record, region_table
+from napari_flic._napari import compat
+from napari_flic._napari.model.session import Session
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from viewer_driver import ViewerDriver
@@ -24,7 +29,7 @@ def spread(seconds):
     return f"median {ms(statistics.median(seconds))}, slowest {ms(max(seconds))}"
 
 
-def recording(driver, widget):
+def recording():
     image, rng = astronaut(), np.random.default_rng(0)
     seconds = side_by_side({"record": record, "flic": flic}, 21, [image])
     row(
@@ -41,16 +46,54 @@ def recording(driver, widget):
     frames = record(image).frames("pixel")
     places = [1, 0, -2, 0, -1, *rng.integers(len(frames), size=200)]
     row("A seek", spread([timed(partial(frames.__getitem__, place))[0] for place in places]))
+
+
+def from_click_to_labels(driver, widget):
+    """Press Run, and return the time until the layer has the labels, and until all is shown."""
+    layers, moments, loop = driver.viewer.layers, {}, QEventLoop()
+
+    def note(name):
+        moments.setdefault(name, time.perf_counter() - started)
+
+    def on_labels(_):
+        note("labels")
+
+    def on_status(text):
+        if " in " in text:
+            note("shown")
+            loop.quit()
+
+    emitters = [layers.events.inserted, *(layer.events.data for layer in layers[-1:])]
+    for emitter in emitters:
+        emitter.connect(on_labels)
+    reported = Session.of(driver.viewer).reported
+    reported.connect(on_status)
+    started = time.perf_counter()
+    widget.run_button.native.click()
+    loop.exec()
+    reported.disconnect(on_status)
+    for emitter in emitters:
+        emitter.disconnect(on_labels)
+    driver.settle(widget)
+    return moments["labels"], moments["shown"]
+
+
+def running(driver, widget, image):
     driver.viewer.add_image(image)
-    widget.step_mode.value = True
-    driver.run(widget)
-    for by in ("pass", "pixel"):
-        widget.steps.step_size.value, seconds = by, []
-        for _ in range(60):
-            seconds.append(timed(widget.steps.forward.native.click)[0])
-            driver.wait(at_least=0.01)  # The drawing, which is not timed.
-        row(f"A step by {by}, with its layer updates", spread(seconds))
-    widget.step_mode.value = False
+    widget.settings.by_name["n_segments"].value = 5000
+    for refine in (True, False):
+        widget.settings.by_name["refine"].value = refine
+        engine, runs = partial(flic, image, 5000, refine=refine), []
+        engine()
+        for _ in range(6):
+            runs.append((timed(engine)[0], *from_click_to_labels(driver, widget)))
+        alone, labels, shown = np.median(runs[1:], axis=0)
+        row(
+            f"From Run to labels in the layer, 2048² RGB, K=5000, refine={refine}",
+            f"{ms(labels)}, {labels / alone:.2f} times the engine; outlined after {ms(shown)}",
+        )
+        if refine:
+            row("The first such Run, for which napari adds the layers", ms(runs[0][2]))
     driver.viewer.layers.clear()
     driver.wait()  # napari 0.9 can crash if layers are added before it has drawn the empty canvas.
 
@@ -83,14 +126,16 @@ def annotating(driver, widget, image):
 
 
 def main(data):
-    driver = ViewerDriver(napari.Viewer())
+    driver = ViewerDriver(compat.new_viewer())
     widget = driver.dock("FLIC superpixels")
     driver.settle(widget)
     table("Case", "Result")
-    recording(driver, widget)
+    running(driver, widget, common.mosaic(data, 2048))
+    recording()
     annotating(driver, widget, common.mosaic(data, 4096))
     driver.viewer.close()
 
 
 if __name__ == "__main__":
-    main(common.parser(__doc__).parse_args().data)
+    with tempfile.TemporaryDirectory() as os.environ["NAPARI_FLIC_CACHE"]:
+        main(common.parser(__doc__).parse_args().data)

@@ -1,15 +1,12 @@
-"""Drive napari and JupyterLab, and save the screenshots of the docs. Needs a display."""
+"""Drive napari, and save the screenshots of its two docks. Needs a display."""
 
-import io
 import os
 import sys
 import tempfile
 from pathlib import Path
 
-import nbformat
 import numpy as np
 from PIL import Image
-from qtpy.QtWidgets import QPushButton
 from scipy import ndimage
 from skimage import color, data
 
@@ -18,9 +15,9 @@ IMAGES = ROOT / "docs" / "images"
 sys.path.append(str(ROOT / "tests"))
 os.environ["NAPARI_CONFIG"] = ""  # napari's defaults, not the settings of whoever runs this.
 
-import jupyter_lab  # noqa: E402
-import napari  # noqa: E402
 from viewer_driver import ViewerDriver  # noqa: E402
+
+from napari_flic._napari import compat  # noqa: E402
 
 
 def save(name, picture):
@@ -34,7 +31,7 @@ def shoot(driver, name):
 
 
 def open_window(image, name):
-    driver = ViewerDriver(napari.Viewer(show_welcome_screen=False))
+    driver = ViewerDriver(compat.new_viewer())
     driver.viewer.window.resize(1366, 740)
     driver.viewer.add_image(image, name=name)
     widget = driver.dock("FLIC superpixels")
@@ -43,31 +40,18 @@ def open_window(image, name):
     return driver, widget
 
 
-def running_and_stepping():
+def running():
     driver, widget = open_window(data.astronaut(), "astronaut")
     driver.run(widget)
     shoot(driver, "widget")
-    widget.settings.by_name["n_segments"].value = 64
-    widget.step_mode.value = True
-    driver.run(widget)
-    widget.steps.timeline.value = 39
-    shoot(driver, "forward-pass")
-    widget.steps.forward.native.click()
-    shoot(driver, "backward-pass")
-    widget.steps.step_size.value = "pixel"
-    widget.steps.timeline.value += 60
-    while len(widget.steps.frame.candidates) < 3:
-        widget.steps.forward.native.click()
-    driver.viewer.scene.camera.center = tuple(widget.steps.frame.moved[0])
-    driver.viewer.scene.camera.zoom = 3.5
-    shoot(driver, "inspector")
     driver.viewer.close()
 
 
 def inspecting():
     driver, widget = open_window(data.coffee(), "coffee")
+    widget.settings.by_name["n_segments"].value = 200
     driver.run(widget)
-    next(b for b in widget.native.findChildren(QPushButton) if "Inspect" in b.text()).click()
+    widget.sections["Inspect"].expand()
     widget.inspect.style.value = "Mean colour"
     widget.inspect.seeds.value = widget.inspect.graph.value = True
     driver.settle(widget)
@@ -80,9 +64,11 @@ def annotating():
     driver, widget = open_window(image, "immunohistochemistry")
     widget.settings.by_name["n_segments"].value = 2000
     layer = driver.run(widget)
-    driver.viewer.scene.camera.center, driver.viewer.scene.camera.zoom = (400, 130), 3
+    camera = compat.camera(driver.viewer)
+    camera.center, camera.zoom = (400, 130), 3
     shoot(driver, "annotate-superpixels")
     driver.dock("Superpixel annotation")
+    driver.wait(at_least=0.3)
     # Click the bluest superpixels in view, which are the nuclei that a person would pick.
     labels = np.unique(layer.data[310:490, 40:220])
     stain = ndimage.mean(-color.rgb2lab(image)[..., 2], layer.data, labels)
@@ -94,26 +80,8 @@ def annotating():
     driver.viewer.close()
 
 
-def in_jupyter():
-    code = "from skimage import data\nfrom napari_flic import notebook\n\n"
-    code += "notebook.explore(data.coffee(), n_segments=60)"
-    book = nbformat.read(ROOT / "examples" / "how_flic_works.ipynb", 4)
-    book.cells = [nbformat.v4.new_code_cell(code)]
-    with tempfile.TemporaryDirectory() as folder:
-        nbformat.write(book, path := Path(folder) / "explore.ipynb")
-        with jupyter_lab.running(path) as page:
-            page.get_by_text("Adaptive").click()  # Twice, so that the time shown is a warm run's.
-            page.get_by_text("Adaptive").click()
-            page.get_by_text("Watch it work").click()
-            for _ in range(29):
-                page.get_by_title("Step forward").click()
-            page.get_by_text("superpixel 15 of").wait_for()
-            page.wait_for_timeout(2000)
-            save("notebook", Image.open(io.BytesIO(page.locator(".jp-CodeCell").screenshot())))
-
-
 if __name__ == "__main__":
-    running_and_stepping()
-    inspecting()
-    annotating()
-    in_jupyter()
+    with tempfile.TemporaryDirectory() as os.environ["NAPARI_FLIC_CACHE"]:
+        running()
+        inspecting()
+        annotating()
