@@ -62,8 +62,8 @@ _REFINED_VOLUME = Tuning(
     chroma=1.2,
     floor=1,
     pace=0.4,
-    powers=Powers(spread=2.0, size=2.0, contrast=0.7, thickness=2.7, border=1.3, variance=0.5),
-    before_merging=PolishTuning(least_variance=80, pull=1, tension=4.0, sweeps=(3,)),
+    powers=Powers(spread=2.0, size=2.0, contrast=0.7, thickness=2.7, border=1.6, variance=0.5),
+    before_merging=PolishTuning(least_variance=80, pull=1, tension=5.0, sweeps=(3,)),
     after_merging=PolishTuning(
         least_variance=4, pull=0.5, tension=1.2, sweeps=(3, 3), evenness=2.0
     ),
