@@ -2,9 +2,10 @@
 
 import math
 import os
+import queue
+import threading
 from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
-from typing import Self, TypeVar
+from typing import Any, Generic, TypeVar
 
 from napari_flic._base.progress import Progress
 
@@ -19,6 +20,87 @@ def available_cores() -> int:
     return os.cpu_count() or 1
 
 
+class _Batch(Generic[_Task, _Result]):
+    """Tasks that are handed out one by one, to whichever thread asks."""
+
+    def __init__(self, work: Callable[[_Task], _Result], tasks: list[_Task]) -> None:
+        self._work: Callable[[_Task], _Result] | None = work
+        self._waiting = list(enumerate(tasks))[::-1]
+        self._lock, self._taken = threading.Lock(), 0
+        self._outcomes: queue.SimpleQueue[tuple[int, Any, BaseException | None]] = (
+            queue.SimpleQueue()
+        )
+
+    def do_one(self) -> bool:
+        """Do a task, or return False if none is left."""
+        with self._lock:
+            if not self._waiting or self._work is None:
+                return False
+            work, (index, task) = self._work, self._waiting.pop()
+            self._taken += 1
+        try:
+            outcome = index, work(task), None
+        except BaseException as error:
+            self._outcomes.put((index, None, error))
+        else:
+            del work  # It may hold large arrays, which the caller is about to free.
+            self._outcomes.put(outcome)
+        return True
+
+    def finish(self, on_each: Callable[[], object]) -> list[_Result]:
+        """Join in until all tasks are done. No thread is still at work when this ends."""
+        results: dict[int, _Result] = {}
+        received = 0
+        try:
+            while self.do_one() or received < self._taken:
+                while True:
+                    index, results[index], error = self._outcomes.get()
+                    received += 1
+                    if error is not None:
+                        raise error
+                    on_each()
+                    if self._outcomes.empty():
+                        break
+        finally:
+            with self._lock:
+                self._work = None
+            for _ in range(self._taken - received):
+                self._outcomes.get()
+        return [results[index] for index in range(len(results))]
+
+
+class _Helpers:
+    """Threads that outlive a call, because starting one takes as long as a small image's stage."""
+
+    def __init__(self) -> None:
+        self.reset()
+
+    def reset(self) -> None:
+        self._batches: queue.SimpleQueue[_Batch[Any, Any]] = queue.SimpleQueue()
+        self._lock, self._count = threading.Lock(), 0
+
+    def _serve(self) -> None:
+        while True:
+            batch = self._batches.get()
+            while batch.do_one():
+                pass
+            del batch
+
+    def invite(self, batch: _Batch[Any, Any], count: int) -> None:
+        """Ask for up to `count` threads. The caller does whatever they are too busy to take."""
+        with self._lock:
+            while self._count < count:
+                threading.Thread(target=self._serve, name="flic", daemon=True).start()
+                self._count += 1
+        for _ in range(count):
+            self._batches.put(batch)
+
+
+_HELPERS = _Helpers()
+if hasattr(os, "register_at_fork"):  # A forked child has none of its parent's threads.
+    os.register_at_fork(after_in_child=_HELPERS.reset)
+
+
 class WorkerPool:
     """Runs independent tasks. `progress` is called on the caller's thread, and may raise.
 
@@ -27,16 +109,14 @@ class WorkerPool:
     """
 
     def __init__(self, workers: int = 1, progress: Progress | None = None) -> None:
-        self._executor = ThreadPoolExecutor(workers, "flic") if workers > 1 else None
-        self._workers, self._progress = workers, progress
+        self.workers, self._progress = workers, progress
         self._done, self._scale = 0.0, 1.0
 
-    def __enter__(self) -> Self:
+    def __enter__(self) -> "WorkerPool":
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._executor:
-            self._executor.shutdown(cancel_futures=True)
+        pass
 
     def start_part(self, index: int, parts: int) -> None:
         """From here on, shares are of this one among equal parts of the job."""
@@ -53,7 +133,7 @@ class WorkerPool:
         if len(tasks) == 1:
             work(tasks[0])
             return
-        step = math.ceil(len(tasks) / (_STRETCHES_A_WORKER * self._workers))
+        step = math.ceil(len(tasks) / (_STRETCHES_A_WORKER * self.workers))
         stretches = [tasks[start : start + step] for start in range(0, len(tasks), step)]
         self.map(lambda stretch: [work(task) for task in stretch], stretches)
 
@@ -62,14 +142,12 @@ class WorkerPool:
     ) -> list[_Result]:
         """Return the result of each task, in order. Together they are `share` of the job."""
         tasks = list(tasks)
-        if self._executor is None or len(tasks) < 2:
+        if self.workers == 1 or len(tasks) < 2:
             results = []
             for task in tasks:
                 results.append(work(task))
                 self.advance(share / len(tasks))
             return results
-        futures = [self._executor.submit(work, task) for task in tasks]
-        for future in as_completed(futures):
-            future.result()
-            self.advance(share / len(tasks))
-        return [future.result() for future in futures]
+        batch, part = _Batch(work, tasks), share / len(tasks)
+        _HELPERS.invite(batch, min(self.workers, len(tasks)) - 1)
+        return batch.finish(lambda: self.advance(part))
