@@ -56,7 +56,7 @@ def scene(seed, shape):
     moments = measure_moments(lattice, features, labels, pieces.count)
     traits[:, VARIANCE] = moments.variances(2).sum(axis=1)
     edges = pieces.edges(labels, (1, 1, 1), features)
-    graph = Graph(*pieces.sizes_and_means(features), edges, traits)
+    graph = Graph(*pieces.measure(features, labels, (0, 0, 0))[:2], edges, traits)
     return regions, lattice.view(features) / UNIT, graph
 
 

@@ -113,11 +113,9 @@ def test_pieces_match_connected_components(shape):
     lattice.view(labels)[:] = regions
     lattice.view(features)[:] = np.random.default_rng(0).integers(-9999, 9999, (*shape, 5))
     expected, painted = connected_components(regions, connectivity=1), np.empty(shape, np.int32)
-    with WorkerPool(2) as pool:
-        pieces = Pieces(lattice, labels, pool)
-        pieces.paint(np.arange(pieces.count + 1, dtype=np.int32), painted)
-        found = pieces.sizes_and_means(features)[1]
-        edges, rough = pieces.edges(labels, (1, 1, 1)), pieces.edges(labels)
+    pieces = Pieces(lattice, labels, WorkerPool(2))
+    pieces.paint(np.arange(pieces.count + 1, dtype=np.int32), painted)
+    (_, found, edges), (*_, rough) = (pieces.measure(features, labels, (n,) * 3) for n in (1, 0))
     np.testing.assert_array_equal(painted, expected)
     means = ndimage.mean(lattice.view(features)[..., 4], expected, range(1, pieces.count + 1))
     np.testing.assert_allclose(found[1:, 4], means, atol=1e-2)

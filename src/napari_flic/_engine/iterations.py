@@ -1,17 +1,20 @@
 """A whole search: from a frame's pixels to its features, its seeds and the last iteration."""
 
+import math
+
 import numpy as np
 
 from .features import compute_features
 from .frame import FrameInput, Observer
 from .grid import lay_grid
 from .lattice import Lattice
-from .schedule import phases
+from .schedule import SERIAL_PIXELS, phases
 from .search import SearchVariant, visit
 from .seeds import SearchState, centre_seeds, initial_state, move_to_lowest_gradient
 from .smoothing import smooth
 from .start import state_from_labels
 from .tuning import SEARCH_INERTIA, Tuning
+from .wavefront import rows_of, visit_as_wavefront
 from .workers import WorkerPool
 
 _BATCH_PIXELS = 1 << 20  # Searched between two reports of progress.
@@ -80,6 +83,17 @@ def search(
         np.float32(frame.is_tracked * SEARCH_INERTIA * intensity.unit**2),
     )
     share = _SEARCH_SHARE / (2 if settings.refine else 1)
+    is_small = math.prod(lattice.shape) <= SERIAL_PIXELS
+    may_follow = pool.workers > 1 and is_small and observer is None and frame.start is None
+    if (
+        may_follow
+        and settings.joint
+        and settings.iterations
+        and (rows := rows_of(cells, frame.pixels)) is not None
+    ):
+        visit_as_wavefront(state, variant, rows, settings.iterations, pool)
+        pool.advance(share)
+        return state
     for _ in range(settings.iterations):
         _iterate(state, variant, pool, observer, share / settings.iterations)
     return state

@@ -78,9 +78,10 @@ class Lattice(NamedTuple):
         """List the flat offsets of a pixel's neighbours, in raster order."""
         return _neighbours(self.strides, connectivity)
 
-    def bands(self, channels: int) -> list[Band]:
+    def bands(self, channels: int, fewest: int = 1) -> list[Band]:
         """Cut each plane into runs of rows, as (z, first y, last y + 1)."""
         rows = max(1, _BAND_VALUES // (self.width * max(channels, 1)))
+        rows = min(rows, -(-self.depth * self.height // fewest))
         return [
             (z, y, min(y + rows, self.height))
             for z in range(self.depth)

@@ -6,8 +6,10 @@ a run starts, so counting bits finds any pixel's run. Piece 0 is the padding and
 
 import bisect
 import itertools
-from collections.abc import Sequence
-from typing import NamedTuple
+import operator
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -310,43 +312,48 @@ class Pieces:
         self._pool.each(lambda span: _list_starts(runs, *span), spans)
         return runs
 
-    def sizes_and_means(self, features: Array) -> tuple[Array, Array]:
-        channels, firsts = features.shape[1], self._first_pieces
-        sums = np.zeros((self.count + 1, channels + -channels % _FOUR), np.int64)
-        sizes = np.zeros(self.count + 1, np.int32)
+    def _edges_in(
+        self, slab: int, labels: Array, areas: Sequence[int], features: Array | None = None
+    ) -> Array:
+        runs, strides, span = self._runs, self._lattice.strides, self._slabs[slab]
+        faces = np.array(list(zip(strides, reversed(areas), strict=False)))
+        behind = runs.before_word[max(0, span[0] - strides[-1]) // _WORD]
+        most = (2 * len(strides) - 1) * (self._run_spans[slab][1] - behind + 1) + 2
+        edges, recent = np.empty((most, EDGE), np.int32), np.zeros(_RECENT, np.int32)
+        edges[0] = 0
+        count = _list_contacts(labels, features, runs, faces, span, recent, edges)
+        return edges[1:count].copy()
 
-        def measure(slab: int) -> None:
+    def edges(self, labels: Array, areas: Sequence[int], features: Array) -> Array:
+        """List which pieces touch, as the edges of a `Graph`, with the contrast along each.
+
+        Borders count each face across Z, Y and X as its entry of `areas`.
+        """
+        slabs = range(len(self._slabs))
+        return np.concatenate(
+            self._pool.map(lambda slab: self._edges_in(slab, labels, areas, features), slabs)
+        )
+
+    def measure(
+        self, features: Array, labels: Array, areas: Sequence[int]
+    ) -> tuple[Array, Array, Array]:
+        """Return the pieces' sizes and means, and edges with no contrast. Areas of 0 are quickest."""
+        channels, firsts, slabs = features.shape[1], self._first_pieces, range(len(self._slabs))
+        sums = np.zeros((self.count + 1, channels + -channels % _FOUR), np.int64)
+        sizes, means = np.zeros(len(sums), np.int32), np.zeros((len(sums), channels), np.float32)
+
+        def add_up(slab: int) -> None:
             span = self._run_spans[slab][0], self._reaches[slab]
             running = np.empty((1024, _FOUR), np.int32)
-            wanted = firsts[slab], firsts[slab + 1]
-            _measure(features, self._runs, span, wanted, running, sums, sizes)
+            _measure(
+                features, self._runs, span, (firsts[slab], firsts[slab + 1]), running, sums, sizes
+            )
+            own = slice(firsts[slab], firsts[slab + 1])
+            _divide(sums[own], sizes[own], means[own])
 
-        self._pool.each(measure, range(len(self._slabs)))
-        means = np.empty((len(sums), channels), np.float32)
-        _divide(sums, sizes, means)
-        return sizes, means
-
-    def edges(
-        self, labels: Array, areas: Sequence[int] = (0, 0, 0), features: Array | None = None
-    ) -> Array:
-        """List which pieces touch, as the edges of a `Graph`.
-
-        Borders count each face across Z, Y and X as its entry of `areas`; zeros are quicker.
-        Contrast is measured only if `features` are given.
-        """
-        runs, strides = self._runs, self._lattice.strides
-        faces = np.array(list(zip(strides, reversed(areas), strict=False)))
-
-        def survey(slab: int) -> Array:
-            span = self._slabs[slab]
-            behind = runs.before_word[max(0, span[0] - strides[-1]) // _WORD]
-            most = (2 * len(strides) - 1) * (self._run_spans[slab][1] - behind + 1) + 2
-            edges, recent = np.empty((most, EDGE), np.int32), np.zeros(_RECENT, np.int32)
-            edges[0] = 0
-            count = _list_contacts(labels, features, runs, faces, span, recent, edges)
-            return edges[1:count].copy()
-
-        return np.concatenate(self._pool.map(survey, range(len(self._slabs))))
+        tasks: list[Callable[[], Any]] = [partial(self._edges_in, s, labels, areas) for s in slabs]
+        found = self._pool.map(operator.call, tasks + [partial(add_up, slab) for slab in slabs])
+        return sizes, means, np.concatenate(found[: len(slabs)])
 
     def labels_of(self, labels: Array) -> Array:
         """Return the label that each piece has in the map that it came from."""

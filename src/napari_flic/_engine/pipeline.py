@@ -44,8 +44,7 @@ def _tuning(frame: FrameInput) -> Tuning:
 
 
 def _plain_graph(pieces: Pieces, features: Array, labels: Array, cost: Cost) -> Graph:
-    sizes, means = pieces.sizes_and_means(features)
-    edges = pieces.edges(labels, (int(cost.adaptive),) * 3)
+    sizes, means, edges = pieces.measure(features, labels, (int(cost.adaptive),) * 3)
     return Graph(sizes, means, edges, np.empty((0, TRAITS), np.float32))
 
 

@@ -18,6 +18,7 @@ from .seeds import (
     pixel_at,
     place_of,
     prefetch_span,
+    size_of,
     transfer,
 )
 from .simd import (
@@ -143,7 +144,7 @@ def _scan_span(
                 continue
         else:
             best = _nearest(state, variant, pixel, label)
-        if best != label and at(state.counts, label) > 1:
+        if best != label and size_of(state, label) > 1:
             transfer(state, pixel, label, best, variant.joint)
             # The next pixel has a new neighbour, which puts it on the outline.
             following = _MARGIN + step + (-1 if backward else 1)
@@ -179,21 +180,21 @@ def _scan(
         z = z1 - dz if backward else z0 + dz
         y1 = last_row[1] if z == z1 else bottom
         for dy in range(y1 - y0 + 1):
-            y, size = y1 - dy if backward else y0 + dy, at(state.counts, label)
+            y, size = y1 - dy if backward else y0 + dy, size_of(state, label)
             for span in range(spans):
                 x = x0 + _SPAN * (spans - 1 - span if backward else span)
                 _scan_span(state, variant, label, (z, y, x, x1 + 1 - x), backward, rivals, log)
-            moved_in = moved_in if at(state.counts, label) == size else (z, y)
+            moved_in = moved_in if size_of(state, label) == size else (z, y)
     return moved_in
 
 
 @kernel
-def _visit(
+def visit_in_order(
     state: SearchState, variant: SearchVariant, order: Array, rivals: Array, log: MoveBuffer | None
 ) -> int:
     for turn in range(len(order)):
         label = at(order, turn)
-        if log is not None and log.used[0] + at(state.counts, label) > len(log.moves):
+        if log is not None and log.used[0] + size_of(state, label) > len(log.moves):
             return turn
         last_row = -at(state.boxes, label * LANES + 3), -at(state.boxes, label * LANES + 4)
         for second in range(2):
@@ -211,6 +212,11 @@ def _visit(
     return len(order)
 
 
+def new_rivals(state: SearchState) -> Array:
+    """Return the scratch space that each thread of a search needs."""
+    return aligned_zeros(1, _SPAN + 2 * _MARGIN, state.labels.dtype.type)
+
+
 def visit(
     state: SearchState, variant: SearchVariant, order: Array, log: MoveBuffer | None = None
 ) -> int:
@@ -218,5 +224,4 @@ def visit(
 
     That is all of them, unless the log has no room for the next one's moves.
     """
-    rivals = aligned_zeros(1, _SPAN + 2 * _MARGIN, state.labels.dtype.type)
-    return _visit(state, variant, order, rivals, log)
+    return visit_in_order(state, variant, order, new_rivals(state), log)

@@ -38,6 +38,12 @@ class SearchState(NamedTuple):
     boxes: Array  # (K + 1, 8) int32: (z0, y0, x0, -z1, -y1, -x1), so one minimum grows a box
     # None when a point fits one vector, which compiles the loops over lanes away.
     wide: int | None
+    count_step: int = 1  # How far apart the entries of `counts` lie.
+
+
+@inlined
+def size_of(state: SearchState, label: int) -> int:
+    return int(at(state.counts, label * state.count_step))
 
 
 @inlined
@@ -79,9 +85,9 @@ def transfer(state: SearchState, pixel: Pixel, source: int, target: int, joint: 
     """Move a pixel between superpixels. With `joint`, both seeds follow at once."""
     index, place, head = pixel
     lanes = lanes_of(state.wide)
-    left, grown = at(state.counts, source) - 1, at(state.counts, target) + 1
-    put(state.counts, source, left)
-    put(state.counts, target, grown)
+    left, grown = size_of(state, source) - 1, size_of(state, target) + 1
+    put(state.counts, source * state.count_step, left)
+    put(state.counts, target * state.count_step, grown)
     for lane in range(0, lanes, LANES):
         point = convert(lanes_at(state.features, index, lane) if lane else head, np.float64)
         weights = load(state.weights, lane, LANES)
@@ -172,10 +178,8 @@ def initial_state(
     state = empty_state(lattice, features, len(cells), spatial_weights)
     state.boxes[1:, :3], state.boxes[1:, 3:6] = cells[:, :3], 1 - cells[:, 3:]
     inside = None if valid is None else valid.view(np.uint8)
-    spans = [
-        (first, min(first + _CELLS_A_TASK, len(cells)))
-        for first in range(0, len(cells), _CELLS_A_TASK)
-    ]
+    step = min(_CELLS_A_TASK, -(-len(cells) // pool.workers))
+    spans = [(first, min(first + step, len(cells))) for first in range(0, len(cells), step)]
     pool.each(lambda span: _fill_cells(state, cells, inside, span), spans)
     centre_seeds(state)
     return state

@@ -38,12 +38,12 @@ def _vector_model(manager: Any, vector_type: Vector) -> Any:
 register_model(Vector)(_vector_model)
 
 
-def _primitive(definition: Callable[..., Any]) -> Callable[..., Any]:
+def primitive(definition: Callable[..., Any]) -> Callable[..., Any]:
     compiled: Callable[..., Any] = intrinsic(prefer_literal=True)(definition)
     return compiled
 
 
-def _address(context: Any, builder: Any, signature: Any, args: Any, width: int) -> Any:
+def address(context: Any, builder: Any, signature: Any, args: Any, width: int) -> Any:
     """Point at `width` elements of the array `args[0]`, from flat index `args[1]`."""
     array = context.make_array(signature.args[0])(context, builder, args[0])
     index = context.cast(builder, args[1], signature.args[1], types.int64)
@@ -90,19 +90,19 @@ _define_operator(operator.truediv, "div")
 _define_operator(operator.xor, "xor")
 
 
-@_primitive
+@primitive
 def at(_: Any, array: Any, index: Any) -> Any:
     """Read one element; integers widen to int64."""
     result = types.int64 if isinstance(array.dtype, types.Integer) else array.dtype
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        value = builder.load(_address(context, builder, signature, args, 1))
+        value = builder.load(address(context, builder, signature, args, 1))
         return context.cast(builder, value, array.dtype, result)
 
     return result(array, index), emit
 
 
-@_primitive
+@primitive
 def load(_: Any, array: Any, index: Any, width: Any) -> Any:
     """Read a vector of a constant `width`."""
     if not isinstance(width, types.IntegerLiteral):
@@ -110,14 +110,14 @@ def load(_: Any, array: Any, index: Any, width: Any) -> Any:
     result = Vector(array.dtype, width.literal_value)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        address = _address(context, builder, signature, args, result.width)
+        place = address(context, builder, signature, args, result.width)
         pointer = context.get_value_type(result).as_pointer()
-        return builder.load(builder.bitcast(address, pointer), align=1)
+        return builder.load(builder.bitcast(place, pointer), align=1)
 
     return result(array, index, width), emit
 
 
-@_primitive
+@primitive
 def put(_: Any, array: Any, index: Any, value: Any) -> Any:
     """Write a number, or a vector of the array's own element type."""
     is_vector = isinstance(value, Vector)
@@ -125,14 +125,14 @@ def put(_: Any, array: Any, index: Any, value: Any) -> Any:
         return None
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        address = _address(context, builder, signature, args, value.width if is_vector else 1)
+        place = address(context, builder, signature, args, value.width if is_vector else 1)
         data = args[2] if is_vector else context.cast(builder, args[2], value, array.dtype)
-        builder.store(data, builder.bitcast(address, data.type.as_pointer()), align=1)
+        builder.store(data, builder.bitcast(place, data.type.as_pointer()), align=1)
 
     return types.none(array, index, value), emit
 
 
-@_primitive
+@primitive
 def vector(_: Any, numbers: Any, dtype: Any) -> Any:
     """Make a vector from a tuple of numbers."""
     result = Vector(dtype.dtype, len(numbers))
@@ -147,7 +147,7 @@ def vector(_: Any, numbers: Any, dtype: Any) -> Any:
     return result(numbers, dtype), emit
 
 
-@_primitive
+@primitive
 def convert(_: Any, source: Any, dtype: Any) -> Any:
     """Convert each lane, as `astype` does. Integers are taken as signed."""
     result = Vector(dtype.dtype, source.width)
@@ -166,7 +166,7 @@ def convert(_: Any, source: Any, dtype: Any) -> Any:
     return result(source, dtype), emit
 
 
-@_primitive
+@primitive
 def splice(_: Any, head: Any, tail: Any, count: Any) -> Any:
     """Take the first `count` lanes from `head` and the others from `tail`."""
     if not isinstance(count, types.IntegerLiteral):
@@ -179,7 +179,20 @@ def splice(_: Any, head: Any, tail: Any, count: Any) -> Any:
     return head(head, tail, count), emit
 
 
-@_primitive
+@primitive
+def shuffle(_: Any, source: Any, lanes: Any) -> Any:
+    """Reorder lanes. Hexadecimal digit i of the constant `lanes`, from the right, gives lane i."""
+    if not isinstance(lanes, types.IntegerLiteral):
+        return None
+    order = [lanes.literal_value >> 4 * lane & 15 for lane in range(source.width)]
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _shuffle(builder, args[0], args[0], order)
+
+    return source(source, lanes), emit
+
+
+@primitive
 def join(_: Any, first: Any, second: Any) -> Any:
     """Put two vectors of one type end to end."""
 
@@ -198,14 +211,14 @@ def _lanewise_extreme(name: str, relation: str) -> Callable[..., Any]:
         return left(left, left), emit
 
     definition.__name__ = name
-    return _primitive(definition)
+    return primitive(definition)
 
 
 minimum = _lanewise_extreme("minimum", "<")
 maximum = _lanewise_extreme("maximum", ">")
 
 
-@_primitive
+@primitive
 def equal_bits(_: Any, left: Any, right: Any) -> Any:
     """Return an int64 whose bit i says whether the integer lanes i are equal."""
 
@@ -216,7 +229,7 @@ def equal_bits(_: Any, left: Any, right: Any) -> Any:
     return types.int64(left, right), emit
 
 
-@_primitive
+@primitive
 def total(_: Any, eight: Any) -> Any:
     """Add eight lanes, as ((0 + 2) + (1 + 3)) + ((4 + 6) + (5 + 7))."""
 
@@ -235,7 +248,7 @@ def _call(builder: Any, name: str, result: Any, *args: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, function_type, name), args)
 
 
-@_primitive
+@primitive
 def prefetch(_: Any, array: Any, index: Any) -> Any:
     """Start fetching an element into the cache. It is only a hint, so any index is safe."""
 
@@ -248,6 +261,22 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
     return types.none(array, index), emit
 
 
+def _reduction(name: str) -> Callable[..., Any]:
+    def definition(_: Any, unsigned: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            function = f"llvm.vector.reduce.{name}.v{unsigned.width}i{unsigned.dtype.bitwidth}"
+            return builder.zext(_call(builder, function, args[0].type.element, args[0]), _INT64)
+
+        return types.int64(unsigned), emit
+
+    definition.__name__ = name
+    return primitive(definition)
+
+
+least_lane = _reduction("umin")
+greatest_lane = _reduction("umax")
+
+
 def _bit_operation(name: str, *flags: Any) -> Callable[..., Any]:
     def definition(_: Any, bits: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -256,7 +285,7 @@ def _bit_operation(name: str, *flags: Any) -> Callable[..., Any]:
         return types.int64(types.int64), emit
 
     definition.__name__ = name
-    return _primitive(definition)
+    return primitive(definition)
 
 
 trailing_zeros = _bit_operation("cttz", cgutils.false_bit)
@@ -264,7 +293,7 @@ count_ones = _bit_operation("ctpop")
 reverse_bits = _bit_operation("bitreverse")
 
 
-@_primitive
+@primitive
 def reinterpret(_: Any, value: Any, dtype: Any) -> Any:
     """Read the bits of a number as another type of the same size."""
 

@@ -15,12 +15,13 @@ from napari_flic._engine.merge import Tree
 from napari_flic._engine.pipeline import label_frame
 from napari_flic._engine.schedule import SERIAL_PIXELS
 from napari_flic._engine.start import split_into_pieces
+from napari_flic._engine.wavefront import is_crowded
 from napari_flic._engine.workers import WorkerPool, available_cores
 
 from .job import Job
 from .tracking import carried_over, series_of
 
-_THREADS_PAY_FROM = SERIAL_PIXELS // 4
+_THREADS_PAY_FROM = 90_000  # Pixels.
 
 
 class FrameLabels(NamedTuple):
@@ -102,18 +103,20 @@ def run(
     volumes = labeller.result.volumes
     all_series = series_of(job.layout) if job.options.track else [[i] for i in range(len(volumes))]
     workers = job.options.workers or available_cores()
-    if volumes.size <= _THREADS_PAY_FROM:
+    if volumes.size < _THREADS_PAY_FROM:
         workers = 1
 
     if len(all_series) == len(volumes) > 1 and volumes[0].size <= SERIAL_PIXELS:
         room = (memory_limit() - volumes.nbytes) // frame_bytes(job.layout, itemsize)
-        with WorkerPool(max(1, min(workers, room)), progress) as pool:
-            pool.map(lambda one: list(labeller.label_series(one, WorkerPool())), all_series, 1.0)
+        pool = WorkerPool(max(1, min(workers, room)), progress)
+        pool.map(lambda one: list(labeller.label_series(one, WorkerPool())), all_series, 1.0)
     else:
-        with WorkerPool(workers, progress) as pool:
-            turns = (turn for one in all_series for turn in labeller.label_series(one, pool))
-            for done, _ in enumerate(turns):
-                pool.start_part(done, len(volumes))
+        pixels = volumes[0].size
+        is_alone = pixels < _THREADS_PAY_FROM or (pixels <= SERIAL_PIXELS and is_crowded())
+        pool = WorkerPool(1 if is_alone else workers, progress)
+        turns = (turn for one in all_series for turn in labeller.label_series(one, pool))
+        for done, _ in enumerate(turns):
+            pool.start_part(done, len(volumes))
     if progress is not None:
         progress(1.0)
     return labeller.result

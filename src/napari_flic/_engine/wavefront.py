@@ -1,0 +1,174 @@
+"""Raster order on several threads: each takes a row of cells and follows the row before it.
+
+A visit reads and changes only one superpixel and its neighbours. It may therefore go ahead of
+earlier visits, with exactly the result of raster order, if none of those neighbours touches a
+superpixel that is still waiting for an earlier visit. Boxes never shrink, so they decide that safely.
+"""
+
+import time
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from napari_flic._base.arrays import Array
+
+from .atomics import acquire, release, take_ticket
+from .jit import inlined, kernel
+from .search import SearchVariant, new_rivals, visit_in_order
+from .seeds import LANES, SearchState, aligned_zeros
+from .simd import (
+    at,
+    equal_bits,
+    greatest_lane,
+    least_lane,
+    load,
+    maximum,
+    minimum,
+    shuffle,
+    vector,
+)
+from .workers import WorkerPool
+
+_LINE = 16  # int32 values in a cache line. Threads that write to one line slow each other down.
+_WIDTH = 32
+_OTHER_CORNER_FIRST = 0x76210543
+_SPINS = 100_000  # Some tens of microseconds.
+_LEAST_ROW = 8  # Cells. In a shorter row a follower has no room.
+_LEAST_CELL = 100  # Pixels. A smaller visit takes less time than deciding whether it may go ahead.
+_STALL_SECONDS = 0.002
+_REST_SECONDS = 0.5
+
+
+class _Board(NamedTuple):
+    """What the threads share."""
+
+    order: Array  # The labels, in the order of their visits.
+    starts: Array  # (rows + 1,): where each row of cells begins in `order`
+    turns: Array  # (rows + 1, _LINE) int32: the next turn of each row; last, the next free row
+
+
+class _Crowding:
+    """Remembers that a thread lately had to wait for one that had no core.
+
+    Following each other then only wastes time, so small images use one thread for a while.
+    """
+
+    until = 0.0
+
+
+def is_crowded() -> bool:
+    return time.monotonic() < _Crowding.until
+
+
+@inlined
+def _touch(box: Any, other: Any) -> bool:
+    # The shuffle swaps a box's corners, so each sum is the gap between the boxes on one side.
+    gaps = maximum(
+        box + shuffle(other, _OTHER_CORNER_FIRST), vector((1, 1, 1, 1, 1, 1, 1, 1), np.int32)
+    )
+    return bool(equal_bits(gaps, 1) & 63 == 63)
+
+
+@inlined
+def _reach(state: SearchState, label: int) -> Any:
+    """Return a box around a superpixel and all its neighbours."""
+    lattice, box = state.lattice, state.boxes[label]
+    least = highest = load(state.labels, 0, _WIDTH)  # All padding.
+    least = least - 1
+    for z in range(max(box[0] - 1, 0), min(2 - box[3], lattice.depth)):
+        for y in range(box[1] - 1, 2 - box[4]):
+            for x in range(box[2] - 1, 2 - box[5], _WIDTH):
+                start = lattice.origin + z * lattice.plane + y * lattice.row + x
+                labels = load(state.labels, start, _WIDTH)
+                least, highest = minimum(least, labels - 1), maximum(highest, labels)
+    own = reach = load(state.boxes, label * LANES, LANES)
+    for other in range(least_lane(least) + 1, greatest_lane(highest) + 1):
+        candidate = load(state.boxes, other * LANES, LANES)
+        reach = minimum(reach, candidate if _touch(own, candidate) else own)
+    return reach
+
+
+@inlined
+def _obstacle(
+    state: SearchState, board: _Board, row: int, label: int, seen: Array
+) -> tuple[int, int]:
+    """Return the row and turn of a visit that has to come before this one, or row -1."""
+    for earlier in range(row):  # First, since whatever ends after this still counts as waiting.
+        if seen[earlier] < board.starts[earlier + 1]:
+            seen[earlier] = acquire(board.turns, _LINE * earlier)
+    reach = _reach(state, label)
+    for earlier in range(row - 1, -1, -1):
+        for turn in range(at(board.starts, earlier + 1) - 1, at(seen, earlier) - 1, -1):
+            if _touch(reach, load(state.boxes, at(board.order, turn) * LANES, LANES)):
+                return earlier, turn
+    return -1, 0
+
+
+@inlined
+def _has_passed(board: _Board, row: int, turn: int) -> bool:
+    spins = 0
+    while spins < _SPINS and acquire(board.turns, _LINE * row) <= turn:
+        spins += 1
+    return spins < _SPINS
+
+
+@kernel
+def _follow(
+    state: SearchState, variant: SearchVariant, board: _Board, row: int, seen: Array, rivals: Array
+) -> int:
+    """Go on with `row`, or take a new one if it is -1, and then with more while any are free.
+
+    Returns the row in which the thread is held up, or -1 at the end.
+    """
+    rows = len(board.starts) - 1
+    row = take_ticket(board.turns, _LINE * rows) if row < 0 else row
+    while row < rows:
+        turn = at(board.turns, _LINE * row)
+        while turn < at(board.starts, row + 1):
+            other_row, other_turn = _obstacle(state, board, row, at(board.order, turn), seen)
+            if other_row < 0:
+                visit_in_order(state, variant, board.order[turn : turn + 1], rivals, None)
+                turn += 1
+                release(board.turns, _LINE * row, turn)
+            elif not _has_passed(board, other_row, other_turn):
+                return row
+        row = take_ticket(board.turns, _LINE * rows)
+    return -1
+
+
+def rows_of(cells: Array, pixels: int) -> Array | None:
+    """Return where each row of cells, or each layer in a volume, begins. None if they are unfit."""
+    axis = 0 if cells[-1, 0] > cells[0, 0] else 1
+    starts = np.flatnonzero(np.diff(cells[:, axis], prepend=-1, append=-1))
+    fits = 2 < len(starts) <= len(cells) / _LEAST_ROW and pixels >= _LEAST_CELL * len(cells)
+    return starts if fits else None
+
+
+def visit_as_wavefront(
+    state: SearchState, variant: SearchVariant, starts: Array, iterations: int, pool: WorkerPool
+) -> None:
+    """Visit all superpixels in raster order, `iterations` times."""
+    count = len(state.counts) - 1
+    starts = np.append(np.add.outer(count * np.arange(iterations), starts[:-1]), count * iterations)
+    order = np.arange(count * iterations) % count + 1
+    board = _Board(order, starts, aligned_zeros(len(starts), _LINE, np.int32))
+    board.turns[:-1, 0] = starts[:-1]
+    counts = aligned_zeros(count + 1, _LINE, np.int32)
+    counts[:, 0] = state.counts
+    shared = state._replace(counts=counts.reshape(-1), count_step=_LINE)
+
+    def follow(_: int) -> None:
+        row, seen, rivals = -1, starts.copy(), new_rivals(state)
+        try:
+            while (row := _follow(shared, variant, board, row, seen, rivals)) >= 0:
+                before, since = board.turns[:row, 0].sum(), time.monotonic()
+                while board.turns[:row, 0].sum() == before < starts[1 : row + 1].sum():
+                    time.sleep(0)
+                if time.monotonic() > since + _STALL_SECONDS:
+                    _Crowding.until = time.monotonic() + _REST_SECONDS
+        except BaseException:
+            board.turns[:-1, 0] = starts[1:]  # Or the others would wait for this row for ever.
+            raise
+
+    pool.map(follow, range(min(pool.workers, count // (len(starts) // iterations) // 4)))
+    state.counts[:] = counts[:, 0]
