@@ -337,7 +337,7 @@ class Pieces:
     def measure(
         self, features: Array, labels: Array, areas: Sequence[int]
     ) -> tuple[Array, Array, Array]:
-        """Return the pieces' sizes and means, and edges with no contrast. Areas of 0 are quickest."""
+        """Return the pieces' sizes and means, and edges with no contrast. Areas of 0 are quick."""
         channels, firsts, slabs = features.shape[1], self._first_pieces, range(len(self._slabs))
         sums = np.zeros((self.count + 1, channels + -channels % _FOUR), np.int64)
         sizes, means = np.zeros(len(sums), np.int32), np.zeros((len(sums), channels), np.float32)

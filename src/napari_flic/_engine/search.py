@@ -12,7 +12,6 @@ from .seeds import (
     ROWS_AHEAD,
     Pixel,
     SearchState,
-    aligned_zeros,
     lanes_at,
     lanes_of,
     pixel_at,
@@ -24,20 +23,15 @@ from .seeds import (
 from .simd import (
     at,
     convert,
-    equal_bits,
     load,
-    maximum,
-    minimum,
     put,
-    reverse_bits,
     total,
     trailing_zeros,
 )
+from .survey import SPAN, Survey, new_rivals, no_survey, other_slot, survey_span, with_rival
 
 _NO_INERTIA = np.float32(0)
-_SPAN = 64  # Pixels of a row that are surveyed at once.
-_MARGIN = 32  # Keeps `rivals` aligned, with a spare entry on either side.
-_ALONG_ROW = np.outer(np.arange(_SPAN), (0, 0, 1, 0, 0, -1, 0, 0)).astype(np.int32)
+_ALONG_ROW = np.outer(np.arange(SPAN), (0, 0, 1, 0, 0, -1, 0, 0)).astype(np.int32)
 
 
 class SearchVariant(NamedTuple):
@@ -90,72 +84,87 @@ def _nearest(state: SearchState, variant: SearchVariant, pixel: Pixel, own: int)
 
 
 @inlined
-def _survey(
-    labels: Array, variant: SearchVariant, start: int, label: int, rivals: Array
-) -> tuple[int, ...]:
-    """Compare a span of pixels with their neighbours, all at once.
-
-    Returns as bits the pixels of `label`, those on its outline, and those that see at most one
-    other label. For each of the last, `rivals` gets that label xor `label`.
-    """
-    here = load(labels, start, _SPAN)
-    highest = here ^ here
-    least = highest - 1
-    for offset in variant.neighbours:
-        difference = load(labels, start + offset, _SPAN) ^ label
-        highest = maximum(highest, difference)
-        least = minimum(least, difference - 1)  # Zero wraps around, and so drops out.
-    put(rivals, _MARGIN, highest)
-    own = equal_bits(here, label)
-    return own, own & ~equal_bits(highest, 0), equal_bits(least + 1, highest)
-
-
-@inlined
 def _scan_span(
     state: SearchState,
     variant: SearchVariant,
     label: int,
-    span: tuple[int, int, int, int],
+    corner: tuple[int, int, int],
     backward: bool,
+    surveys: tuple[Survey, Survey],
     rivals: Array,
     log: MoveBuffer | None,
-) -> None:
-    """Let each outline pixel in a span of (z, y, x, length) choose. The others have no choice."""
-    z, y, x, length = span
+) -> Survey:
+    """Let each outline pixel of the span at (z, y, x) choose. The others have no choice.
+
+    `surveys` are of this span and of the one in the next row. Returns the second, kept true.
+    """
+    (z, y, x), (here, next_row) = corner, surveys
     start = state.lattice.origin + z * state.lattice.plane + y * state.lattice.row + x
-    if not backward:
-        ahead = state.lattice.plane if state.lattice.depth > 1 else ROWS_AHEAD * state.lattice.row
-        prefetch_span(state, start + ahead, variant.neighbours[-1])
-    own, waiting, one_rival = _survey(state.labels, variant, start, label, rivals)
-    inside = ~(-2 << min(length - 1, 63))
-    own, waiting = own & inside, waiting & inside
-    if backward:
-        own, waiting, one_rival = reverse_bits(own), reverse_bits(waiting), reverse_bits(one_rival)
-    corner = place_of(z, y, x)
-    while waiting:
-        bit = trailing_zeros(waiting)
-        waiting &= waiting - 1
+    first_place = place_of(z, y, x)
+    while here.waiting:
+        bit = trailing_zeros(here.waiting)
+        here = Survey(here.own, here.waiting & here.waiting - 1, here.one_rival, here.slot)
         step = bit ^ 63 if backward else bit
-        place = corner + load(_ALONG_ROW, step * LANES, LANES)
+        place = first_place + load(_ALONG_ROW, step * LANES, LANES)
         pixel = pixel_at(state.features, start + step, place)
-        if one_rival >> bit & 1:
-            best = at(rivals, _MARGIN + step) ^ label
+        if here.one_rival >> bit & 1:
+            best = at(rivals, here.slot + step) ^ label
             if total(_terms(state, pixel, best) - _terms(state, pixel, label)) >= -variant.inertia:
                 continue
         else:
             best = _nearest(state, variant, pixel, label)
         if best != label and size_of(state, label) > 1:
             transfer(state, pixel, label, best, variant.joint)
-            # The next pixel has a new neighbour, which puts it on the outline.
-            following = _MARGIN + step + (-1 if backward else 1)
-            seen = at(rivals, following)
-            one_rival &= ~(((seen != 0) & (seen != best ^ label)) * 2 << bit)
-            put(rivals, following, best ^ label)
-            waiting |= own & (2 << bit)
+            here = with_rival(here, rivals, step + (-1 if backward else 1), 2 << bit, best ^ label)
+            next_row = with_rival(next_row, rivals, step, 1 << bit, best ^ label)
             if log is not None:
                 put(log.moves, 2 * log.used[0], start + step)
                 put(log.moves, 2 * log.used[0] + 1, best)
                 log.used[0] += 1
+    return next_row
+
+
+@inlined
+def _scan_plane(
+    state: SearchState,
+    variant: SearchVariant,
+    label: int,
+    area: tuple[int, int, int, int, int],
+    backward: bool,
+    rivals: Array,
+    log: MoveBuffer | None,
+) -> int:
+    """Pass over (z, y0, y1, x0, x1), ends included. Returns the row of the last move, or -1."""
+    z, y0, y1, x0, x1 = area
+    lattice, labels, neighbours = state.lattice, state.labels, variant.neighbours
+    spans, down = (x1 - x0) // SPAN + 1, -lattice.row if backward else lattice.row
+    ahead = lattice.plane if lattice.depth > 1 else ROWS_AHEAD * lattice.row
+    # A survey right after a move stalls until the move is in the cache, so the next row is surveyed
+    # early. That needs a move to change just one pixel of it: no diagonals, and one span a row.
+    is_early = spans == 1 and len(neighbours) <= 6
+    here, moved_in = no_survey(), -1
+    for dy in range(y1 - y0 + 1):
+        y, size = y1 - dy if backward else y0 + dy, size_of(state, label)
+        for span in range(spans):
+            x = x0 + SPAN * (spans - 1 - span if backward else span)
+            start, length = lattice.origin + z * lattice.plane + y * lattice.row + x, x1 + 1 - x
+            if not backward:
+                prefetch_span(state, start + ahead, neighbours[-1])
+            if dy == 0 or not is_early:
+                here = survey_span(
+                    labels, neighbours, (start, length), label, backward, rivals, here.slot
+                )
+            next_row = Survey(0, 0, 0, other_slot(here))
+            if is_early and dy < y1 - y0:
+                following = start + down, length
+                next_row = survey_span(
+                    labels, neighbours, following, label, backward, rivals, next_row.slot
+                )
+            here = _scan_span(
+                state, variant, label, (z, y, x), backward, (here, next_row), rivals, log
+            )
+        moved_in = moved_in if size_of(state, label) == size else y
+    return moved_in
 
 
 @inlined
@@ -175,16 +184,12 @@ def _scan(
     box = label * LANES
     z0, y0, x0 = at(state.boxes, box), at(state.boxes, box + 1), at(state.boxes, box + 2)
     bottom, x1 = -at(state.boxes, box + 4), -at(state.boxes, box + 5)
-    spans, z1, moved_in = (x1 - x0) // _SPAN + 1, last_row[0], (z0 - 1, y0)
+    z1, moved_in = last_row[0], (z0 - 1, y0)
     for dz in range(z1 - z0 + 1):
         z = z1 - dz if backward else z0 + dz
-        y1 = last_row[1] if z == z1 else bottom
-        for dy in range(y1 - y0 + 1):
-            y, size = y1 - dy if backward else y0 + dy, size_of(state, label)
-            for span in range(spans):
-                x = x0 + _SPAN * (spans - 1 - span if backward else span)
-                _scan_span(state, variant, label, (z, y, x, x1 + 1 - x), backward, rivals, log)
-            moved_in = moved_in if size_of(state, label) == size else (z, y)
+        area = z, y0, last_row[1] if z == z1 else bottom, x0, x1
+        y = _scan_plane(state, variant, label, area, backward, rivals, log)
+        moved_in = moved_in if y < 0 else (z, y)
     return moved_in
 
 
@@ -210,11 +215,6 @@ def visit_in_order(
                 put(log.passes, row + 7, log.used[0])
                 log.used[1] += 1
     return len(order)
-
-
-def new_rivals(state: SearchState) -> Array:
-    """Return the scratch space that each thread of a search needs."""
-    return aligned_zeros(1, _SPAN + 2 * _MARGIN, state.labels.dtype.type)
 
 
 def visit(

@@ -2,7 +2,7 @@
 
 A visit reads and changes only one superpixel and its neighbours. It may therefore go ahead of
 earlier visits, with exactly the result of raster order, if none of those neighbours touches a
-superpixel that is still waiting for an earlier visit. Boxes never shrink, so they decide that safely.
+superpixel that is still waiting for an earlier visit. Boxes never shrink, so they can decide that.
 """
 
 import time
@@ -14,7 +14,7 @@ from napari_flic._base.arrays import Array
 
 from .atomics import acquire, release, take_ticket
 from .jit import inlined, kernel
-from .search import SearchVariant, new_rivals, visit_in_order
+from .search import SearchVariant, visit_in_order
 from .seeds import LANES, SearchState, aligned_zeros
 from .simd import (
     at,
@@ -27,6 +27,7 @@ from .simd import (
     shuffle,
     vector,
 )
+from .survey import new_rivals
 from .workers import WorkerPool
 
 _LINE = 16  # int32 values in a cache line. Threads that write to one line slow each other down.
