@@ -84,7 +84,7 @@ class _Outlines(ipywidgets.VBox):  # type: ignore[misc]
             for axis in layout.label_axes
             if axis not in self._letters
         }
-        sliders = [self.zoom, *self.positions.values(), self.across, self.down]
+        sliders = [self.across, self.down, self.zoom, *self.positions.values()]
         rows = ipywidgets.Box(sliders, layout={"flex_flow": "row wrap"})
         super().__init__([self.picture, rows])
         self._loaded: tuple[int, Array, Intensity] | None = None

@@ -119,7 +119,7 @@ def test_the_loupe_foretells_what_the_search_does_next(case):
             if before.labels[after.sweep.cursor] == after.superpixel:
                 decision = decide(before, after.sweep.cursor)
                 assert decision.winner == after.labels[after.sweep.cursor]
-                verdicts.add(decision.verdict.split()[3])
+                verdicts.add(decision.verdict.split()[4])
     assert verdicts == {"move", "stay", "inside"}
 
 

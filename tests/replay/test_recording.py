@@ -14,7 +14,8 @@ from recorded_cases import ALL_CASES, CASES, DRIFTING, GIVEN, IMAGE, recorded, s
 from scipy import ndimage
 
 from napari_flic import flic, record
-from napari_flic._replay.views.movie import draw_shot, write_gif
+from napari_flic._replay.views.encoding import write_gif
+from napari_flic._replay.views.movie import draw_shot
 
 STEP_SIZES = ["pixel", "pass", "superpixel", "iteration"]
 

@@ -112,6 +112,6 @@ def chapters_of(timeline: Timeline) -> list[Chapter]:
                 )
                 chapters.append(Chapter("seeds", frame, (1, 2 * i + 1), i, 1, "Seeds", purpose))
         chapters += _clean_up_chapters(log, frame)
-        purpose = "These are the superpixels that FLIC returns: regions of similar colour."
+        purpose = "These are the superpixels that FLIC returns, each close to its mean colour."
         chapters.append(Chapter("result", frame, (3, 0), 0, 1, "Result", purpose))
     return chapters

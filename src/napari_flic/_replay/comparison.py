@@ -55,6 +55,22 @@ def check_comparable(first: Timeline, second: Timeline) -> None:
         )
 
 
+def argument_of(timelines: Sequence[Timeline]) -> str:
+    """Say how two searches differ, if it is in a way that the paper argues about."""
+    first, last = timelines[0].job.settings, timelines[-1].job.settings
+    if first.back_and_forth != last.back_and_forth:
+        return (
+            "Neighbours flood in along a pass. Going back lets in those below and to the right, "
+            "which a second forward pass hardly does."
+        )
+    if first.joint != last.joint:
+        return (
+            "With joint updates, seeds follow every move, so later pixels choose better. "
+            "With separate ones, they wait for the iteration's end."
+        )
+    return ""
+
+
 def titles_of(timelines: Sequence[Timeline]) -> list[str]:
     """Name each of two runs by the options in which they differ. A single run needs no name."""
     if len(timelines) == 1:

@@ -10,12 +10,12 @@ from .scene import Scene
 
 # The page gets these too. Each has the numbers of the pixel's own superpixel and of the winner.
 VERDICTS = {
-    "moved": "This pixel moved from {own} to {winner}, whose seed is nearest.",
-    "would move": "This pixel would move from {own} to {winner}, whose seed is nearest.",
-    "would stay": "This pixel would stay in {own}, whose seed is nearest.",
-    "held": "This pixel would stay in {own}: when tracking, another seed must be clearly nearer.",
-    "last": "This pixel would stay in {own}, which has no other.",
-    "inside": "This pixel is inside {own}. Only pixels on an outline have a choice.",
+    "moved": "The framed pixel moved from superpixel {own} to {winner}, whose seed is nearest.",
+    "would move": "The framed pixel would move from {own} to {winner}, whose seed is nearest.",
+    "would stay": "The framed pixel would stay in superpixel {own}, whose seed is nearest.",
+    "held": "The framed pixel would stay in {own}: when tracking, a seed must be clearly nearer.",
+    "last": "The framed pixel would stay in superpixel {own}, which has no other.",
+    "inside": "The framed pixel is inside {own}. Only pixels on an outline have a choice.",
 }
 
 

@@ -86,10 +86,11 @@ class History:
         return np.stack([passes["first"], -passes["minus_last"]], axis=1)[..., self.axes]
 
     @cached_property
-    def is_inner(self) -> Array:
-        """Whether each pass's box is clear of the edges of its slices."""
-        clear = (self.boxes[:, 0] > 0) & (self.boxes[:, 1] < np.subtract(self.shape, 1))
-        return np.asarray(clear[:, 1:].all(axis=1))
+    def clarity(self) -> Array:
+        """How well each pass's box suits a close-up: best if small, and clear of the edges."""
+        first, last = self.boxes[:, 0, 1:], self.boxes[:, 1, 1:]
+        is_inner = ((first > 0) & (last < np.subtract(self.shape[1:], 1))).all(axis=1)
+        return np.asarray(np.where(is_inner, 1, 0.01) / (last - first + 1).max(axis=1) ** 2)
 
     @cached_property
     def pixels(self) -> Array:

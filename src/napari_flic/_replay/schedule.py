@@ -31,13 +31,13 @@ class Leg(NamedTuple):
 
 def _slow_turns(storyline: Storyline, count: int) -> list[int]:
     """Return the positions at which some turns begin, spread evenly over the moves."""
-    starts, moves, inner = [], [], []
+    starts, moves, clarity = [], [], []
     for section in storyline.sections:
         if found := storyline.pass_at(section.start + 1):
             history, scan = found
             starts.append(np.arange(section.start, section.stop, 2))
             moves.append(np.diff(history.moves_before[scan : scan + section.chapter.steps + 1]))
-            inner.append(history.is_inner[scan : scan + section.chapter.steps : 2])
+            clarity.append(history.clarity[scan : scan + section.chapter.steps : 2])
     if not starts:
         return []
     turns, by_pass = np.concatenate(starts), np.concatenate(moves).reshape(-1, 2)
@@ -47,8 +47,8 @@ def _slow_turns(storyline: Storyline, count: int) -> list[int]:
     groups = np.split(
         np.arange(len(turns)), work.searchsorted(work[-1] * np.arange(1, count) / count)
     )
-    # The best turn to watch is busy in both passes, and has neighbours on every side.
-    interest = by_pass.min(axis=1) * np.where(np.concatenate(inner), 1, 0.01)
+    # The best turn to watch is busy in both passes, and easy to see.
+    interest = by_pass.min(axis=1) * np.concatenate(clarity)
     return [int(turns[group[interest[group].argmax()]]) for group in groups if len(group)]
 
 

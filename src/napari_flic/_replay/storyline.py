@@ -17,7 +17,7 @@ import numpy as np
 from napari_flic._base.arrays import Array
 
 from .chapters import Chapter, chapters_of
-from .comparison import titles_of
+from .comparison import argument_of, titles_of
 from .history import History, histories_of
 from .scene import Scene, fraction_at_move, scene_at
 from .timeline import StepSize, Timeline
@@ -47,6 +47,9 @@ class Storyline:
         self.histories = [histories_of(timeline) for timeline in timelines]
         runs = [chapters_of(timeline) for timeline in timelines]
         by_key = {chapter.key: chapter for chapters in runs[::-1] for chapter in chapters}
+        if argument := argument_of(self.timelines):
+            searches = {key: each for key, each in by_key.items() if each.kind == "search"}
+            by_key |= {key: each._replace(purpose=argument) for key, each in searches.items()}
         self.sections: list[Section] = []
         for key in sorted(by_key):
             start = self.sections[-1].stop if self.sections else -1
@@ -90,7 +93,7 @@ class Storyline:
         """Return the first run's history and pass, if that is what a step shows."""
         section = self.section_at(step)
         chapter = section.chapter
-        if chapter.kind != "search" or section.shown[0] != chapter:
+        if chapter.kind != "search" or section.shown[0].key != chapter.key:
             return None
         scan = chapter.number * chapter.steps + step - section.start - 1
         return self.histories[0][chapter.frame], scan

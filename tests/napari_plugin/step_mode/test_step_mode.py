@@ -88,7 +88,8 @@ def test_a_click_jumps_to_a_turn_and_the_inspector_explains_a_move(viewer, drive
     driver.hover(viewer.layers["cells"], (10, column))
     assert steps.loupe.visible
     assert re.match(
-        f"This pixel would (stay in|move from) {grid[10, column]}", steps.explanation.value
+        f"The framed pixel would (stay in superpixel|move from) {grid[10, column]}",
+        steps.explanation.value,
     )
 
 

@@ -128,8 +128,10 @@ class StepPanel:
         self.loupe = Label(name="loupe", visible=False, tooltip="The pixel among its neighbours.")
         self.loupe.native.setFixedSize(_LOUPE, _LOUPE)
         self.inspector = paragraph(rich=True, name="inspector")
+        # At the least widths that Qt would give them, these rows would not fit the dock.
         for button in (self.back, self.play, self.forward, self.save):
-            button.min_width = 50  # Qt's own least width would let only three fit in a row.
+            button.min_width = 50
+        self.step_size.min_width, self.speed.min_width, self.compare.min_width = 105, 65, 95
         parts = [
             row(self.back, self.play, self.forward, self.save),
             row(self.step_size, self.speed, narrow(self.compare)),

@@ -15,6 +15,8 @@ from napari_flic._replay.scene import Scene
 from . import marks
 from .canvas import HALO, Canvas
 
+_MARGIN = 28
+
 
 class View(NamedTuple):
     """The part of a slice that a picture shows."""
@@ -32,7 +34,10 @@ class View(NamedTuple):
         if box is None:
             return cls(size, (whole - 1) / 2, unit)
         sides = marks.CLOSE_UP * (box[1, 1:] - box[0, 1:] + 3)
-        return cls(size, box[:, 1:].mean(axis=0), stretch * (sides / stretch / size).max())
+        unit = np.minimum(unit, stretch * (sides / stretch / size).max())
+        # The view stays on the image, but for a margin in which the arrows have room.
+        half = np.minimum((np.divide(size, 2) - _MARGIN) * unit, whole / 2) - 0.5
+        return cls(size, box[:, 1:].mean(axis=0).clip(half, whole - 1 - half), unit)
 
     def on_picture(self, points: Array) -> Array:
         return np.asarray((points - self.centre) / self.unit + np.divide(self.size, 2))
@@ -61,7 +66,7 @@ def _outlined(picture: Array, labels: Array, strength: float) -> Array:
     """Draw light outlines with a dark shadow, so that they show on any colour."""
     light = outline(labels)
     dark = outline(labels[::-1, ::-1])[::-1, ::-1] & ~light
-    picture[dark] = picture[dark] * (1 - 0.45 * strength)
+    picture[dark] = picture[dark] * (1 - 0.62 * strength)
     picture[light] = picture[light] + (255 - picture[light]) * 0.85 * strength
     return picture
 
@@ -114,7 +119,7 @@ def draw_scene(
             thickness = thickness * (0.7 if small else 1) + extra
             canvas.line(view.on_picture(points), HALO if extra else colour, thickness)
     if roomy:
-        badges += marks.seed_badges(scene, colours, present, decision, view.unit)
+        badges[:0] = marks.seed_badges(scene, colours, present, decision, view.unit)
         for point, text, colour in badges:
             canvas.badge(view.on_picture(np.array(point)), text, colour, 14)
     return canvas.to_array()

@@ -7,7 +7,8 @@ from napari_flic._base.progress import Progress
 from napari_flic._replay.storyline import Storyline
 from napari_flic._replay.timeline import StepSize, check_step_size
 
-from .movie import shots_of, write_gif, write_mp4
+from .encoding import write_gif, write_mp4
+from .movie import shots_of
 from .page import page_of
 
 

@@ -15,17 +15,17 @@ from napari_flic._replay.scene import Scene, Sweep
 FORWARD, BACKWARD = "#38B6FF", "#FF9F1C"
 OWN, SEED, TRAIL, CHANGED = "#FFFFFF", "#FFFFFF", "#FFE94A", "#2EE6A6"
 # Neighbours also carry their numbers, so nothing rests on telling these colours apart.
-NEIGHBOURS = ("#2EE6A6", "#FF6EC7", "#A98BFF", "#C6F04D", "#FF6B5E", "#6FF2F2", "#E8C39E")
+NEIGHBOURS = ("#2EE6A6", "#FF6EC7", "#A98BFF", "#FF6B5E", "#6FF2F2", "#C6F04D", "#E8C39E")
 RUNS = ("#2EE6A6", "#FF6EC7")  # The curves of a comparison.
 INK, PAPER, PANEL, RAISED = "#F0F1F2", "#1B1E24", "#3A3F49", "#566070"
 OWN_OPACITY, NEIGHBOUR_OPACITY, MOVED_OPACITY = 0.3, 0.18, 0.72
 LEGEND = (
-    ("↓", "forward pass", FORWARD),
-    ("↑", "backward pass", BACKWARD),
-    ("■", "being scanned", OWN),
-    ("■", "taken by a neighbour", NEIGHBOURS[0]),
-    ("●", "seed", SEED),
-    ("━", "seed's path", TRAIL),
+    ("↓", "forward pass", [FORWARD]),
+    ("↑", "backward pass", [BACKWARD]),
+    ("□", "being scanned", [OWN]),
+    ("▮", "taken by a neighbour", NEIGHBOURS[:3]),
+    ("●", "seed", [SEED]),
+    ("━", "seed's path", [TRAIL]),
 )
 CLOSE_UP = 2.25  # How many times its box fits into a view that follows a superpixel.
 BADGE_ROOM = 28  # On screen, between a seed's number and the deciding pixel.

@@ -1,14 +1,11 @@
-"""A recording as a GIF or an MP4: the whole beside a close-up, or two runs side by side."""
+"""The pictures of a movie: the whole beside a close-up, or two runs side by side."""
 
-import importlib.util
 import itertools
 import math
 import textwrap
-from collections.abc import Iterable, Iterator
-from pathlib import Path
+from collections.abc import Iterator
 
 import numpy as np
-from PIL import GifImagePlugin, Image
 
 from napari_flic._base.arrays import Array
 from napari_flic._base.progress import Progress
@@ -20,16 +17,14 @@ from napari_flic._replay.storyline import Storyline
 from napari_flic._replay.timeline import StepSize
 
 from . import marks
-from .canvas import HALO, Canvas, font
+from .canvas import Canvas, font
 from .drawing import View, draw_scene
+from .encoding import TICK_SECONDS
 from .loupe import draw_bars, draw_loupe
 
-TICK_SECONDS = 0.1
 _SIDE, _GAP, _FOOT = 420, 8, 112
 _LOUPE = 160
 _MOST_PIXEL_STEPS = 375  # Five minutes. Every move of a run would take days.
-Shots = Iterable[tuple[Array, int]]
-"""Pictures, each with the number of ticks that it stays."""
 
 
 def _foot(storyline: Storyline, position: float, scenes: list[Scene], width: int) -> Array:
@@ -61,7 +56,7 @@ def _foot(storyline: Storyline, position: float, scenes: list[Scene], width: int
                 ys = np.interp(curve[:, 1], storyline.error_range, (bottom - 18, top + 3))
                 xs = np.interp(curve[:, 0], storyline.edges, edges)
                 canvas.line(np.column_stack([ys, xs]), colour, 2)
-        canvas.text((top + 11, width - 16), "Curve: colour error", marks.INK, 12, "rm")
+        canvas.text((top + 11, width - 16), "Curve: colour error", marks.INK, 11, "rm")
     x = float(np.interp(position, storyline.edges, edges))
     canvas.line([(top - 2, x), (bottom + 2, x)], marks.INK, 2)
     return canvas.to_array()
@@ -74,7 +69,6 @@ def draw_shot(
     close_on: int | None = None,
     hurried: bool = False,
     by_pixel: bool = False,
-    fill: bool = False,
 ) -> Array:
     """Draw one picture of a movie. The close-up is on the box of the step `close_on`."""
     scenes = storyline.scenes(position, by_pixel)
@@ -87,9 +81,11 @@ def draw_shot(
         panels = [draw_scene(s, close if is_slow else whole, hurried=hurried) for s in scenes]
     else:
         panels = [
-            draw_scene(first, whole, hurried=hurried, fill=fill),
+            draw_scene(first, whole, hurried=hurried),
             draw_scene(first, close, decision=decision, hurried=hurried),
         ]
+        if first.chapter.kind == "result":
+            panels[1] = draw_scene(first, whole, fill=True)
     if decision and len(scenes) == 1:
         panels[0] = np.full((*size, 3), rgb(marks.PAPER), np.uint8)
         side = _SIDE - _LOUPE - _GAP
@@ -139,58 +135,3 @@ def shots_of(
         done += ticks
         if progress:
             progress(done / len(positions))
-
-
-def write_gif(shots: Shots, path: Path) -> None:
-    """Write a GIF in which each picture stores only the pixels that changed.
-
-    Each picture has a palette of its own for those pixels, which avoids the bands that a single
-    palette leaves in a photograph.
-    """
-    clear = 255
-    pictures: list[Image.Image] = []
-    durations: list[int] = []
-    previous = None
-    for picture, ticks in shots:
-        changed = np.ones(picture.shape[:2], bool)
-        if previous is not None:
-            changed = (picture != previous).any(axis=-1)
-        if not changed.any():
-            durations[-1] += round(1000 * TICK_SECONDS * ticks)
-            continue
-        reduced = Image.fromarray(picture[changed][np.newaxis]).quantize(clear)
-        indices = np.full(changed.shape, clear, np.uint8)
-        indices[changed] = np.asarray(reduced)[0]
-        pictures.append(Image.fromarray(indices))
-        pictures[-1].putpalette([*(reduced.getpalette() or []), *rgb(HALO) * 256][:768])
-        durations.append(round(1000 * TICK_SECONDS * ticks))
-        previous = picture
-    with path.open("wb") as file:
-        header, _ = GifImagePlugin.getheader(pictures[0], info={"loop": 0})
-        file.writelines(header)
-        for image, duration in zip(pictures, durations, strict=True):
-            file.writelines(
-                GifImagePlugin.getdata(
-                    image,
-                    duration=duration,
-                    transparency=clear,
-                    disposal=1,
-                    include_color_table=True,
-                )
-            )
-        file.write(b";")
-
-
-def write_mp4(shots: Shots, path: Path) -> None:
-    if importlib.util.find_spec("imageio_ffmpeg") is None:
-        raise ImportError(
-            "Writing an MP4 needs imageio-ffmpeg. Install the extra 'video' "
-            "(in the checkout: pip install '.[video]'), or end the name in .gif."
-        )
-    import imageio.v2  # Only this format needs it.
-
-    settings = {"fps": 1 / TICK_SECONDS, "macro_block_size": 2, "quality": 7}
-    with imageio.v2.get_writer(path, "FFMPEG", **settings) as writer:  # type: ignore[arg-type]
-        for picture, ticks in shots:
-            for _ in range(ticks):
-                writer.append_data(picture)  # type: ignore[attr-defined]

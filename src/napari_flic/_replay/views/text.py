@@ -11,11 +11,13 @@ _BAR_WIDTH = 56
 
 
 def legend_html(columns: int) -> str:
-    cells = [
-        f'<td align="center" bgcolor="{marks.PAPER}" style="color:{colour}"><b>{symbol}</b></td>'
-        f'<td style="white-space:nowrap">&nbsp;{meaning}&nbsp;</td>'
-        for symbol, meaning, colour in marks.LEGEND
-    ]
+    cells = []
+    for symbol, meaning, colours in marks.LEGEND:
+        signs = "".join(f'<b style="color:{colour}">{symbol}</b>' for colour in colours)
+        cells.append(
+            f'<td align="center" bgcolor="{marks.PAPER}">{signs}</td>'
+            f'<td style="white-space:nowrap">&nbsp;{meaning}</td>'
+        )
     rows = ["".join(cells[start : start + columns]) for start in range(0, len(cells), columns)]
     return f"<table><tr>{'</tr><tr>'.join(rows)}</tr></table>"
 

@@ -29,9 +29,9 @@ export class Player {
     this.isDue = false;
     byId("stage").classList.toggle("single", runs.length === 1);
     byId("runs").append(...this.views.map((view) => view.figure));
-    for (const [symbol, meaning, colour] of style.LEGEND) {
-      const sign = element("b", { style: `color: ${colour}` }, symbol);
-      byId("legend").append(element("li", {}, sign, meaning));
+    for (const [symbol, meaning, colours] of style.LEGEND) {
+      const signs = colours.map((colour) => element("span", { style: `color: ${colour}` }, symbol));
+      byId("legend").append(element("li", {}, element("b", {}, ...signs), meaning));
     }
     this.resize();
     new ResizeObserver(() => this.resize()).observe(this.views[0].canvas);

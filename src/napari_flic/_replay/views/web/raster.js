@@ -61,7 +61,7 @@ export function paintSlice(image, scene, slice, camera, look) {
   const starts = rows.map((row) => (row < 0 ? -1 : history.pixel([slice, row, 0])));
   const out = new Int32Array(image.data.buffer);
   const [shade, paper] = [shader(scene, slice, look), packed(look.style.PAPER) | OPAQUE];
-  const [light, dark] = [0.85, 0.45].map((share) => Math.round(256 * share * look.strength));
+  const [light, dark] = [0.85, 0.62].map((share) => Math.round(256 * share * look.strength));
   const bold = look.bold || -1;
   for (let y = 0; y < height; y++) {
     const start = starts[y + 1];

@@ -41,9 +41,13 @@ export class TimelineBar {
     return interpolate(position, this.data.edges, this.data.shares);
   }
 
+  positionAt(share) {
+    return interpolate(share, this.data.shares, this.data.edges);
+  }
+
   positionUnder(event) {
     const { left, width } = this.bar.getBoundingClientRect();
-    return interpolate((event.clientX - left) / width, this.data.shares, this.data.edges);
+    return this.positionAt((event.clientX - left) / width);
   }
 
   show(playback, caption) {

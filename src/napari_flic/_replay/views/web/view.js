@@ -82,7 +82,6 @@ export class RunView {
     const { strokes, tag } = sweepMarks(scene, slice, project, hurried, style);
     if (decision) strokes.push(...decisionStrokes(decision, colours, project, seedAt, style));
     drawStrokes(pen, strokes);
-    if (tag) drawBadge(pen, ...tag);
     const shown = new Set([...present, ...(decision?.candidates.map((seed) => seed.label) ?? [])]);
     for (const [label, colour] of roomy ? colours : []) {
       if (!shown.has(label)) continue;
@@ -94,6 +93,7 @@ export class RunView {
       }
       drawBadge(pen, point, history.search.names[label], colour);
     }
+    if (tag) drawBadge(pen, ...tag);
     this.caption.textContent = scene.caption;
   }
 }
