@@ -12,6 +12,8 @@ from napari_flic._base.progress import Progress
 
 _log = logging.getLogger("napari_flic")
 _T = TypeVar("_T")
+# Each change of a progress bar redraws the whole window, which takes time from the work itself.
+_PROGRESS_SECONDS = 0.5
 
 
 class _CancelledError(Exception):
@@ -79,10 +81,15 @@ class Scheduler:
         self.running: dict[tuple[Jobs, str], BackgroundJob] = {}
         self._deferred: dict[Callable[[], object], None] = {}
         self._is_polling = False
+        self._announced_at = 0.0
 
     @property
     def busy(self) -> bool:
         return bool(self.running or self._deferred)
+
+    def announce(self) -> None:
+        self._announced_at = time.monotonic()
+        self.changed.emit()
 
     def later(self, call: Callable[[], object]) -> None:
         """Call once at the next poll. Layers must not be added or removed in napari's events."""
@@ -98,7 +105,7 @@ class Scheduler:
     def poll(self) -> None:
         if self._is_polling:  # napari lets Qt's timers fire during some calls.
             return
-        self._is_polling = True
+        self._is_polling, before = True, list(self.running.values())
         try:
             for call in list(self._deferred):
                 del self._deferred[call]
@@ -109,7 +116,9 @@ class Scheduler:
                     job.deliver()
         finally:
             self._is_polling = False
-        self.changed.emit()
+        is_due = time.monotonic() > self._announced_at + _PROGRESS_SECONDS
+        if is_due or before != list(self.running.values()):
+            self.announce()
 
     def wait(self) -> None:
         """Poll until all is done, where there is no event loop to do so."""
@@ -150,9 +159,9 @@ class Jobs:
         self._scheduler.running[self, name] = job
         job.start()
         self._scheduler.woken.emit()
-        self._scheduler.changed.emit()
+        self._scheduler.announce()
 
     def cancel(self, name: str) -> None:
         if job := self._scheduler.running.pop((self, name), None):
             job.is_wanted = False
-            self._scheduler.changed.emit()
+            self._scheduler.announce()

@@ -7,7 +7,7 @@ from qtpy.QtWidgets import QApplication
 
 from napari_flic._napari.model.jobs import Scheduler
 
-_MILLISECONDS = 8
+_MILLISECONDS = 5
 _NAME = "napari-flic polling"
 _schedulers: "weakref.WeakSet[Scheduler]" = weakref.WeakSet()
 
