@@ -10,7 +10,7 @@ from sklearn.ensemble import ExtraTreesClassifier
 from sklearn.exceptions import NotFittedError
 from sklearn.svm import LinearSVC
 
-from napari_flic._annotate.classifier import Classifier
+from napari_flic import Classifier
 from napari_flic._annotate.forest import grow_forest
 
 IMAGE, TRUTH = nuclei()

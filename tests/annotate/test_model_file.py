@@ -9,11 +9,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from made_nuclei import marks_on, nuclei
+from skimage import data
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from napari_flic._annotate.classifier import Classifier
+from napari_flic import Classifier
 from napari_flic._annotate.model_file import load_model
 
 IMAGE, TRUTH = nuclei(shape=(60, 90))
@@ -97,3 +98,16 @@ def test_a_pickle_is_not_opened(tmp_path):
     with pytest.raises(ValueError, match="not a napari-flic classifier"):
         Classifier.load(tmp_path / "m")
     assert not (tmp_path / "ran").exists()
+
+
+@pytest.mark.parametrize("name", ["grey", "rgb", "volume"])
+def test_a_version_1_file_predicts_as_it_did_when_it_was_saved(name):
+    # Never remake these files: users have such models too. See the top of features.py.
+    folder = Path(__file__).with_name("stored_model")
+    model = Classifier.load(folder / f"{name}.flicmodel")
+    with np.load(folder / "expected.npz") as stored:
+        image = stored.get(f"{name}_image", data.immunohistochemistry()[300:360, 100:160])
+        found = model.predict_proba(image)[..., 1]
+        # Rounding on another processor may turn the vote of a single tree.
+        np.testing.assert_allclose(found, stored[f"{name}_probability"], atol=0.03)
+    assert model.class_names_ == {1: "background", 2: "nucleus"}

@@ -9,8 +9,8 @@ import tifffile
 from made_nuclei import dice, marks_on, nuclei
 from shapely.geometry import shape
 
+from napari_flic import Classifier
 from napari_flic._annotate import parts
-from napari_flic._annotate.classifier import Classifier
 from napari_flic._cli import main
 from napari_flic._io.reading import open_series
 

@@ -10,8 +10,7 @@ import tifffile
 from made_nuclei import dice, marks_on, nuclei
 from npe2 import PluginManager
 
-from napari_flic import region_table
-from napari_flic._annotate.classifier import Classifier
+from napari_flic import Classifier, region_table
 from napari_flic._annotate.editing import Patch
 from napari_flic._annotate.trained import TrainedModel
 from napari_flic._base.arrays import whole
@@ -191,7 +190,7 @@ def test_a_folder_is_processed_into_a_new_subfolder(work, learner, tmp_path):
 
 def test_a_slide_learns_from_distant_marks_and_predicts_the_screen(work, learner, monkeypatch):
     monkeypatch.setitem(view.PART_PIXELS, 2, 420**2)
-    monkeypatch.setattr(view, "_VISIBLE_PIXELS", 100**2)
+    monkeypatch.setitem(view.VISIBLE_PIXELS, 2, 100**2)
     monkeypatch.setattr(segmenting, "is_too_large", lambda _: True)
     monkeypatch.setattr(segmenting, "PREVIEW_PIXELS", 100**2)
     tile, truth = nuclei(shape=(1200, 1200))

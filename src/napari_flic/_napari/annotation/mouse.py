@@ -1,17 +1,19 @@
 """The mouse and the keys on the canvas, while the annotation dock is open."""
 
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
+from napari.components import ViewerModel
 from napari.layers import Image, Labels
 
 from napari_flic._napari.layers.bindings import Bindings
 from napari_flic._napari.layers.coordinates import Pixel, pixels_between, to_pixel
 from napari_flic._napari.model import segmenting
+from napari_flic._napari.model.brush import brush_width
 from napari_flic._napari.model.image import REDO_KEY, UNDO_KEY, ImageModel
 from napari_flic._napari.model.session import Session
-from napari_flic._napari.model.strokes import MERGE, PAN, label_at, stroke
+from napari_flic._napari.model.strokes import MERGE, PAINT, PAN, label_at, stroke
 from napari_flic._napari.outlines import highlight
 from napari_flic._napari.qt.shared_rows import reporting
 
@@ -34,7 +36,7 @@ class CanvasTools:
         self._session, self._viewer = session, session.viewer
         self._report = session.tool_reported.emit
         self.bindings = Bindings(session.viewer)
-        self._is_panning = False
+        self._is_panning = self._shows_brush = False
         self._highlighted: Labels | None = None
         self._first_click: tuple[Labels, Pixel] | None = None  # Of a merge in the 3D view.
 
@@ -62,18 +64,19 @@ class CanvasTools:
             self._layer_keys.release()
         layer = self._viewer.layers.selection.active
         if self.bindings and isinstance(layer, Image | Labels):
-            self._layer_keys = Bindings(layer)
+            self._layer_keys = Bindings(cast("ViewerModel", layer))  # Its keymap is all they use.
             self._bind_numbers(self._layer_keys)
 
     def detach(self) -> None:
         self.bindings.release()
         self._bind_active_layer()
+        self._show_brush(None)
         self._clear_highlight()
 
     def _pan_while_held(self) -> Iterator[None]:
         # This hides napari's own use of the key, so it does that job as well.
         layer = self._viewer.layers.selection.active
-        mode = None if layer is None else layer.mode
+        mode = "" if layer is None else layer.mode
         self._is_panning = True
         if layer is not None:
             layer.mode = "pan_zoom"
@@ -93,12 +96,28 @@ class CanvasTools:
         if layer is not None:
             highlight(self._viewer, layer, None)
 
+    def _show_brush(self, layer: Labels | None) -> None:
+        """Draw the brush's reach on these superpixels around the mouse, or stop drawing it."""
+        cursor, active = self._viewer.cursor, self._viewer.layers.selection.active
+        if layer is not None:
+            size = brush_width(self._viewer, layer, self._session.tools.radius)
+            cursor.update({"style": "circle", "size": size})
+        elif self._shows_brush:
+            own = {"style": active.cursor, "size": active.cursor_size} if active else {}
+            cursor.update(own or {"style": "standard"})
+        self._shows_brush = layer is not None
+
     def _on_hover(self, _: Any, event: Any) -> None:
         model = self._session.current
         layer = model.superpixels if model and self._is_in_charge() else None
         if layer is not self._highlighted:
             self._clear_highlight()
-        if layer is not None and not is_in_3d(self._viewer, layer):
+        tools, is_flat = (
+            self._session.tools,
+            layer is not None and not is_in_3d(self._viewer, layer),
+        )
+        self._show_brush(layer if is_flat and tools.tool == PAINT and tools.radius else None)
+        if layer is not None and is_flat:
             pixel, self._highlighted = pixel_under(self._viewer, layer, event), layer
             highlight(self._viewer, layer, (pixel and label_at(layer, pixel)) or None)
 

@@ -80,5 +80,5 @@ class Lessons:
             except ValueError as error:
                 notes.append(f"The marks on '{view.name}' are left out. {error}")
         for name in dict.fromkeys(v.name for v in (current, *views) if not v.spacing_for(settings)):
-            notes.append(f"The pixels of '{name}' are taken to be as large as the others.")
+            notes.append(f"The pixels of '{name}' are taken to be as large as those learned from.")
         return Lesson(settings, marked, names, self.loaded), notes

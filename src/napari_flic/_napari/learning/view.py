@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from napari_flic._annotate.sparse import SparseLabels
 from napari_flic._base.arrays import Array, Region, whole
 from napari_flic._base.axes import SPATIAL, AxisLayout
 from napari_flic._base.lazy import covered
+from napari_flic._base.memory import memory_limit
 from napari_flic._napari.layers.inputs import (
     CURRENT_SLICE,
     EACH_SLICE,
@@ -29,9 +30,11 @@ from napari_flic._napari.model.calibration import calibration_of
 from napari_flic._napari.model.image import ImageModel
 from napari_flic._segment.job import Job
 
-WHOLE_PIXELS = 1 << 23  # Of a larger image, only what is on screen is predicted.
+# For flat images and for volumes. Of a larger image, only what is on screen is predicted.
+WHOLE_PIXELS = {2: 1 << 24, 3: 1 << 25}
 PART_PIXELS = {2: 1 << 21, 3: 1 << 23}
-_VISIBLE_PIXELS = 1 << 21
+VISIBLE_PIXELS = {2: 1 << 21, 3: 1 << 18}
+_ROOM_A_PIXEL = 300  # Bytes of the machine's memory: about three times what describing takes.
 
 
 def overlap(first: Region, second: Region) -> bool:
@@ -63,7 +66,7 @@ class ImageView:
     def __init__(self, model: ImageModel, level: int | None = None) -> None:
         self.model, self.name = model, model.layer.name
         scope = EACH_SLICE if model.scope in (CURRENT_SLICE, EACH_SLICE) else VOLUME
-        layers, level = (model.layer, *model.kept_channels), model.level if level is None else level
+        layers, level = (model.image, *model.kept_channels), model.level if level is None else level
         self._selection = InputSelection(layers, model.axes, scope, level, model.mask)
         self.source, self.placement, _ = read(model.viewer, self._selection)
         self.level = level
@@ -73,10 +76,9 @@ class ImageView:
         self._own = [axis for axis, letter in enumerate(model.axes) if letter != "C"]
         # While this stays the same, so do the pixels.
         self.identity = (tuple(each.unique_id for each in layers), layout, level, self.unit)
-
-    @cached_property
-    def is_small(self) -> bool:
-        return math.prod(self.shape) <= WHOLE_PIXELS
+        self._ndim = 3 if min(layout.shape_of(SPATIAL)) > 1 else 2
+        self._most = min(WHOLE_PIXELS[self._ndim], memory_limit() // _ROOM_A_PIXEL)
+        self.is_small = math.prod(self.shape) <= self._most
 
     def _job(self, spacing: Sequence[float] | None, **options: Any) -> Job:
         return Job.of(self.source.image, axes=self.source.axes, spacing=spacing, **options)
@@ -90,7 +92,8 @@ class ImageView:
     def spacing_for(self, settings: FeatureSettings) -> tuple[float, ...] | None:
         """Return the pixel size in the settings' unit, or None if the two cannot be compared."""
         if self.unit is None and settings.unit is None:
-            return self.source.spacing
+            is_unscaled = set(self.source.spacing) == {1}
+            return None if is_unscaled and set(settings.spacing) != {1} else self.source.spacing
         return settings.spacing_in_own_unit(self.source.spacing, self.unit)
 
     def job(self, settings: FeatureSettings) -> Job:
@@ -100,8 +103,8 @@ class ImageView:
     def parts(self, settings: FeatureSettings, regions: list[Region]) -> list[Part]:
         """List the parts that meet any of some regions."""
         job = self.job(settings)
-        is_one = job.layout.length(SPATIAL) <= WHOLE_PIXELS
-        budget = WHOLE_PIXELS if is_one else PART_PIXELS[len(settings.spacing)]
+        is_one = job.layout.length(SPATIAL) <= self._most
+        budget = self._most if is_one else PART_PIXELS[len(settings.spacing)]
         parts, starts, stops = _parts(job.layout, job.spacing, REACH * settings.size, budget)
         is_met = np.zeros(len(parts), bool)
         for region in regions:
@@ -113,7 +116,8 @@ class ImageView:
         """Return all of a small image, and of a large one the middle of what is on screen."""
         if self.is_small:
             return whole(self.shape)
-        visible = read(self.model.viewer, replace(self._selection, mask=None), _VISIBLE_PIXELS)
+        selection = replace(self._selection, mask=None)
+        visible = read(self.model.viewer, selection, VISIBLE_PIXELS[self._ndim])
         layout = visible.source.layout
         return self.region_of(visible.placement, layout.shape_of(layout.label_axes))
 

@@ -6,6 +6,7 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Labels
 
+from napari_flic._base.arrays import Array
 from napari_flic._base.axes import SPATIAL
 from napari_flic._napari.layers.coordinates import Pixel, shown_axes, viewer_matrix
 from napari_flic._napari.layers.identity import OPTIONS
@@ -26,6 +27,15 @@ def open_axes(viewer: ViewerModel, superpixels: Labels, slices: bool, time: bool
     return [axis for axis in every if axis in shown or (time if axis in tracked else slices)]
 
 
+def _steps(viewer: ViewerModel, layer: Labels) -> Array:
+    return np.asarray(np.linalg.norm(viewer_matrix(viewer, layer)[:-1, :-1], axis=0))
+
+
+def brush_width(viewer: ViewerModel, superpixels: Labels, radius: int) -> float:
+    """Return the brush's diameter in the viewer's units."""
+    return float(2 * radius * _steps(viewer, superpixels)[shown_axes(viewer, superpixels)].min())
+
+
 def within_radius(
     viewer: ViewerModel, superpixels: Labels, path: Iterable[Pixel], radius: int
 ) -> Iterator[Pixel]:
@@ -34,7 +44,7 @@ def within_radius(
     The radius counts pixels of the finest axis that is shown.
     """
     labels, shown = finest(superpixels), shown_axes(viewer, superpixels)
-    steps = np.linalg.norm(viewer_matrix(viewer, superpixels)[:-1, :-1], axis=0)
+    steps = _steps(viewer, superpixels)
     steps = steps / steps[shown].min()
     reach = [int(radius / step) * (axis in shown) for axis, step in enumerate(steps)]
     last = None
