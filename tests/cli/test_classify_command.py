@@ -77,12 +77,16 @@ def test_in_parts_it_finds_the_same_and_keeps_earlier_output(model, tmp_path, mo
     mask = write(tmp_path / "mask.tif", (np.indices(image.shape)[1] < 570).astype(np.uint8))
     out = tmp_path / "out"
     command = model, write(tmp_path / "big.tif", image), "-o", out, "--chunked", "--mask", mask
-    assert classify(*command, "--objects", "2") == 0
+    assert classify(*command, "--objects", "2", "--geojson") == 0
     classes = read(out / "big_classes.ome.zarr")
     assert dice(classes[:, :570] == 2, truth[:, :570]) > 0.87
     assert not classes[:, 570:].any()
     assert (
         read(out / "big_objects.ome.zarr").max() == len(pd.read_csv(out / "big_objects.csv")) == 95
+    )
+    features = json.loads((out / "big_objects.geojson").read_text())["features"]
+    assert sum(shape(each["geometry"]).area for each in features) == np.count_nonzero(
+        read(out / "big_objects.ome.zarr")
     )
     assert not list(out.glob(".*"))
     assert classify(*command) == 1
@@ -92,10 +96,17 @@ def test_in_parts_it_finds_the_same_and_keeps_earlier_output(model, tmp_path, mo
 def test_what_is_assumed_is_said(model, tmp_path, capsys):
     stack = np.stack([nuclei(1, (60, 60))[0]] * 2).astype(np.float32)
     tifffile.imwrite(tmp_path / "stack.tif", stack, imagej=True, metadata={"axes": "ZYX"})
-    assert classify(model, tmp_path / "stack.tif", "-o", tmp_path / "classes.tif") == 0
+    assert (
+        classify(
+            model, tmp_path / "stack.tif", "-o", tmp_path / "a.tif", "--objects=2", "--geojson"
+        )
+        == 0
+    )
     notes = capsys.readouterr().err
     for note in ("file has no pixel size", "each slice", "trained on uint16"):
         assert note in notes
+    features = json.loads((tmp_path / "a_objects.geojson").read_text())["features"]
+    assert [each["geometry"].get("plane", {"z": 0})["z"] for each in features] == [0, 1] * 4
 
 
 @pytest.mark.parametrize(

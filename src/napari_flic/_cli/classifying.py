@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import functools
 import tempfile
 import warnings
 from collections.abc import Iterator
@@ -27,7 +28,13 @@ from .sources import stem
 
 _MOST_BYTES = 4 * 10**9  # For a frame in one piece.
 _WIDEST_OBJECT = 40  # In superpixels, when an image is worked on in parts.
+_CHUNK_WIDTH = 512
 _COUNTS = "object_counts.csv"
+
+
+def _blocks_around(axis: str, side: slice) -> tuple[int, int]:
+    width = _CHUNK_WIDTH if axis in "YX" else _CHUNK_WIDTH // 32
+    return side.start // width * width, -(-side.stop // width) * width
 
 
 def _outlines(objects: Objects, image: InputImage, name: str) -> dict[str, Any]:
@@ -35,13 +42,24 @@ def _outlines(objects: Objects, image: InputImage, name: str) -> dict[str, Any]:
     layout, features = image.layout, []
     spatial, frames = layout.spatial_axes, layout.frame_axes
     steps = np.divide(image.series.layout.shape_of("XY"), layout.shape_of("XY"))
+
+    @functools.lru_cache(8)  # Labels on disk are slow to read once for every object.
+    def read(blocks: tuple[tuple[int, int], ...], frame: tuple[int, ...]) -> Any:
+        sides = [*(slice(*ends) for ends in blocks), *frame]
+        return objects.labels[tuple(sides[(spatial + frames).index(a)] for a in layout.label_axes)]
+
     for row in objects.table.to_dict("records"):
         box = {
             axis: slice(row[f"bbox-{i}"], row[f"bbox-{i + len(spatial)}"])
             for i, axis in enumerate(spatial)
         }
         frame = {axis: row[axis.lower()] for axis in frames}
-        inside = objects.labels[tuple(map((box | frame).get, layout.label_axes))] == row["label"]
+        blocks = tuple(map(_blocks_around, box, box.values()))
+        starts = (start for start, _ in blocks)
+        within = tuple(
+            slice(s.start - a, s.stop - a) for s, a in zip(box.values(), starts, strict=True)
+        )
+        inside = read(blocks, tuple(frame.values()))[within] == row["label"]
         z, y, x = (box[axis].start if axis in box else 0 for axis in "ZYX")
         t = (
             int(np.ravel_multi_index(tuple(frame.values()), layout.shape_of(frames)))
@@ -192,7 +210,7 @@ def _scratch(job: Job, beside: Path | None, needed: bool) -> Iterator[Any]:
     import zarr  # Slow to import.
 
     axes = job.layout.label_axes
-    chunks = tuple(512 if axis in "YX" else 1 for axis in axes)
+    chunks = tuple(_CHUNK_WIDTH if axis in "YX" else 1 for axis in axes)
     with tempfile.TemporaryDirectory(".part", ".", beside and beside.parent) as folder:
         yield lambda dtype: zarr.create_array(
             tempfile.mkdtemp(dir=folder),

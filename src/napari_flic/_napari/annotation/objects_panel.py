@@ -22,7 +22,7 @@ _ROW_HEIGHT, _TABLE_HEIGHT = 20, 88
 
 
 def _text(value: float) -> str:
-    return f"{value:,.0f}" if abs(value) >= 1000 or value == round(value, 0) else f"{value:.4g}"
+    return f"{value:,.0f}" if abs(value) >= 100 or value == round(value, 0) else f"{value:.3g}"
 
 
 class _Rows(QAbstractTableModel):  # type: ignore[misc]
@@ -88,9 +88,9 @@ class ObjectsPanel:
         self.save_table = button(
             session, "Save table…", "Save all their measurements as CSV.", self._save_table
         )
-        self._found = group([self.summary, row(self.save_objects, self.save_table)], labels=False)
-        self._found.native.layout().insertWidget(1, self.table)
-        self.widget = group([row(self.make, self.split), self._found], labels=False)
+        self.found = group([self.summary, row(self.save_objects, self.save_table)], labels=False)
+        self.found.native.layout().insertWidget(1, self.table)
+        self.widget = group([row(self.make, self.split), self.found], labels=False)
 
     def show_model(self) -> None:
         model, learner = self._session.current, self._learner
@@ -100,7 +100,7 @@ class ObjectsPanel:
         set_quietly(self.split, learner.splits_objects)
         objects = counting.objects_of(model) if model else None
         table = counting.table_of(objects)
-        self._found.visible = table is not None
+        self.found.visible = table is not None
         if model is None or objects is None or table is None:
             return
         size, unit = objects.settings["size"]

@@ -48,7 +48,7 @@ class PredictPanel:
             learner.accept,
         )
         self.unsure = CheckBox(
-            text="Show where unsure",
+            text="Show unsure",
             tooltip="Whiten the places where two classes are about as likely. Mark those next.",
         )
         self.unsure.changed.connect(lambda value: learner.change(shows_unsure=value))

@@ -36,6 +36,7 @@ _HINTS = {
 }
 _ALWAYS = "Hold Space to pan. Ctrl+Z undoes."
 _TOOL_SETTINGS = [field.name for field in dataclasses.fields(Tools)]  # Each has a control.
+_NUMBER_WIDTH = 96
 _NO_SUPERPIXELS = "There are no superpixels yet. Make some, or choose a layer."
 
 
@@ -168,12 +169,13 @@ class AnnotationWidget(Container[Widget]):
 
     def _arranged(self) -> list[Widget]:
         layers = group([self.image, self.superpixels, self.target, self.parts])
-        layers.native.setStyleSheet("QLabel { min-width: 80px }")  # Lines the lists up.
+        layers.native.setStyleSheet("QLabel { min-width: 85px }")  # Lines the lists up.
         self._brush = row(self.object_mode, Label(value="Radius"), self.radius)
         choice = row(self.add_class, Label(value="Class"), self.paint_class)
         self._painting = group([choice], labels=False)
         self._painting.native.layout().insertWidget(0, self.classes)
         for line in (choice, self._brush):
+            line[-1].native.setFixedWidth(_NUMBER_WIDTH)
             line.native.layout().insertStretch(1, 1)
         return [
             self.recovery.widget,
@@ -257,6 +259,10 @@ class AnnotationWidget(Container[Widget]):
         self.save_button.enabled = annotation is not None
         hint = _HINTS[tool] + f" {_ALWAYS}" * (tool != PAN)
         self._hint.value = _NO_SUPERPIXELS if superpixels is None else hint
+        # The table needs its room, and whoever has made objects knows how to paint.
+        self._hint.visible = not (
+            tool == PAINT and self.objects.found.native.isVisibleTo(self.native)
+        )
         self._class_binding.release()
         if annotation is not None and not is_objects:
             with contextlib.suppress(ValueError):  # Too wide for the layer: a stroke will say so.
