@@ -4,8 +4,7 @@ from collections.abc import Sequence
 from typing import Any, TypeVar
 
 from magicgui.widgets import ComboBox, Container, Label, Select, Widget
-from qtpy.QtCore import Qt
-from qtpy.QtGui import QIcon
+from qtpy.QtCore import QSize, Qt
 from qtpy.QtWidgets import QFrame, QLabel, QLayout, QScrollArea, QSizePolicy, QVBoxLayout, QWidget
 from superqt import QCollapsible
 
@@ -37,7 +36,8 @@ class Folded(Container[Widget]):
     def __init__(self, title: str, tooltip: str, content: Widget) -> None:
         super().__init__(labels=False)
         self._title, self._content = title, content
-        self._collapsible = section = QCollapsible(collapsedIcon=QIcon(), expandedIcon=QIcon())
+        self._collapsible = section = QCollapsible(title)
+        section.toggleButton().setIconSize(QSize(0, 0))
         section.toggleButton().setToolTip(tooltip)
         section.toggleButton().setStyleSheet(
             "text-align: left; border: none; background: transparent; font-weight: bold"
