@@ -1,13 +1,15 @@
 """Compare time and quality with other methods at equal actual counts, and draw the plots."""
 
 import itertools
+import json
+from functools import partial
 from pathlib import Path
 
 import common
 import matplotlib.pyplot as plt
 import numpy as np
 import peers
-from common import ms, row, table
+from common import row, table
 from harness import score
 
 from napari_flic import flic
@@ -39,10 +41,15 @@ def at_count(curve, key):
     )
 
 
-def plot(curves, path):
+def plot(curves, times, path):
     figure, axes = plt.subplots(2, 2, figsize=(10, 8), layout="constrained")
-    for (name, curve), marker in zip(curves.items(), "osv^<>DPX*", strict=True):
-        look = {"marker": marker, "linewidth": 2.6 if "FLIC" in name else 1}
+    colours, numbers = plt.get_cmap("tab20"), iter([*range(0, 20, 2), 1, 3])
+    for (name, curve), marker in zip(curves.items(), "osphv^<>DPX*", strict=True):
+        look = {
+            "color": colours(next(numbers)),
+            "marker": marker,
+            "linewidth": 2.6 if "FLIC" in name else 1,
+        }
         for key, panel in zip(TITLES, axes.flat, strict=False):
             (line,) = panel.plot(
                 [each["K"] for each in curve], [each[key] for each in curve], **look
@@ -51,7 +58,7 @@ def plot(curves, path):
             panel.set_xticks(COUNTS, map(str, COUNTS))
             panel.minorticks_off()
         axes[1, 1].plot(
-            1000 * at_count(curve, "seconds"),
+            times[name],
             at_count(curve, "UE"),
             marker,
             color=line.get_color(),
@@ -61,35 +68,50 @@ def plot(curves, path):
     axes[1, 1].set(
         title=f"Error against time, at {AT} superpixels",
         xscale="log",
-        xlabel="Milliseconds, one thread",
+        xlabel="Time on one thread, FLIC = 1",
     )
     figure.legend(loc="outside lower center", ncols=4, frameon=False)
     figure.savefig(path, dpi=90)
 
 
-def photographs(data, split, path):
-    cases, curves = common.annotated_photographs(data, split), {}
-    table(f"Method, at K={AT}", "BR", "UE", "ASA", "Contour density", "Pieces", "Time")
+def curves_of(cases, store):
+    """Score each method at several counts. Scores that the file `store` holds are used again."""
+    curves = json.loads(store.read_text()) if store and store.exists() else {}
     for name, method in peers.METHODS.items():
-        requests = sorted({request_for(method, cases, count) for count in COUNTS})
-        curves[name] = curve = [
-            score(lambda case, m=method, r=request: m(case.image, r), cases) for request in requests
-        ]
-        row(
-            name,
-            *(at_count(curve, key) for key in ("BR", "UE", "ASA", "density")),
-            round(at_count(curve, "pieces")),
-            ms(at_count(curve, "seconds")),
-        )
-    plot(curves, path)
+        if name not in curves:
+            requests = sorted({request_for(method, cases, count) for count in COUNTS})
+            curves[name] = [
+                score(lambda case, m=method, r=request: m(case.image, r), cases)
+                | {"request": request}
+                for request in requests
+            ]
+            if store:
+                store.write_text(json.dumps(curves))
+    return curves
+
+
+def photographs(data, split, path, store):
+    cases = common.annotated_photographs(data, split)
+    curves = curves_of(cases, store)
+    calls = {
+        name: partial(method, count=at_count(curves[name], "request"))
+        for name, method in peers.METHODS.items()
+    }
+    seconds = common.side_by_side(calls, 1, [case.image for case in cases[::4]])
+    times = {name: each / seconds["FLIC"] for name, each in seconds.items()}
+    table(f"Method, at K={AT}", "BR", "UE", "ASA", "Contour density", "Pieces", "Time, FLIC = 1")
+    for name, curve in curves.items():
+        scores = (at_count(curve, key) for key in ("BR", "UE", "ASA", "density"))
+        row(name, *scores, round(at_count(curve, "pieces")), f"{times[name]:.1f}")
+    plot(curves, times, path)
 
 
 def microscopy(data):
+    modes = {"FLIC": {}, "Adaptive": {"adaptive": True}, "Refined": {"refine": True}}
     table(
         "Set",
         "K",
-        "FLIC's UE",
-        "Adaptive",
+        *modes,
         "scikit-image, default",
         "scikit-image, best",
         "Its compactness, sigma, count",
@@ -97,11 +119,10 @@ def microscopy(data):
     for name, count in MICROSCOPY.items():
         cases = common.micrographs(data, name)
         ours = [
-            score(
-                lambda c, k=count, a=adaptive: flic(c.image, k, adaptive=a, spacing=c.spacing),
-                cases,
-            )["UE"]
-            for adaptive in (False, True)
+            score(lambda c, k=count, o=options: flic(c.image, k, spacing=c.spacing, **o), cases)[
+                "UE"
+            ]
+            for options in modes.values()
         ]
         sweep = {
             (m, s): score(
@@ -131,6 +152,12 @@ if __name__ == "__main__":
     parser.add_argument(
         "--plot", type=Path, default=Path(__file__).parents[1] / "docs/images/comparison.png"
     )
+    parser.add_argument(
+        "--scores", type=Path, help="A file that keeps the photographs' scores for the next run."
+    )
+    parser.add_argument("--only", choices=["photographs", "microscopy"])
     arguments = parser.parse_args()
-    photographs(arguments.data, arguments.split, arguments.plot)
-    microscopy(arguments.data)
+    if arguments.only != "microscopy":
+        photographs(arguments.data, arguments.split, arguments.plot, arguments.scores)
+    if arguments.only != "photographs":
+        microscopy(arguments.data)

@@ -66,6 +66,10 @@ def simpleitk_slic(image, count):
 METHODS = {
     "FLIC": lambda image, count: flic(image, round(count), workers=1),
     "FLIC, adaptive": lambda image, count: flic(image, round(count), adaptive=True, workers=1),
+    "FLIC, refined": lambda image, count: flic(image, round(count), refine=True, workers=1),
+    "FLIC, refined and adaptive": lambda image, count: flic(
+        image, round(count), refine=True, adaptive=True, workers=1
+    ),
     "fast-slic": fast_slic,
     "scikit-image SLIC": skimage_slic,
     "scikit-image Felzenszwalb": felzenszwalb,

@@ -1,5 +1,6 @@
 """Measure how time and memory grow with cores, pixels and superpixels."""
 
+import multiprocessing
 from functools import partial
 
 import common
@@ -11,7 +12,39 @@ from napari_flic import flic
 WIDTH = 29  # Of a superpixel: 5,000 of them in 2048².
 
 
+def _segment_all(images, workers, ready):
+    flic(images[0], workers=workers)
+    ready.wait()
+    for image in images:
+        flic(image, workers=workers)
+
+
+def four_processes(images, workers):
+    """Return the seconds that four processes take, each with all of `images`."""
+    ready = multiprocessing.Barrier(5)
+    processes = [
+        multiprocessing.Process(target=_segment_all, args=(images, workers, ready))
+        for _ in range(4)
+    ]
+    for process in processes:
+        process.start()
+    ready.wait()
+    return common.timed(lambda: [process.join() for process in processes])[0]
+
+
+def crowded(data):
+    table("Four processes at once", "`workers=1`", "Default", "Ratio")
+    for name, images in (
+        ("100 of BSDS500 each", list(common.photographs(data).values())[:100]),
+        ("20 of 1024² each", [common.mosaic(data, 1024)] * 20),
+    ):
+        runs = [[four_processes(images, workers) for workers in (1, None)] for _ in range(5)]
+        alone, default = np.median(runs, axis=0)
+        row(name, ms(alone), ms(default), f"{default / alone:.2f}")
+
+
 def main(data):
+    crowded(data)
     table("Case", "1 worker", "2 workers", "Speed-up")
     for name, image, count in (
         ("4096² RGB, K=20,000", common.mosaic(data, 4096), 20_000),

@@ -22,28 +22,62 @@ def compare(case, seconds, ours="FLIC"):
             row(case, ms(seconds[ours]), name, ms(time), f"{seconds[ours] / time:.2f}")
 
 
-def main(data):
-    images = list(common.photographs(data).values())
-    alone = partial(flic, workers=1)
-    table("Case", "Time", "Beside", "Its time", "Ratio")
-    for name, peer, repeats in (
-        ("fast-slic", peers.fast_slic, 5),
-        ("scikit-image", peers.skimage_slic, 1),
+def beside_fast_slic(data, images):
+    table("Case", "Threads", "FLIC", "fast-slic", "Ratio")
+    for case, inputs, count, repeats in (
+        ("BSDS500, K=200", images, 200, 3),
+        ("1024² RGB, K=1200", [common.mosaic(data, 1024)], 1200, 31),
+        ("2048² RGB, K=5000", [common.mosaic(data, 2048)], 5000, 11),
     ):
-        compare(
-            "BSDS500, K=200, 1 thread",
-            side_by_side({"FLIC": alone, name: partial(peer, count=200)}, repeats, images),
-        )
-    large = common.mosaic(data, 2048)
-    for threads in (1, 2):
-        calls = {
-            "FLIC": partial(flic, n_segments=5000, workers=threads),
-            "fast-slic": partial(peers.fast_slic, count=5000, threads=threads),
+        for threads in (1, 2):
+            calls = {
+                "FLIC": partial(flic, n_segments=count, workers=threads),
+                "fast-slic": partial(peers.fast_slic, count=count, threads=threads),
+            }
+            ours, theirs = side_by_side(calls, repeats, inputs).values()
+            row(case, threads, ms(ours), ms(theirs), f"{ours / theirs:.2f}")
+
+
+def beside_the_default(data, images):
+    alone = partial(flic, workers=1)
+    masks = {
+        image.shape: np.arange(image.size // 3).reshape(image.shape[:2]) > 0 for image in images
+    }
+    refined = {
+        "`refine`": {"refine": True},
+        "`refine`, `adaptive`": {"refine": True, "adaptive": True},
+    }
+    table("Case", "Options", "Time, against the default", "Peak memory, against the default")
+    for case, inputs, given in (
+        ("BSDS500, K=200", images[::2], {}),
+        ("2048² RGB, K=5000", [common.mosaic(data, 2048)], {"n_segments": 5000}),
+        ("2048² grey, K=5000", [common.mosaic(data, 2048)[..., 1].copy()], {"n_segments": 5000}),
+        (
+            "cells3d nuclei, K=2000",
+            [common.cells(data)],
+            {"n_segments": 2000, "spacing": common.CELLS_SPACING},
+        ),
+    ):
+        modes = {"default": {}, "`adaptive`": {"adaptive": True}, **refined}
+        calls = {name: partial(alone, **given, **options) for name, options in modes.items()}
+        if len(inputs) > 1:
+            calls["One pixel masked"] = lambda image: alone(image, mask=masks[image.shape])
+        seconds = side_by_side(calls, 3, inputs)
+        peaks = {
+            name: common.extra_memory(partial(call, inputs[0])) for name, call in calls.items()
         }
-        compare(
-            f"2048² RGB, K=5000, {threads} thread{'s' * (threads > 1)}",
-            side_by_side(calls, 7, [large]),
-        )
+        for name in list(calls)[1:]:
+            row(case, name, *(f"{each[name] / each['default']:.2f}" for each in (seconds, peaks)))
+
+
+def main(data, only_fast_slic):
+    images = list(common.photographs(data).values())
+    beside_fast_slic(data, images)
+    if only_fast_slic:
+        return
+    beside_the_default(data, images)
+    alone, large = partial(flic, workers=1), common.mosaic(data, 2048)
+    table("Case", "Time", "Beside", "Its time", "Ratio")
     calls = {
         "FLIC": partial(alone, n_segments=2000, spacing=common.CELLS_SPACING),
         "scikit-image": partial(
@@ -51,16 +85,7 @@ def main(data):
         ),
         "SimpleITK": partial(peers.simpleitk_slic, count=2000),
     }
-    compare("cells3d nuclei, K=2000, 1 thread", side_by_side(calls, 3, [common.cells(data)]))
-    compare(
-        "BSDS500, adaptive",
-        side_by_side({"FLIC": partial(alone, adaptive=True), "the default": alone}, 3, images),
-    )
-    masks = {
-        image.shape: np.arange(image.size // 3).reshape(image.shape[:2]) > 0 for image in images
-    }
-    calls = {"FLIC": lambda image: alone(image, mask=masks[image.shape]), "no mask": alone}
-    compare("BSDS500, one pixel masked", side_by_side(calls, 3, images))
+    compare("cells3d nuclei, K=2000, 1 thread", side_by_side(calls, 1, [common.cells(data)]))
 
     table("Case", "Time")
     nested = hierarchy(large, 5000)
@@ -80,4 +105,7 @@ def main(data):
 
 
 if __name__ == "__main__":
-    main(common.parser(__doc__).parse_args().data)
+    parser = common.parser(__doc__)
+    parser.add_argument("--fast-slic", action="store_true", help="Make only the first table.")
+    arguments = parser.parse_args()
+    main(arguments.data, arguments.fast_slic)
