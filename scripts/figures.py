@@ -1,4 +1,4 @@
-"""Make the animation and the figures of the docs, from images that ship with scikit-image."""
+"""Make the figures of the docs, from images that ship with scikit-image."""
 
 import tempfile
 from pathlib import Path
@@ -8,18 +8,17 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 from skimage import data, segmentation, util
 
-from napari_flic import flic, flic_chunked, hierarchy, record
-from napari_flic._measure.boundaries import outline
-from napari_flic._render.picture import outline_colour, resample
+from napari_flic import flic, flic_chunked, hierarchy
+from napari_flic._render.picture import add_outlines, resample
 
 IMAGES = Path(__file__).parents[1] / "docs" / "images"
 SIDE, GAP, TITLE_HEIGHT = 320, 6, 26
 
 
 def outlined(image, labels, side=SIDE):
-    picture, labels = (resample(array, (side, side)) for array in (image, labels))
+    picture = resample(image, (side, side))
     picture = util.img_as_ubyte(np.atleast_3d(picture / image.max()) * np.ones(3))
-    picture[outline(labels)] = outline_colour(picture)
+    add_outlines(picture, labels)
     return picture
 
 
@@ -35,9 +34,9 @@ def save_row(name, panels):
     sheet.save(IMAGES / f"{name}.jpg", quality=85, subsampling=0)
 
 
-def vary(name, image, option, values, **fixed):
+def vary(name, image, option, values, side=SIDE, **fixed):
     results = {f"{option}={value!r}": flic(image, **fixed, **{option: value}) for value in values}
-    save_row(name, {title: outlined(image, labels) for title, labels in results.items()})
+    save_row(name, {title: outlined(image, labels, side) for title, labels in results.items()})
 
 
 def options():
@@ -46,6 +45,8 @@ def options():
     vary("compactness", face, "compactness", (1, 5, 30), n_segments=100)
     noisy = np.random.default_rng(0).poisson(coins / 12)
     vary("smoothing", noisy, "sigma", (0, "auto"), n_segments=100)
+    tissue = data.immunohistochemistry()[40:200, 150:310]
+    vary("refine", tissue, "refine", (False, True), 480, n_segments=80)
     camera = data.camera()[40:360, 100:420]
     nested = hierarchy(camera, 100, adaptive=True)
     results = {
@@ -79,7 +80,6 @@ def chunk_corner():
 
 
 if __name__ == "__main__":
-    record(data.coffee()[20:356, 20:580], 60).save(IMAGES / "step-mode.gif")
     options()
     beside_slic()
     chunk_corner()
