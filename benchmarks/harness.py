@@ -1,7 +1,6 @@
 """Score a method on annotated images."""
 
 import numpy as np
-from common import timed
 from skimage.measure import label as connected_components
 
 from napari_flic import metrics
@@ -13,10 +12,9 @@ def count_pieces(labels):
 
 def score(segment, cases):
     """Return means over images. Recall is pooled over all annotations, as in the paper."""
-    segment(cases[0])
     rows, found, wanted = [], 0, 0
     for case in cases:
-        seconds, labels = timed(lambda: segment(case))  # noqa: B023
+        labels = segment(case)
         rows.append(
             {
                 "K": len(np.unique(labels)),
@@ -31,7 +29,6 @@ def score(segment, cases):
                     ]
                 ),
                 "density": metrics.contour_density(labels),
-                "seconds": seconds,
             }
         )
         for boundary in case.boundaries:

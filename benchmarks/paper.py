@@ -3,7 +3,7 @@
 import functools
 
 import common
-from common import ms, row, table
+from common import row, table
 from harness import score
 
 from napari_flic import flic
@@ -21,6 +21,18 @@ PUBLISHED = {
 }
 # Recall, error and accuracy by iterations: its section "Convergence Rate".
 BY_ITERATION = {1: (0.835, 0.115, 0.941), 2: (0.859, 0.108, 0.945), 3: (0.860, 0.107, 0.946)}
+
+
+def relative_times(images):
+    """Time the published cases, against that of the default."""
+    calls = {
+        (count, connectivity): functools.partial(
+            flic, n_segments=count, connectivity=connectivity, workers=1
+        )
+        for count, connectivity in PUBLISHED
+    }
+    seconds = common.side_by_side(calls, 1, images)
+    return {case: each / seconds[200, 1] for case, each in seconds.items()}
 
 
 def main(data, split):
@@ -43,6 +55,7 @@ def main(data, split):
         given = sorted((defaults | options).items())
         return run(*given, ("enforce_connectivity", False)), run(*given)
 
+    times = relative_times([case.image for case in cases[::2]])
     table("K", "Neighbours", "Paper's BR", "BR, search", "BR, merged", "Paper's time", "Our time")
     for (count, connectivity), (recall, time) in PUBLISHED.items():
         raw, merged = both(n_segments=count, connectivity=connectivity)
@@ -52,8 +65,8 @@ def main(data, split):
             recall,
             raw["BR"],
             merged["BR"],
-            f"{time} ms",
-            ms(merged["seconds"]),
+            f"{time / PUBLISHED[200, 1][1]:.2f}",
+            f"{times[count, connectivity]:.2f}",
         )
 
     def triple(values):
