@@ -28,8 +28,8 @@ STATE = """([position, by, forward, pointed]) => {
     player.pointer = by === "pixel" ? null : { run: 0, x, y };
     if (by === "pixel") player.slice = playback.scenes()[0].sweep?.cursor[0] ?? 0;
     player.draw(0);
-    const scenes = player.scenes.map(({ labels, seeds, changed, caption }) => ({
-        labels: [...labels], seeds: seeds && [...seeds], changed: [...changed], caption,
+    const scenes = player.scenes.map(({ labels, seeds, changed, caption, takers }) => ({
+        labels: [...labels], seeds: seeds && [...seeds], changed: [...changed], caption, takers,
     }));
     return { position: playback.position, scenes, decision: player.decision };
 }"""
@@ -105,6 +105,7 @@ def test_the_page_equals_python_at_random_moments(show, case):
         for scene, drawn in zip(scenes, shown["scenes"], strict=True):
             assert drawn["caption"] == scene.caption
             assert drawn["labels"] == scene.labels.ravel().tolist()
+            assert drawn["takers"] == list(scene.takers)
             assert drawn["changed"] == scene.changed.tolist()
             assert (drawn["seeds"] is None) == (scene.seeds is None)
             if scene.seeds is not None:

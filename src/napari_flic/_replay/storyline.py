@@ -23,7 +23,7 @@ from .scene import Scene, fraction_at_move, scene_at
 from .timeline import StepSize, Timeline
 
 # How much of the timeline's width a chapter gets.
-_WIDTHS = {"start": 1.1, "search": 3.0, "seeds": 1.1, "merge": 1.4, "polish": 1.4, "result": 1.3}
+_WIDTHS = {"start": 1.2, "search": 2.5, "seeds": 1.4, "merge": 1.5, "polish": 1.5, "result": 1.5}
 
 
 class Section(NamedTuple):
@@ -86,6 +86,10 @@ class Storyline:
             if len(histories) > 1:
                 caption = f"Frame {chapter.frame + 1} of {len(histories)} · {scene.caption}"
                 scene = dataclasses.replace(scene, caption=caption)
+            if scenes and scene.superpixel and scene.superpixel == scenes[0].superpixel:
+                # The order of the takers decides their colours, which should agree in both runs.
+                takers = tuple(dict.fromkeys(scenes[0].takers + scene.takers))
+                scene = dataclasses.replace(scene, takers=takers)
             scenes.append(scene)
         return scenes
 

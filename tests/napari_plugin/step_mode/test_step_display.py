@@ -87,3 +87,14 @@ def test_a_tracked_stack_goes_through_time(axes):
         np.testing.assert_array_equal(labels.take(frame, time), result.take(0, time))
     shown.go_to(shown.playback.storyline.last)
     np.testing.assert_array_equal(labels, result)
+
+
+def test_clearing_the_viewer_under_a_volume_does_no_harm():
+    shown = Shown(texture((6, 10, 12)), "ZYX", 4)
+    shown.viewer.dims.events.point.connect(lambda _: shown.display.follow_view())
+    shown.go_to(2)
+    shown.viewer.layers.clear()
+    assert shown.go_to(3).superpixel == 2
+    assert shown.display.label_at((1, 1)) == 0
+    shown.display.remove()
+    assert not shown.viewer.layers

@@ -47,7 +47,7 @@ def test_the_canvas_shows_the_recorded_frames(viewer, driver, steps):
         for shown in (colour, marks.NEIGHBOURS[0]):  # The scan, and the first taker's number.
             assert (drawn == rgb(shown)).all(axis=-1).sum() > 100
     bar = steps.timeline
-    QTest.mouseClick(bar, Qt.MouseButton.LeftButton, pos=QPoint(round(0.8 * bar.width()), 20))
+    QTest.mouseClick(bar, Qt.MouseButton.LeftButton, pos=QPoint(round(0.76 * bar.width()), 20))
     assert steps.caption.value.startswith("Merging")
     assert "until 20 connected regions are left" in steps.explanation.value
 

@@ -17,17 +17,27 @@ class Display:
     """Shows each run of a playback. It needs no window."""
 
     def __init__(self, viewer: ViewerModel, reading: LayerInput, playback: Playback) -> None:
+        self._viewer, self._reading = viewer, reading
+        self._runs = [RunLayers(viewer, reading, playback.storyline.histories[0], 0)]
+        self._is_changing = False  # While True, the viewer's events are of our own making.
+        self.change_to(playback)
+
+    def change_to(self, playback: Playback) -> None:
+        """Take a playback of the same first run, whose layers stay, with or without a second."""
         self.playback, storyline = playback, playback.storyline
-        self._runs = [
-            RunLayers(viewer, reading, histories, run)
-            for run, histories in enumerate(storyline.histories)
-        ]
+        self._is_changing = True
+        try:
+            if len(self._runs) > 1:
+                self._runs.pop().remove()
+            for histories in storyline.histories[1:]:
+                self._runs.append(RunLayers(self._viewer, self._reading, histories, 1))
+        finally:
+            self._is_changing = False
         for layers, title in zip(self._runs, storyline.titles, strict=True):
             layers.title = title
         self.scenes = playback.scenes()
         self._asked = 0  # The run that `decision` is about.
         self.decision: Decision | None = None
-        self._is_following = False
 
     @property
     def asked_scene(self) -> Scene:
@@ -42,7 +52,9 @@ class Display:
         self.scenes, hurried = self.playback.scenes(), self.playback.hurried
         first, viewport = self.scenes[0], self._runs[0].viewport
         self._asked, self.decision = 0, decide(first)
-        self._is_following = True
+        if not self._runs[0].fits_viewer:
+            return
+        self._is_changing = True
         try:
             if follow_slice:
                 viewport.go_to_slice(first.history, marks.focus(first))
@@ -51,7 +63,7 @@ class Display:
             elif camera_share:
                 self.look_at_all(camera_share)
         finally:
-            self._is_following = False
+            self._is_changing = False
         for layers, scene in zip(self._runs, self.scenes, strict=True):
             layers.show(scene, hurried, fill, backdrop=len(self._runs) > 1)
         self.follow_view()
@@ -64,7 +76,7 @@ class Display:
 
     def follow_view(self) -> None:
         """Draw the seeds and marks again, for the slice and the zoom on screen."""
-        if self._is_following:
+        if self._is_changing or not self._runs[0].fits_viewer:
             return
         for run, (layers, scene) in enumerate(zip(self._runs, self.scenes, strict=True)):
             decision = self.decision if run == self._asked else None
@@ -73,7 +85,9 @@ class Display:
     def _under(self, world: ArrayLike) -> tuple[int, tuple[int, ...] | None]:
         """Return the run under the mouse, and the position in it."""
         for run, (layers, scene) in enumerate(zip(self._runs, self.scenes, strict=True)):
-            if position := layers.viewport.position_at(scene.history, world):
+            if layers.fits_viewer and (
+                position := layers.viewport.position_at(scene.history, world)
+            ):
                 return run, position
         return 0, None
 

@@ -1,5 +1,6 @@
 """The helper layers that show one run on the canvas."""
 
+import contextlib
 import dataclasses
 from typing import Any
 
@@ -79,16 +80,22 @@ class RunLayers:
         self.viewport = Viewport(viewer, self._outlines, self._source)
         self._marks = MarkLayers(self._add, self.viewport, ndim)
 
+    @property
+    def fits_viewer(self) -> bool:
+        """False once the viewer has lost axes that the run has, as when it is cleared."""
+        return bool(self._viewer.dims.ndim >= self._outlines.ndim)
+
     def _add(self, kind: str, data: Array, name: str, **settings: Any) -> Any:
         name = f"FLIC {name}{' 2' * self._run}"
         self._all.append(add_helper(self._viewer, kind, data, name, self._placement, **settings))
         return self._all[-1]
 
     def remove(self) -> None:
-        if drawing := drawing_of(self._outlines):
-            remove(self._viewer, drawing.layer)
-        for layer in self._all:
-            remove(self._viewer, layer)
+        drawing = drawing_of(self._outlines)
+        # napari collects garbage after each removal, unless they are batched, which 0.6.6 cannot.
+        with getattr(self._viewer.layers, "batched_update", contextlib.nullcontext)():
+            for layer in [drawing.layer if drawing else None, *self._all]:
+                remove(self._viewer, layer)
 
     def show_marks(self, scene: Scene, decision: Decision | None, hurried: bool) -> None:
         self._marks.show(scene, decision, hurried, (self.title, marks.RUNS[self._run]))

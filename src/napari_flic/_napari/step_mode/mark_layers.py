@@ -90,7 +90,12 @@ class MarkLayers:
             border_width=0,
             border_color="transparent",
             antialiasing=0,
-            text={"string": {"constant": ""}, "size": 8.5, "color": HALO},
+            text={
+                "string": {"constant": ""},
+                "size": 8.5,
+                "color": HALO,
+                "blending": flat["blending"],
+            },
             **flat,
         )
         self._texts: list[str] = []

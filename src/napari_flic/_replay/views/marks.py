@@ -16,14 +16,14 @@ FORWARD, BACKWARD = "#38B6FF", "#FF9F1C"
 OWN, SEED, TRAIL, CHANGED = "#FFFFFF", "#FFFFFF", "#FFE94A", "#2EE6A6"
 # Neighbours also carry their numbers, so nothing rests on telling these colours apart.
 NEIGHBOURS = ("#2EE6A6", "#FF6EC7", "#A98BFF", "#FF6B5E", "#6FF2F2", "#C6F04D", "#E8C39E")
-RUNS = ("#2EE6A6", "#FF6EC7")  # The curves of a comparison.
+RUNS = ("#C9D8EE", "#FFD166")  # The curves of a comparison.
 INK, PAPER, PANEL, RAISED = "#F0F1F2", "#1B1E24", "#3A3F49", "#566070"
 OWN_OPACITY, NEIGHBOUR_OPACITY, MOVED_OPACITY = 0.3, 0.18, 0.72
 LEGEND = (
-    ("↓", "forward pass", [FORWARD]),
-    ("↑", "backward pass", [BACKWARD]),
+    ("━↓", "forward pass", [FORWARD]),
+    ("━↑", "backward pass", [BACKWARD]),
     ("□", "being scanned", [OWN]),
-    ("▮", "taken by a neighbour", NEIGHBOURS[:3]),
+    ("■", "taken by a neighbour", NEIGHBOURS[:2]),
     ("●", "seed", [SEED]),
     ("━", "seed's path", [TRAIL]),
 )

@@ -15,8 +15,8 @@ def legend_html(columns: int) -> str:
     for symbol, meaning, colours in marks.LEGEND:
         signs = "".join(f'<b style="color:{colour}">{symbol}</b>' for colour in colours)
         cells.append(
-            f'<td align="center" bgcolor="{marks.PAPER}">{signs}</td>'
-            f'<td style="white-space:nowrap">&nbsp;{meaning}</td>'
+            f'<td align="center" bgcolor="{marks.PAPER}" style="white-space:nowrap">{signs}</td>'
+            f'<td style="white-space:nowrap"><small>&nbsp;{meaning}&nbsp;</small></td>'
         )
     rows = ["".join(cells[start : start + columns]) for start in range(0, len(cells), columns)]
     return f"<table><tr>{'</tr><tr>'.join(rows)}</tr></table>"

@@ -105,7 +105,7 @@ export class Playback {
 
   scenes() {
     const { shown, start, steps } = this.sectionAt(this.position);
-    return shown.map((chapter, run) => {
+    const scenes = shown.map((chapter, run) => {
       const histories = this.histories[run];
       const offset = Math.min((this.position - start) * (chapter.steps / steps), chapter.steps);
       const scene = sceneAt(histories[chapter.frame], chapter, offset, this.by === "pixel");
@@ -114,6 +114,12 @@ export class Playback {
       }
       return scene;
     });
+    const [first, second] = scenes;
+    if (first.superpixel && first.superpixel === second?.superpixel) {
+      // The order of the takers decides their colours, which should agree in both runs.
+      second.takers = [...new Set([...first.takers, ...second.takers])];
+    }
+    return scenes;
   }
 
   /** Return a run's colour error now, or as its latest search left it. */
