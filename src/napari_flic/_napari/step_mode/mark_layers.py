@@ -152,7 +152,8 @@ class MarkLayers:
         _resize(self._numbers, "size", DISC_WIDTH * section.unit[2])
         texts = discs.texts + [""] * (len(self._numbers.data) - len(discs.texts))
         if texts != self._texts:
-            self._numbers.text.string = {"array": texts, "default": ""}
+            encoding: Any = {"array": texts, "default": ""}  # napari converts this on assignment.
+            self._numbers.text.string = encoding
             self._texts = texts
         redraw(self._numbers)
 
