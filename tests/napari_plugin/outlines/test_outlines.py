@@ -95,7 +95,9 @@ def test_the_drawing_follows_painting_undo_and_new_data():
     assert not np.array_equal(drawing(viewer), before)
     layer.undo()
     np.testing.assert_array_equal(drawing(viewer), before)
-    for shape in (50, 33), (8, 30, 40), (41, 43):
+    # napari 0.6 itself gives no slider to a layer that gains an axis.
+    deeper = [(8, 30, 40)] if hasattr(viewer, "canvas") else []
+    for shape in (50, 33), *deeper, (41, 43):
         layer.data = blocks(shape, 6)
         viewer.reset_view()
         assert_true(viewer, layer)
