@@ -66,7 +66,8 @@ class Storyline:
 
     def scenes(self, position: float, by_pixel: bool = False) -> list[Scene]:
         """Return what each run shows at a position."""
-        section, scenes = self.section_at(position), []
+        section = self.section_at(position)
+        scenes: list[Scene] = []
         for histories, chapter in zip(self.histories, section.shown, strict=True):
             history = histories[chapter.frame]
             if chapter.key == section.chapter.key:
