@@ -1,13 +1,14 @@
 """The classifier's controls, in a real window."""
 
 import numpy as np
+import pandas as pd
 from made_nuclei import dice, nuclei
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QScrollArea
+from qtpy.QtWidgets import QFileDialog, QScrollArea
 from scipy import ndimage
 
 
-def test_from_strokes_to_counted_objects(viewer, driver):
+def test_from_strokes_to_counted_objects(viewer, driver, tmp_path, monkeypatch):
     image, truth = nuclei(shape=(90, 120), radius=10)
     viewer.add_image(image)
     dock = driver.dock("Superpixel annotation")
@@ -35,6 +36,19 @@ def test_from_strokes_to_counted_objects(viewer, driver):
     driver.wait(at_least=0.3)
     area = dock.native.findChild(QScrollArea)
     assert area.horizontalScrollBar().maximum() == area.verticalScrollBar().maximum() == 0
+
+    for control, dialog, name in (
+        (dock.objects.save_table, "getSaveFileName", "a.csv"),
+        (dock.objects.save_objects, "getSaveFileName", "a.tif"),
+        (dock.prediction.save, "getSaveFileName", "a.flicmodel"),
+        (dock.prediction.load, "getOpenFileName", "a.flicmodel"),
+    ):
+        monkeypatch.setattr(QFileDialog, dialog, lambda *_, path=tmp_path / name: (str(path), ""))
+        control.native.click()
+        driver.settle(dock)
+        assert (tmp_path / name).exists(), dock.status.value
+    assert len(pd.read_csv(tmp_path / "a.csv")) == 12
+    assert dock.prediction.unload.visible
 
     marks = annotation.data.copy()
     dock.prediction.accept.native.click()
