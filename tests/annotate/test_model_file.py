@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from made_nuclei import marks_on, nuclei
 from skimage import data
 from sklearn.linear_model import LogisticRegression
+from sklearn.naive_bayes import GaussianNB
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
@@ -39,18 +40,18 @@ def test_it_predicts_alike_and_learns_on(saved):
 
 
 def test_scikit_learns_estimators_are_saved_as_their_settings(tmp_path):
-    model = Classifier(make_pipeline(StandardScaler(), LogisticRegression(C=0.3)))
+    model = Classifier(make_pipeline(StandardScaler(), LogisticRegression(max_iter=321)))
     model.fit(IMAGE, MARKS).save(tmp_path / "m")
     loaded = Classifier.load(tmp_path / "m")
-    assert loaded.estimator[-1].C == 0.3
+    assert loaded.estimator[-1].max_iter == 321
     np.testing.assert_allclose(loaded.predict_proba(IMAGE), model.predict_proba(IMAGE), atol=1e-5)
 
 
 def test_other_estimators_have_to_be_given_again(tmp_path):
-    class Own(LogisticRegression):
+    class Own(GaussianNB):
         pass
 
-    model = Classifier(Own(solver="liblinear", random_state=0)).fit(IMAGE, MARKS)
+    model = Classifier(Own()).fit(IMAGE, MARKS)
     model.save(tmp_path / "m")
     with pytest.raises(ValueError, match=r"with a Own.*estimator=\.\.\."):
         Classifier.load(tmp_path / "m")
