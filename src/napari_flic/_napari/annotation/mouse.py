@@ -37,6 +37,7 @@ class CanvasTools:
         self._report = session.tool_reported.emit
         self.bindings = Bindings(session.viewer)
         self._is_panning = self._shows_brush = False
+        self._click_is_waiting = False  # For the superpixels that it found missing.
         self._highlighted: Labels | None = None
         self._first_click: tuple[Labels, Pixel] | None = None  # Of a merge in the 3D view.
 
@@ -72,6 +73,11 @@ class CanvasTools:
         self._bind_active_layer()
         self._show_brush(None)
         self._clear_highlight()
+
+    def with_reminder(self, report: str) -> str:
+        """Add to a job's report that a click which found no superpixels has to be repeated."""
+        is_due, self._click_is_waiting = self._click_is_waiting, False
+        return f"{report} Click again." if is_due else report
 
     def _pan_while_held(self) -> Iterator[None]:
         # This hides napari's own use of the key, so it does that job as well.
@@ -141,6 +147,7 @@ class CanvasTools:
         with reporting(self._report):
             if layer is None or pixel is None:
                 self._report(segmenting.explain_missed_click(model, position))
+                self._click_is_waiting = "run" in model.jobs
             else:
                 self._click(model, layer, pixel, erases)
 

@@ -203,7 +203,7 @@ class AnnotationWidget(Container[Widget]):
             self._subscriptions.add(self._session.changed, self._show_model)
             self._subscriptions.add(self._session.tool_reported, self._set_status)
             self._subscriptions.add(self._session.scheduler.changed, self._show_jobs)
-            self._subscriptions.add(self._session.reported, self._set_status)
+            self._subscriptions.add(self._session.reported, self._show_report)
             self._canvas.attach()
             self._show_model()
 
@@ -214,6 +214,9 @@ class AnnotationWidget(Container[Widget]):
 
     def _set_status(self, text: str) -> None:
         self.status.value = text
+
+    def _show_report(self, text: str) -> None:
+        self._set_status(self._canvas.with_reminder(text))
 
     def _on_tools(self) -> None:
         self._session.tools = Tools(**{name: getattr(self, name).value for name in _TOOL_SETTINGS})
