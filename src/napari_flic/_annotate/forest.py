@@ -60,8 +60,7 @@ class Forest(NamedTuple):
             part = slice(start, start + _ROWS_A_TASK)
             _vote(rows[part], self, np.empty(_LANES, np.uint32), out[part])
 
-        with WorkerPool(workers) as pool:
-            pool.map(vote, range(0, len(rows), _ROWS_A_TASK))
+        WorkerPool(workers).map(vote, range(0, len(rows), _ROWS_A_TASK))
         return out / np.float32(len(self.roots))
 
     def is_sound(self, columns: int, classes: int) -> bool:
