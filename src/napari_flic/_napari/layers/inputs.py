@@ -13,6 +13,7 @@ from napari.layers import Image, Labels, Layer, Shapes
 from napari_flic._base.arrays import Array, Region, lengths
 from napari_flic._base.axes import SPATIAL, read_layout
 from napari_flic._base.lazy import Polygons, Resampled, Window, ellipse_outline
+from napari_flic._io.calibration import unit_name, unit_symbol
 from napari_flic._segment.source import ImageSource
 
 from .coordinates import matrix_between, shown_axes, to_pixel, unit_ratio, visible_box
@@ -55,6 +56,13 @@ def axes_from_names(names: Sequence[object], shape: tuple[int, ...]) -> tuple[st
     return "".join(letters), "".join(letters[axis] for axis in unnamed)
 
 
+def unit_text(unit: object) -> str:
+    """Return a unit's symbol. pint's own for micrometres differs between its versions."""
+    if name := unit_name(unit):
+        return unit_symbol(name)
+    return "px" if str(unit) == "pixel" else str(unit)
+
+
 def pixel_sizes(layer: Layer, axes: str) -> tuple[Array, str]:
     """Return the world size of a step along each dimension, with lengths in one unit."""
     sizes = np.linalg.norm(world_matrix(layer, layer.ndim)[:-1, :-1], axis=0)
@@ -62,7 +70,7 @@ def pixel_sizes(layer: Layer, axes: str) -> tuple[Array, str]:
     for axis, own in enumerate(layer.units):
         if axes[axis] in SPATIAL:
             sizes[axis] *= unit_ratio(own, unit)
-    return sizes, "px" if str(unit) == "pixel" else f"{unit:~}"
+    return sizes, unit_text(unit)
 
 
 def coincide(first: Image, other: Image) -> bool:

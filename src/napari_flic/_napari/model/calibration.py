@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from napari_flic._base.axes import SPATIAL
-from napari_flic._io.calibration import Calibration, length_unit, unit_symbol
+from napari_flic._io.calibration import Calibration, length_unit
 from napari_flic._io.reading import open_series
 from napari_flic._napari.layers.coordinates import to_pixel, to_world, unit_ratio
 from napari_flic._napari.layers.identity import shape_of
+from napari_flic._napari.layers.inputs import unit_text
 
 from .image import FileCalibration, ImageModel
 
@@ -41,7 +42,7 @@ def pixel_size_text(model: ImageModel) -> str:
         return ""
     unit = layer.units[spatial[-1]]
     sizes = [abs(layer.scale[i]) * unit_ratio(layer.units[i], unit) for i in spatial]
-    return _as_text(sizes, "px" if str(unit) == "pixel" else f"{unit:~}")
+    return _as_text(sizes, unit_text(unit))
 
 
 def _calibrate(model: ImageModel, **transform: Any) -> None:
@@ -126,9 +127,7 @@ def file_offer(model: ImageModel) -> str:
     unit, sizes = found.units[spatial[-1]], [found.scale[index] for index in spatial]
     parts = [f"axes {found.axes}"] * (found.axes != model.axes)
     if (np.array(layer.scale) == 1).all() and set(sizes) != {1}:
-        parts.append(
-            f"pixel size {_as_text(sizes, 'px' if unit == 'pixel' else unit_symbol(unit))}"
-        )
+        parts.append(f"pixel size {_as_text(sizes, unit_text(unit))}")
     return f"The file gives the {' and the '.join(parts)}." if parts else ""
 
 
