@@ -25,14 +25,14 @@ def tissue():
     return np.pad(data.immunohistochemistry(), ((0, 1536), (0, 1536), (0, 0)), mode="symmetric")
 
 
-def open_dock(image, **keywords):
+def open_dock(image):
     from viewer_driver import ViewerDriver
 
     from napari_flic._napari import compat
 
     driver = ViewerDriver(compat.new_viewer())
     driver.viewer.window.resize(1366, 740)
-    layer = driver.viewer.add_image(image, **keywords)
+    layer = driver.viewer.add_image(image, name="image")
     return driver, driver.dock("Superpixel annotation"), layer
 
 
@@ -53,7 +53,7 @@ def time_strokes(image):
         if number == 20:
             dock.prediction.predict.native.click()
             first = timed(lambda: driver.settle(dock))[0]
-            events = driver.viewer.layers["prediction"].events
+            events = driver.viewer.layers["image prediction"].events
             events.set_data.connect(lambda _: shown.append(time.perf_counter()), position="last")
         driver.press(layer, 8 * point)
         driver.wait(at_least=0.1)

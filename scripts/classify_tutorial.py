@@ -137,8 +137,10 @@ def follow(folder):
     user.settle(dock)
     user.shoot("classify-predicted")
 
-    wrong = (viewer.layers["prediction"].data == 2) & (truth == 0)
-    doubt = ndimage.distance_transform_edt(truth == 0) * (wrong | viewer.layers["unsure"].data)
+    wrong = (viewer.layers["well_1 prediction"].data == 2) & (truth == 0)
+    doubt = ndimage.distance_transform_edt(truth == 0) * (
+        wrong | viewer.layers["well_1 unsure"].data
+    )
     user.type(Qt.Key.Key_1)
     user.drag(layer, np.unravel_index(doubt.argmax(), SHAPE))
     user.type(Qt.Key.Key_2)

@@ -28,7 +28,7 @@ def test_from_strokes_to_counted_objects(viewer, driver, tmp_path, monkeypatch):
     np.testing.assert_allclose(annotation.get_color(2), swatch.getRgbF(), atol=0.01)
     dock.prediction.predict.native.click()
     driver.settle(dock)
-    assert dice(viewer.layers["prediction"].data == 2, truth) > 0.8
+    assert dice(viewer.layers["image prediction"].data == 2, truth) > 0.8
     dock.objects.make.native.click()
     driver.settle(dock)
     assert dock.objects.summary.value.startswith("12 objects of Nucleus, mean area")
@@ -50,11 +50,15 @@ def test_from_strokes_to_counted_objects(viewer, driver, tmp_path, monkeypatch):
     assert len(pd.read_csv(tmp_path / "a.csv")) == 12
     assert dock.prediction.unload.visible
 
+    dock.objects.make.native.click()
+    driver.settle(dock)
     marks = annotation.data.copy()
     dock.prediction.accept.native.click()
     driver.settle(dock)
     assert annotation.data.all()
+    assert "Out of date" not in dock.objects.summary.value
     driver.undo()
+    assert "Out of date" in dock.objects.summary.value
     np.testing.assert_array_equal(annotation.data, marks)
     dock.object_mode.value = True
     driver.drag(layer, (1, 1))

@@ -109,6 +109,8 @@ class ObjectsPanel:
             self.summary.value += f" of {name}"
         if len(table):
             self.summary.value += f", mean {size} {_text(table['area'].mean())} {unit}"
+        if name and learner.objects_are_outdated:
+            self.summary.value += ". Out of date: press Make objects again."
         headings = {"label": "Object"} | {c: c.upper() for c in table.columns if len(c) == 1}
         headings["area"] = f"{size.capitalize()}, {unit}"
         for column in table.filter(like="intensity_mean").columns:

@@ -12,17 +12,18 @@ from napari_flic._napari.model.session import Session
 from napari_flic._napari.model.strokes import holds_objects
 
 NAMES = "classes"  # A key of an annotation's settings.
-# Okabe and Ito's colours without the yellow of our outlines, and three of Paul Tol's.
+# From the colour-blind palettes of Okabe and Ito and of Paul Tol. Those that are least like our
+# yellow outlines come first.
 COLOURS = (
     "#56B4E9",
-    "#E69F00",
+    "#EE3377",
     "#009E73",
-    "#CC79A7",
     "#D55E00",
+    "#332288",
+    "#CC79A7",
+    "#E69F00",
     "#0072B2",
-    "#AA3377",
     "#999933",
-    "#44BB99",
 )
 
 

@@ -35,7 +35,8 @@ def objects_of(model: ImageModel) -> Annotation | None:
 def _add(model: ImageModel, labels: Any, name: str, placement: Placement) -> Annotation:
     # They count as saved, since only what the user paints into them needs a recovery copy.
     metadata = {ANNOTATION: {OBJECTS: True}}
-    return model.add_annotation(labels, f"{name} objects".strip(), placement, metadata, True)
+    name = " ".join(filter(None, (model.layer.name, name, "objects")))
+    return model.add_annotation(labels, name, placement, metadata, True)
 
 
 def paint_objects(model: ImageModel, wanted: bool) -> None:

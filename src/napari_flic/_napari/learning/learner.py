@@ -46,6 +46,7 @@ class Learner:
         self._trainer = Trainer()
         self._predictions: dict[ImageModel, Prediction] = {}
         self._measured: weakref.WeakKeyDictionary[Labels, object] = weakref.WeakKeyDictionary()
+        self._counted: weakref.WeakKeyDictionary[ImageModel, object] = weakref.WeakKeyDictionary()
         self._edits = 0
         self._asked: object = None  # What the latest prediction was started for.
         # The session holds a function strongly, which is what keeps the learner alive.
@@ -62,6 +63,17 @@ class Learner:
         current = self._session.current
         found = self._predictions.get(current) if current else None
         return found if found and found.is_shown else None
+
+    @property
+    def _knowledge(self) -> object:
+        """A value that changes whenever the marks or the classifier do."""
+        return self._edits, self.lessons.width, id(self.lessons.loaded)
+
+    @property
+    def objects_are_outdated(self) -> bool:
+        """Whether the current image's objects were made before the latest such change."""
+        model = self._session.current
+        return model is not None and self._counted.get(model, self._knowledge) != self._knowledge
 
     def change(self, **settings: bool) -> None:
         """Set `is_predicting`, `shows_unsure` or `splits_objects`."""
@@ -88,6 +100,7 @@ class Learner:
         elif annotation:
             self.classes.add(self._session.tools.paint_class)
             self._edits += 1
+            self._session.changed.emit()
         self._look_again()
 
     def _measure_objects(self) -> None:
@@ -177,7 +190,10 @@ class Learner:
         if prediction is None:
             raise ValueError("There is no prediction to accept. Press Predict first.")
         model.annotation = marks_of(model)
+        were_current = not self.objects_are_outdated
         count = prediction.accept(model.require_annotation())
+        if were_current and model in self._counted:
+            self._counted[model] = self._knowledge
         # The marks now cover the prediction, and learning from it would teach nothing.
         self.change(is_predicting=False)
         self._report(f"Accepted {counted(count, 'unmarked pixel')}. Ctrl+Z takes them back.")
@@ -186,6 +202,7 @@ class Learner:
         model, value = self._session.require_image(), self._session.tools.paint_class
         name = self.classes.names[value]
         counting.start_making(model, self.prediction, value, name, self.splits_objects)
+        self._counted[model] = self._knowledge
 
     def _start_with_model(
         self, name: str, title: str, use: Callable[[TrainedModel, Progress], str]

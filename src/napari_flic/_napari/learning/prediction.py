@@ -45,6 +45,7 @@ class Prediction:
         """Add a layer just above the image, and so under the marks and the outlines."""
         view, model, layers = self.view, self.view.model, self.view.model.viewer.layers
         data = layer_data(labels, view.source.layer_axes, view.layout.length("C"))
+        name = f"{view.name} {name}"
         layer = model.add_labels(data, name, view.placement, metadata=helper_metadata(), **settings)
         layer.editable = False
         above = 1 + max(map(layers.index, (model.layer, *model.kept_channels)))
