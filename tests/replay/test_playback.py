@@ -119,7 +119,7 @@ def test_the_loupe_foretells_what_the_search_does_next(case):
             if before.labels[after.sweep.cursor] == after.superpixel:
                 decision = decide(before, after.sweep.cursor)
                 assert decision.winner == after.labels[after.sweep.cursor]
-                verdicts.add(decision.verdict.split()[4])
+                verdicts.add(decision.verdict.split()[6])
     assert verdicts == {"move", "stay", "inside"}
 
 
@@ -142,6 +142,7 @@ def test_the_curve_is_the_error_of_the_mean_colours():
         error = scene.mean_colours()[scene.labels] - scene.history.picture.astype(float)
         wanted = 100 * np.sqrt(np.mean(error**2)) / 255
         assert storyline.error_at(0, position) == pytest.approx(wanted, abs=0.01)
+    assert storyline.error_at(0, 36.5) is None
 
 
 @pytest.mark.parametrize(

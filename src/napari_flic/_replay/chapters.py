@@ -57,7 +57,7 @@ def _search_purpose(timeline: Timeline, frame: int, iteration: int) -> str:
     how = "forward, then backward" if timeline.job.settings.back_and_forth else "forward twice"
     return (
         f"Each superpixel is scanned {how}, and each outline pixel joins "
-        "the nearest seed: its own or a neighbour's."
+        "the seed most like it in colour and place."
     )
 
 

@@ -10,12 +10,13 @@ from .scene import Scene
 
 # The page gets these too. Each has the numbers of the pixel's own superpixel and of the winner.
 VERDICTS = {
-    "moved": "The framed pixel moved from superpixel {own} to {winner}, whose seed is nearest.",
-    "would move": "The framed pixel would move from {own} to {winner}, whose seed is nearest.",
-    "would stay": "The framed pixel would stay in superpixel {own}, whose seed is nearest.",
-    "held": "The framed pixel would stay in {own}: when tracking, a seed must be clearly nearer.",
-    "last": "The framed pixel would stay in superpixel {own}, which has no other.",
-    "inside": "The framed pixel is inside {own}. Only pixels on an outline have a choice.",
+    "moved": "The framed pixel moved from {own} to {winner}, most like it in colour and place.",
+    "would move": "The pixel you point at would move from {own} to {winner}, most like it in "
+    "colour and place.",
+    "would stay": "The pixel you point at would stay in {own}, most like it in colour and place.",
+    "held": "The pixel you point at would stay in {own}: in tracking, a rival must win clearly.",
+    "last": "The pixel you point at would stay in {own}, which has no other.",
+    "inside": "The pixel you point at is inside {own}. Only pixels on an outline have a choice.",
 }
 
 

@@ -171,7 +171,9 @@ class Storyline:
         return min(map(np.min, errors), default=0), max(map(np.max, errors), default=0)
 
     def error_at(self, run: int, position: float) -> float | None:
-        """Return a run's colour error at a position, or as its latest search left it."""
+        """Return a run's colour error at a position. It is not measured after the search."""
+        if self.section_at(position).chapter.kind in ("merge", "polish", "result"):
+            return None
         begun = [curve for curve in self.curves[run] if curve[0, 0] - 1 <= position]
         return float(np.interp(position, *begun[-1].T)) if begun else None
 

@@ -141,8 +141,9 @@ class Timeline:
         return max(counts) if self.job.options.track else sum(counts)
 
     def start_caption(self, log: int, count: int) -> str:
+        noun = "cells" if self.job.options.refine else "superpixels"
         return {
-            "grid": f"Start · a grid of {count:,} superpixels",
+            "grid": f"Start · a grid of {count:,} {noun}",
             "given": f"Start · {count:,} superpixels as given",
             "previous": f"Start · {count:,} superpixels from the frame before",
         }[self.origins[log]]

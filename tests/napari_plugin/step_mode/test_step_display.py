@@ -21,8 +21,8 @@ class Shown:
         self.recording = record(image, count, axes=axes, **options)
         source = ImageSource(image, axes, (), None, axes)
         self.playback = Playback(self.recording._storyline())
-        reading = LayerInput(source, Placement.of(layer), (layer,))
-        self.display = Display(self.viewer, reading, self.playback)
+        self.reading = LayerInput(source, Placement.of(layer), (layer,))
+        self.display = Display(self.viewer, self.reading, self.playback)
 
     def go_to(self, position, fill=False, camera=0):
         self.playback.seek(position)
@@ -98,3 +98,22 @@ def test_clearing_the_viewer_under_a_volume_does_no_harm():
     assert shown.display.label_at((1, 1)) == 0
     shown.display.remove()
     assert not shown.viewer.layers
+
+
+def test_layers_in_the_way_are_hidden_until_the_end():
+    shown = Shown(texture((20, 24)), "YX", 4)
+    shown.display.remove()
+    viewer, zeros = shown.viewer, np.zeros((20, 24), np.uint8)
+    viewer.add_image(zeros, name="cover")
+    viewer.add_image(zeros, name="channel", blending="additive")
+    viewer.add_labels(zeros, name="other result", metadata={"flic": {}})
+    viewer.add_labels(zeros, name="hidden already", metadata={"flic": {}}, visible=False)
+    viewer.add_labels(zeros, name="painting")
+
+    def hidden():
+        return [layer.name for layer in viewer.layers if not layer.visible]
+
+    display = Display(viewer, shown.reading, shown.playback)
+    assert hidden() == ["cover", "other result", "hidden already"]
+    display.remove()
+    assert hidden() == ["hidden already"]

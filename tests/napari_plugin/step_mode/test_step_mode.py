@@ -88,7 +88,7 @@ def test_a_click_jumps_to_a_turn_and_the_inspector_explains_a_move(viewer, drive
     driver.hover(viewer.layers["cells"], (10, column))
     assert steps.loupe.visible
     assert re.match(
-        f"The framed pixel would (stay in superpixel|move from) {grid[10, column]}",
+        f"The pixel you point at would (stay in|move from) {grid[10, column]}",
         steps.explanation.value,
     )
 
@@ -102,6 +102,7 @@ def test_comparing_with_the_papers_variant_and_with_the_run_before(viewer, drive
     for layer, scan in ((left, "back-and-forth"), (right, "forward")):
         wanted = flic(PICTURE, 20, scan=scan, enforce_connectivity=False)
         np.testing.assert_array_equal(layer.data, wanted)
+    assert re.search("Left: backward pass, .*\nRight: forward pass", steps.caption.value)
     assert right.extent.world[0, 1] > left.extent.world[1, 1]
     widget.settings.by_name["n_segments"].value = 12
     driver.run(widget)

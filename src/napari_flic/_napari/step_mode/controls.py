@@ -16,9 +16,9 @@ from .display import Display
 _LOUPE = 110
 _COMPARISONS = (
     ("Compare", ""),
-    ("Forward against back-and-forth scans", "scan"),
-    ("Separate against joint updates", "update"),
-    ("This run against the one before", "previous"),
+    ("Scans: forward against back-and-forth", "scan"),
+    ("Seeds: separate against joint updates", "update"),
+    ("Last run: this one against the one before", "previous"),
 )
 _HINT = "Point at an outline for the loupe. Click for a turn."
 
@@ -61,7 +61,7 @@ class StepControls:
             "other way of updating the seeds, or the one before you last pressed Run.",
         )
         choices = self.compare.native.view()
-        choices.setMinimumWidth(choices.fontMetrics().horizontalAdvance(_COMPARISONS[1][0]) + 40)
+        choices.setMinimumWidth(choices.fontMetrics().horizontalAdvance(_COMPARISONS[-1][0]) + 40)
         self.follow_camera = CheckBox(
             name="follow_camera", text="Follow", tooltip="Zoom in on the superpixel being scanned."
         )
@@ -108,7 +108,8 @@ class StepControls:
             self.explanation.value = playback.storyline.section_at(
                 playback.position
             ).chapter.purpose
-            self.inspector.value = f"{legend_html(2)}<small>{_HINT}</small>"
+            hint = "" if scene.seeds is None else _HINT
+            self.inspector.value = f"{legend_html(scene.chapter.kind, 2)}<small>{hint}</small>"
             return
         self.explanation.value, self.inspector.value = decision.verdict, bars_html(scene, decision)
         side = round(_LOUPE * self.loupe.native.devicePixelRatioF())

@@ -2,8 +2,11 @@
 
 import numpy as np
 from napari.components import ViewerModel
+from napari.layers import Image, Labels, Layer
 from numpy.typing import ArrayLike
 
+from napari_flic._napari.layers.helpers import is_helper
+from napari_flic._napari.layers.identity import OPTIONS
 from napari_flic._napari.layers.inputs import LayerInput
 from napari_flic._replay.decision import Decision, decide
 from napari_flic._replay.playback import Playback
@@ -13,11 +16,27 @@ from napari_flic._replay.views import marks
 from .layers import GAP, RunLayers
 
 
+def _in_the_way(viewer: ViewerModel, reading: LayerInput) -> list[Layer]:
+    """List the visible results of other runs, and the images that cover the one being shown."""
+    layers = list(viewer.layers)
+    own = [index for index, layer in enumerate(layers) if layer in reading.layers]
+    covering = [
+        layer
+        for layer in layers[max(own, default=len(layers)) + 1 :]
+        if isinstance(layer, Image) and layer.blending not in ("additive", "minimum")
+    ]
+    results = [layer for layer in layers if isinstance(layer, Labels) and OPTIONS in layer.metadata]
+    return [layer for layer in (*covering, *results) if layer.visible and not is_helper(layer)]
+
+
 class Display:
     """Shows each run of a playback. It needs no window."""
 
     def __init__(self, viewer: ViewerModel, reading: LayerInput, playback: Playback) -> None:
         self._viewer, self._reading = viewer, reading
+        self._hidden = _in_the_way(viewer, reading)
+        for layer in self._hidden:
+            layer.visible = False
         self._runs = [RunLayers(viewer, reading, playback.storyline.histories[0], 0)]
         self._is_changing = False  # While True, the viewer's events are of our own making.
         self.change_to(playback)
@@ -43,9 +62,16 @@ class Display:
     def asked_scene(self) -> Scene:
         return self.scenes[self._asked]
 
-    def remove(self) -> None:
-        for layers in self._runs:
-            layers.remove()
+    def remove(self, reframe: bool = False) -> None:
+        """With `reframe`, and after a comparison, the camera goes back to the whole image."""
+        self._is_changing, reframe = True, reframe or len(self._runs) > 1
+        if len(self._runs) > 1:
+            self._runs.pop().remove()
+        if reframe:
+            self.look_at_all()
+        self._runs[0].remove()
+        for layer in self._hidden:
+            layer.visible = True
 
     def show(self, fill: bool, follow_slice: bool, camera_share: float) -> None:
         """Show the present. The camera goes `camera_share` of the way to the action."""
@@ -69,6 +95,8 @@ class Display:
         self.follow_view()
 
     def look_at_all(self, share: float = 1.0) -> None:
+        if not self._runs[0].fits_viewer:
+            return
         history = self.scenes[0].history
         box = np.array([(0, 0, 0), np.subtract(history.shape, 1)], float)
         box[1, 2] += (len(self._runs) - 1) * (1 + GAP) * history.shape[2]

@@ -10,7 +10,7 @@ from napari_flic._replay.views.marks import Badge, Stroke
 
 # All in pixels of the screen.
 LINE_WIDTH, DISC_WIDTH = 2.0, 19
-_LETTER_WIDTH, _DISC_STEP = 8.5, 5
+_LETTER_WIDTH, _DISC_STEP = 9.3, 5
 
 
 class Segments(NamedTuple):

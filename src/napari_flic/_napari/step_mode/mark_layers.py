@@ -124,7 +124,8 @@ class MarkLayers:
             if decision:
                 strokes += marks.decision_strokes(scene, decision, colours, unit)
             if decision or spacing > 2 * DISC_WIDTH:
-                badges += marks.seed_badges(scene, colours, present, decision, unit)
+                numbers = marks.seed_badges(scene, colours, present, decision, unit)
+                badges = numbers + marks.clear_of(badges, numbers, scene, unit)
             if title[0]:
                 top = (-0.5 - 36 * unit[0], (scene.history.shape[2] - 1) / 2)
                 badges.append(marks.Badge(top, *title))

@@ -23,6 +23,7 @@ from napari_flic._replay.recording import record_job
 from napari_flic._replay.storyline import Storyline
 from napari_flic._replay.timeline import Timeline
 from napari_flic._replay.views.export import export
+from napari_flic._replay.views.text import joint_caption
 
 from .controls import StepControls
 from .display import Display
@@ -91,7 +92,7 @@ class StepPanel(StepControls):
         self.pause()
         display, self._display, self._previous = self._display, None, None
         if display:
-            display.remove()
+            display.remove(reframe=self.follow_camera.value)
         self.timeline.show_position(None)
         self.widget.hide()
 
@@ -105,6 +106,8 @@ class StepPanel(StepControls):
         display.change_to(playback)
         # Two runs lie side by side in one world, so a camera cannot be close to both.
         self.follow_camera.enabled = len(timelines) == 1
+        with self.follow_camera.changed.blocked():
+            self.follow_camera.value &= self.follow_camera.enabled
         display.look_at_all()
         self._show()
 
@@ -168,10 +171,10 @@ class StepPanel(StepControls):
     def _show(self, camera_share: float = 1) -> None:
         if (display := self._display) is None:
             return
-        is_following = self.follow_camera.value and self.follow_camera.enabled
+        is_following = self.follow_camera.value
         display.show(self.fill.value, self.follow.value, camera_share if is_following else 0)
         self.timeline.show_position(display.playback.storyline, display.playback.position)
-        self.caption.value = display.scenes[0].caption
+        self.caption.value = joint_caption(display.scenes)
         self._explain(display)
 
     def _on_view(self, _: Event) -> None:

@@ -96,7 +96,7 @@ def draw_scene(
     if scene.superpixel and roomy and not hurried:
         own = labels == scene.superpixel
         picture[ndimage.binary_dilation(own) & ~own] = rgb(HALO)
-        picture[own & ~ndimage.binary_erosion(own, iterations=2)] = rgb(marks.OWN)
+        picture[own & ~ndimage.binary_erosion(own, iterations=3)] = rgb(marks.OWN)
     canvas = Canvas(picture)
 
     if scene.seeds is not None and width > 8:
@@ -119,7 +119,7 @@ def draw_scene(
             thickness = thickness * (0.7 if small else 1) + extra
             canvas.line(view.on_picture(points), HALO if extra else colour, thickness)
     if roomy:
-        badges[:0] = marks.seed_badges(scene, colours, present, decision, view.unit)
-        for point, text, colour in badges:
+        numbers = marks.seed_badges(scene, colours, present, decision, view.unit)
+        for point, text, colour in numbers + marks.clear_of(badges, numbers, scene, view.unit):
             canvas.badge(view.on_picture(np.array(point)), text, colour, 14)
     return canvas.to_array()

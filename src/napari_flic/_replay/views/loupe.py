@@ -24,11 +24,10 @@ def ranked(decision: Decision) -> list[Candidate]:
 
 
 def bar_lengths(seed: Candidate, longest: float) -> tuple[float, float]:
-    """Split a bar as long as the distance between colour and space, in their proportion."""
+    """Split a bar into the distance in colour, and what the distance in space adds to it."""
     if not seed.distance:
         return 0, 0
-    scale = seed.distance / longest / (seed.colour + seed.spatial)
-    return seed.colour * scale, seed.spatial * scale
+    return seed.colour / longest, (seed.distance - seed.colour) / longest
 
 
 def faded(colour: str) -> str:
@@ -77,7 +76,9 @@ def draw_bars(scene: Scene, decision: Decision, size: tuple[int, int]) -> Array:
     canvas = Canvas(np.full((*size, 3), rgb(marks.PAPER), np.uint8))
     colours, seeds = marks.colours_of(scene, decision), ranked(decision)
     longest, room = max(seed.distance for seed in seeds), size[1] - 170
-    canvas.text((12, 12), "Distance to each seed: colour (bright) and space (dim)", marks.INK, 14)
+    canvas.text(
+        (12, 12), "Distance to each seed: colour (bright), and what space adds (dim)", marks.INK, 14
+    )
     for index, seed in enumerate(seeds):
         y, colour = 40 + 25 * index, colours[seed.label]
         first, second = np.cumsum(bar_lengths(seed, longest)) * room + 60

@@ -3,6 +3,8 @@
 The page takes the colours and the legend from here, and its geometry is in web/marks.js.
 """
 
+import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,17 +18,21 @@ FORWARD, BACKWARD = "#38B6FF", "#FF9F1C"
 OWN, SEED, TRAIL, CHANGED = "#FFFFFF", "#FFFFFF", "#FFE94A", "#2EE6A6"
 # Neighbours also carry their numbers, so nothing rests on telling these colours apart.
 NEIGHBOURS = ("#2EE6A6", "#FF6EC7", "#A98BFF", "#FF6B5E", "#6FF2F2", "#C6F04D", "#E8C39E")
-RUNS = ("#C9D8EE", "#FFD166")  # The curves of a comparison.
+RUNS = ("#C9D8EE", "#FFB0A0")  # The curves of a comparison.
 INK, PAPER, PANEL, RAISED = "#F0F1F2", "#1B1E24", "#3A3F49", "#566070"
-OWN_OPACITY, NEIGHBOUR_OPACITY, MOVED_OPACITY = 0.3, 0.18, 0.72
-LEGEND = (
-    ("━↓", "forward pass", [FORWARD]),
-    ("━↑", "backward pass", [BACKWARD]),
-    ("□", "being scanned", [OWN]),
-    ("■", "taken by a neighbour", NEIGHBOURS[:2]),
-    ("●", "seed", [SEED]),
-    ("━", "seed's path", [TRAIL]),
-)
+OWN_OPACITY, NEIGHBOUR_OPACITY, MOVED_OPACITY = 0.3, 0.14, 0.75
+_PASSES = (("━↓", "forward pass", [FORWARD]), ("━↑", "backward pass", [BACKWARD]))
+_TURN = (("■", "whose turn it is", [OWN]), ("■", "just taken from it", NEIGHBOURS[:2]))
+_SEEDS = (("●", "seed", [SEED]), ("━", "seed's path", [TRAIL]))
+# For each kind of chapter: a symbol, its meaning, and the colours in which it is drawn.
+LEGENDS: dict[str, tuple[tuple[str, str, Sequence[str]], ...]] = {
+    "start": (*_PASSES, *_TURN, *_SEEDS),
+    "search": (*_PASSES, *_TURN, *_SEEDS),
+    "seeds": _SEEDS,
+    "merge": (("■", "just merged into a larger neighbour", [CHANGED]),),
+    "polish": (*_PASSES, ("■", "just moved", [CHANGED])),
+    "result": (),
+}
 CLOSE_UP = 2.25  # How many times its box fits into a view that follows a superpixel.
 BADGE_ROOM = 28  # On screen, between a seed's number and the deciding pixel.
 
@@ -138,6 +144,8 @@ def sweep_marks(
     if not scene.superpixel:
         return strokes, []
     text = "backward pass" if sweep.backward else "forward pass"
+    if not sweep.backward and math.ceil(scene.time) % 2 == 0:
+        text = f"second {text}"
     return strokes, [Badge((start - sign * 15 * unit[0], (left + right) / 2), text, colour)]
 
 
@@ -170,6 +178,17 @@ def seed_badges(
             point = point + away * max(room / np.hypot(*away) - 1, 0) * unit
         badges.append(Badge((point[0], point[1]), str(scene.history.names[label]), colours[label]))
     return badges
+
+
+def clear_of(tags: list[Badge], numbers: list[Badge], scene: Scene, unit: Array) -> list[Badge]:
+    """Move the name of a pass away from its box, until it covers no seed's number."""
+    if not tags or not numbers or scene.sweep is None:
+        return tags
+    (y, x), text, colour = tags[0]
+    places = np.array([number.point for number in numbers])
+    while (np.abs(places - (y, x)) / unit < (21, 4.5 * len(text) + 22)).all(axis=1).any():
+        y += (4 if scene.sweep.backward else -4) * unit[0]
+    return [Badge((y, x), text, colour)]
 
 
 def labels_on(plane: Array) -> Array:

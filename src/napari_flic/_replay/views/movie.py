@@ -56,7 +56,9 @@ def _foot(storyline: Storyline, position: float, scenes: list[Scene], width: int
                 ys = np.interp(curve[:, 1], storyline.error_range, (bottom - 18, top + 3))
                 xs = np.interp(curve[:, 0], storyline.edges, edges)
                 canvas.line(np.column_stack([ys, xs]), colour, 2)
-        canvas.text((top + 11, width - 16), "Curve: colour error", marks.INK, 11, "rm")
+        canvas.text(
+            (top + 11, width - 16), "Curve: colour error in the search", marks.INK, 11, "rm"
+        )
     x = float(np.interp(position, storyline.edges, edges))
     canvas.line([(top - 2, x), (bottom + 2, x)], marks.INK, 2)
     return canvas.to_array()

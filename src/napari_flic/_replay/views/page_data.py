@@ -21,7 +21,7 @@ from . import marks
 
 _TRAIL_STEPS = 64  # Trails are stored to this fraction of a pixel.
 _STYLE = (
-    "FORWARD BACKWARD OWN SEED TRAIL CHANGED NEIGHBOURS RUNS INK PAPER LEGEND CLOSE_UP BADGE_ROOM "
+    "FORWARD BACKWARD OWN SEED TRAIL CHANGED NEIGHBOURS RUNS INK PAPER LEGENDS CLOSE_UP BADGE_ROOM "
     "OWN_OPACITY NEIGHBOUR_OPACITY MOVED_OPACITY"
 )
 
@@ -166,6 +166,7 @@ def page_data(
         runs.append({"title": storyline.titles[run], "frames": described, "curves": curves})
     sections = [
         {
+            "kind": chapter.kind,
             "title": chapter.title,
             "purpose": chapter.purpose,
             "frame": chapter.frame,

@@ -4,15 +4,14 @@ from napari_flic._replay.decision import Decision
 from napari_flic._replay.scene import Scene
 
 from . import marks
-from .canvas import HALO
 from .loupe import bar_lengths, faded, note_on, ranked
 
 _BAR_WIDTH = 56
 
 
-def legend_html(columns: int) -> str:
+def legend_html(kind: str, columns: int) -> str:
     cells = []
-    for symbol, meaning, colours in marks.LEGEND:
+    for symbol, meaning, colours in marks.LEGENDS[kind]:
         signs = "".join(f'<b style="color:{colour}">{symbol}</b>' for colour in colours)
         cells.append(
             f'<td align="center" bgcolor="{marks.PAPER}" style="white-space:nowrap">{signs}</td>'
@@ -20,6 +19,20 @@ def legend_html(columns: int) -> str:
         )
     rows = ["".join(cells[start : start + columns]) for start in range(0, len(cells), columns)]
     return f"<table><tr>{'</tr><tr>'.join(rows)}</tr></table>"
+
+
+def joint_caption(scenes: list[Scene]) -> str:
+    """Say once what the captions of two runs share, and then how each goes on."""
+    left, right = scenes[0].caption.split(" · "), scenes[-1].caption.split(" · ")
+    if left == right:
+        return scenes[0].caption
+    shared = next((i for i, (a, b) in enumerate(zip(left, right, strict=False)) if a != b), 0)
+    lines = (
+        left[:shared],
+        [f"Left: {', '.join(left[shared:])}"],
+        [f"Right: {', '.join(right[shared:])}"],
+    )
+    return "\n".join(" · ".join(line) for line in lines if line)
 
 
 def bars_html(scene: Scene, decision: Decision) -> str:
@@ -36,12 +49,12 @@ def bars_html(scene: Scene, decision: Decision) -> str:
             if (width := round(length * _BAR_WIDTH))
         )
         rows.append(
-            f'<tr><td align="center" bgcolor="{colour}" style="color:{HALO}">'
-            f"{scene.history.names[seed.label]}</td>"
+            f'<tr><td align="center" bgcolor="{marks.PAPER}" style="color:{colour}">'
+            f"<b>{scene.history.names[seed.label]}</b>&nbsp;</td>"
             f'<td bgcolor="{marks.PAPER}"><table cellspacing="0"><tr>{parts}</tr></table></td>'
             f'<td style="white-space:nowrap">{seed.distance:.2f} {note_on(seed)}</td></tr>'
         )
     return (
-        "<small>Distance: colour (bright), space (dim)</small>"
+        "<small>Bars: distance to each seed.<br>Bright is colour, dim is space.</small>"
         f'<table cellspacing="2">{"".join(rows)}</table>'
     )

@@ -42,17 +42,17 @@ function drawNeighbourhood(canvas, { history, labels }, decision, colours, style
   }
 }
 
-/** Split a bar as long as the distance between colour and space, in their proportion. */
+/** Split a bar into the distance in colour, and what the distance in space adds to it. */
 function barRow(seed, name, colour, longest) {
-  const scale = (100 * seed.distance) / longest / (seed.colour + seed.spatial) || 0;
-  const parts = [seed.colour, seed.spatial];
+  const scale = longest ? 100 / longest : 0;
+  const parts = [seed.colour, seed.distance - seed.colour];
   const part = (size) => element("i", { style: `width: ${size * scale}%; background: ${colour}` });
   const note = [seed.wasOwn && "own", seed.wins && "wins"].filter(Boolean).join(", ");
   const cells = [
     [element("span", { className: "badge", style: `background: ${colour}` }, name)],
     [
       element("div", { className: "bar" }, ...parts.map(part)),
-      element("small", {}, `colour ${parts[0].toFixed(1)}, space ${parts[1].toFixed(1)}`),
+      element("small", {}, `colour ${parts[0].toFixed(1)}, space ${seed.spatial.toFixed(1)}`),
     ],
     [seed.distance.toFixed(2), element("small", {}, note)],
   ];
@@ -60,14 +60,26 @@ function barRow(seed, name, colour, longest) {
   return element("tr", { className }, ...cells.map((cell) => element("td", {}, ...cell)));
 }
 
+/** Explain the marks that one kind of chapter has. */
+export function showKey(kind, style) {
+  const key = document.getElementById("key");
+  if (key.dataset.kind === kind) return;
+  key.dataset.kind = kind;
+  const entries = style.LEGENDS[kind].map(([symbol, meaning, colours]) => {
+    const signs = colours.map((colour) => element("span", { style: `color: ${colour}` }, symbol));
+    return element("li", {}, element("b", {}, ...signs), meaning);
+  });
+  document.getElementById("legend").replaceChildren(...entries);
+  for (const note of key.querySelectorAll(".search")) {
+    note.hidden = !["start", "search", "seeds"].includes(kind);
+  }
+}
+
 /** Show a decision, or the legend if there is none. */
 export function showLoupe(scene, decision, style) {
   const loupe = document.getElementById("loupe");
   loupe.hidden = !decision;
   document.getElementById("key").hidden = Boolean(decision);
-  document.getElementById("hint").textContent = scene.seeds
-    ? "Point at a pixel on an outline to see why it would stay or move."
-    : "The search is over. Go back to an iteration to ask a pixel why it would stay or move.";
   if (!decision) return;
   const colours = coloursOf(scene, decision, style);
   drawNeighbourhood(loupe.querySelector("canvas"), scene, decision, colours, style);

@@ -75,7 +75,7 @@ export function rectangle(left, top, right, bottom) {
 }
 
 /** Mark a pass on one slice: its box, its scan line, and an arrow on either side. */
-export function sweepMarks({ sweep, superpixel }, slice, project, hurried, style) {
+export function sweepMarks({ sweep, superpixel, time }, slice, project, hurried, style) {
   if (!sweep || slice < sweep.box[0][0] || slice > sweep.box[1][0]) return { strokes: [] };
   const [left, top] = project(sweep.box[0][1] - 0.5, sweep.box[0][2] - 0.5);
   const [right, bottom] = project(sweep.box[1][1] + 0.5, sweep.box[1][2] + 0.5);
@@ -97,7 +97,8 @@ export function sweepMarks({ sweep, superpixel }, slice, project, hurried, style
     const ends = sweep.complete ? [left, right] : rails;
     strokes.push({ lines: [ends.map((x) => [x, y])], colour, width: 4.5 });
   }
-  const text = sweep.backward ? "backward pass" : "forward pass";
+  const forward = Math.ceil(time) % 2 ? "forward pass" : "second forward pass";
+  const text = sweep.backward ? "backward pass" : forward;
   return { strokes, tag: superpixel && [[(left + right) / 2, start - 15 * sign], text, colour] };
 }
 

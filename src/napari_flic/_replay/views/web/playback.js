@@ -122,8 +122,9 @@ export class Playback {
     return scenes;
   }
 
-  /** Return a run's colour error now, or as its latest search left it. */
+  /** Return a run's colour error now. It is not measured after the search. */
   errorOf(run) {
+    if (["merge", "polish", "result"].includes(this.sectionAt(this.position).kind)) return null;
     const curve = this.data.runs[run].curves.findLast(([xs]) => xs[0] - 1 <= this.position);
     return curve ? interpolate(this.position, ...curve) : null;
   }

@@ -2,11 +2,11 @@
 
 import { Camera } from "./camera.js";
 import { decide } from "./decision.js";
-import { showLoupe } from "./loupe.js";
+import { showKey, showLoupe } from "./loupe.js";
 import { Playback } from "./playback.js";
 import { focusOf } from "./scene.js";
 import { TimelineBar } from "./timeline.js";
-import { element, RunView } from "./view.js";
+import { RunView } from "./view.js";
 
 const LONGEST_FRAME_SECONDS = 0.25; // A tab that was hidden goes on from where it was.
 
@@ -29,10 +29,6 @@ export class Player {
     this.isDue = false;
     byId("stage").classList.toggle("single", runs.length === 1);
     byId("runs").append(...this.views.map((view) => view.figure));
-    for (const [symbol, meaning, colours] of style.LEGEND) {
-      const signs = colours.map((colour) => element("span", { style: `color: ${colour}` }, symbol));
-      byId("legend").append(element("li", {}, element("b", {}, ...signs), meaning));
-    }
     this.resize();
     new ResizeObserver(() => this.resize()).observe(this.views[0].canvas);
   }
@@ -94,6 +90,7 @@ export class Player {
       view.draw(this.scenes[run], this.slice, this.camera, { decision, hurried, fill });
     }
     showLoupe(this.scenes[asked], this.decision, data.style);
+    showKey(playback.sectionAt(playback.position).kind, data.style);
     this.timeline.show(playback, this.scenes[0].caption);
     byId("play").textContent = playback.playing ? "Pause" : "Play";
     byId("slice").value = byId("slices").querySelector("output").value = this.slice;

@@ -2,6 +2,7 @@
 // The cost thus depends on the canvas and not on the image, and outlines stay thin at any zoom.
 
 const OPAQUE = 0xff000000;
+const BOLD_WIDTH = 3;
 
 /** Return a colour as a canvas stores it: red in the lowest byte. */
 function packed(colour) {
@@ -63,6 +64,14 @@ export function paintSlice(image, scene, slice, camera, look) {
   const [shade, paper] = [shader(scene, slice, look), packed(look.style.PAPER) | OPAQUE];
   const [light, dark] = [0.85, 0.62].map((share) => Math.round(256 * share * look.strength));
   const bold = look.bold || -1;
+  const isOther = (x, y) =>
+    columns[x + 1] >= 0 && starts[y + 1] >= 0 && labels[starts[y + 1] + columns[x + 1]] !== bold;
+  const reach = Math.round(Math.min(BOLD_WIDTH, 1 + camera.zoom / 2) / ratio);
+  const isNearOutline = (x, y) =>
+    isOther(x - reach, y) ||
+    isOther(x + reach, y) ||
+    isOther(x, y - reach) ||
+    isOther(x, y + reach);
   for (let y = 0; y < height; y++) {
     const start = starts[y + 1];
     if (start < 0) {
@@ -91,6 +100,7 @@ export function paintSlice(image, scene, slice, camera, look) {
         else if (right !== label || down !== label) shown = mixed(colour, 0xffffff, light);
         else shown = mixed(colour, 0, dark);
       }
+      if (label === bold && isNearOutline(x, y)) shown = 0xffffff;
       out[y * width + x] = shown | OPAQUE;
     }
   }

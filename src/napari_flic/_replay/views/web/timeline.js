@@ -65,7 +65,9 @@ export class TimelineBar {
       const style = `color: ${this.data.style.RUNS[run]}`;
       return error === null ? [] : [element("b", { style }, ` ● ${error.toFixed(1)}%`)];
     });
-    const name = errors.length ? "Curve: colour error" : "";
+    const name = errors.length
+      ? "Curve: pixels differ from their mean colour by"
+      : "Curve: colour error during the search";
     document.getElementById("errors").replaceChildren(name, ...errors);
   }
 }

@@ -83,6 +83,7 @@ export class RunView {
     if (decision) strokes.push(...decisionStrokes(decision, colours, project, seedAt, style));
     drawStrokes(pen, strokes);
     const shown = new Set([...present, ...(decision?.candidates.map((seed) => seed.label) ?? [])]);
+    const numbers = [];
     for (const [label, colour] of roomy ? colours : []) {
       if (!shown.has(label)) continue;
       let point = seedAt(label);
@@ -92,8 +93,16 @@ export class RunView {
         point = clearOf(point, pixel, style.BADGE_ROOM + camera.zoom / 2);
       }
       drawBadge(pen, point, history.search.names[label], colour);
+      numbers.push(point);
     }
-    if (tag) drawBadge(pen, ...tag);
+    if (tag) {
+      // The name of the pass moves away from its box, until it covers no number.
+      const [place, text] = tag;
+      const isCovered = ([x, y]) =>
+        Math.abs(x - place[0]) < 4.5 * text.length + 22 && Math.abs(y - place[1]) < 21;
+      while (numbers.some(isCovered)) place[1] += scene.sweep.backward ? 4 : -4;
+      drawBadge(pen, ...tag);
+    }
     this.caption.textContent = scene.caption;
   }
 }
