@@ -12,6 +12,7 @@ from napari_flic import flic
 from napari_flic._napari import compat
 from napari_flic._napari.layers.helpers import is_helper
 from napari_flic._napari.model import segmenting
+from napari_flic._napari.model.session import Session
 from napari_flic._napari.outlines import drawing_of, has_outlines
 
 PLANE, VOLUME = texture((80, 100), blur=4), texture((6, 60, 70), blur=4)
@@ -217,8 +218,10 @@ def test_a_click_on_the_next_slice_segments_it(viewer, driver, widget, tools):
     driver.run(widget)
     driver.drag(image, (2, 30, 30))
     viewer.dims.set_point(0, 3)
+    told = []
+    Session.of(viewer).tool_reported.connect(lambda text: told.append(text))
     driver.drag(image, (3, 30, 30))
-    assert "Click again" in tools.status.value
+    assert any("Click again" in text for text in told)
     driver.settle(widget)
     driver.drag(image, (3, 30, 30))
     expected = flic(VOLUME[3], 30, 30)

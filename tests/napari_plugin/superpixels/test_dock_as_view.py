@@ -294,3 +294,17 @@ def test_the_widgets_hold_nothing_about_images_or_results(viewer, widget, work):
     state = (Layer, ImageModel, ResultLayer, Annotation, np.ndarray, pd.DataFrame)
     assert [value for value in held if isinstance(value, state)] == []
     tools.close()
+
+
+def test_a_late_result_does_not_land_on_an_image_opened_meanwhile(viewer, driver, widget):
+    gate = Gate(PLANE)
+    viewer.add_image(gate, name="A", contrast_limits=(0, 1))
+    widget.run()
+    second = viewer.add_image(PLANE[::-1], name="B")
+    assert "Running" not in widget.status.value
+    assert [job.title for job in widget.jobs.rows] == ["A: Running…"]
+    gate.open.set()
+    driver.settle(widget)
+    assert viewer.layers.index("A superpixels") < viewer.layers.index(second)
+    assert widget.inputs.image.layer is second
+    assert "is under 'B'" in widget.status.value

@@ -7,7 +7,12 @@ from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer, Shapes
 from psygnal import Signal
 
-from napari_flic._napari.layers.helpers import is_present, keeping_selection, users_layers
+from napari_flic._napari.layers.helpers import (
+    is_helper,
+    is_present,
+    keeping_selection,
+    users_layers,
+)
 from napari_flic._napari.layers.identity import (
     ANNOTATION,
     GRID,
@@ -193,6 +198,28 @@ class ImageModel:
         axes = self.checked_axes
         return {GRID: describe_grid(placement, axes, self.key)}
 
+    @property
+    def is_selected(self) -> bool:
+        """Whether the selected layers, if any, all belong to this image."""
+        return all(map(self.owns, self.viewer.layers.selection))
+
+    def covering_images(self) -> list[Image]:
+        """List the other images that hide this one when they are visible, lowest first."""
+        layers, low, high = list(self.viewer.layers), *self.layer.extent.world[:, -2:]
+        return [
+            each
+            for each in layers[layers.index(self.layer) + 1 :]
+            if isinstance(each, Image) and not is_helper(each) and not self.owns(each)
+            if each.blending != "additive" and each.opacity == 1
+            if (each.extent.world[0, -2:] < high).all() and (each.extent.world[1, -2:] > low).all()
+        ]
+
+    def _place_in_list(self) -> int:
+        """Return where a new layer goes: on top, unless the user has turned to another image."""
+        layers = self.viewer.layers
+        covering = self.covering_images() if self.is_open and not self.is_selected else []
+        return int(layers.index(covering[0])) if covering else len(layers)
+
     def add_labels(self, data: Any, name: str, placement: Placement, **settings: Any) -> Labels:
         """Add a Labels layer that belongs to this image and follows it. It is not selected."""
         settings["metadata"] = self.grid_metadata(placement) | settings.get("metadata", {})
@@ -200,7 +227,7 @@ class ImageModel:
         layer = Labels(data, name=name, **placement.keywords, **settings)
         placement.attach(layer)
         with keeping_selection(self.viewer):
-            self.viewer.add_layer(layer)
+            self.viewer.layers.insert(self._place_in_list(), layer)
         self.track(layer)
         return layer
 
@@ -345,7 +372,7 @@ class ImageModel:
     ) -> None:
         """Start a job that is shown, and that only another of this name replaces."""
         self.reported.emit(title)
-        self.jobs.start(name, work, on_done, title)
+        self.jobs.start(name, work, on_done, f"{self.layer.name}: {title}")
 
     @property
     def is_open(self) -> bool:

@@ -84,9 +84,8 @@ def _keep_channels(model: ImageModel) -> None:
 
 def _select(model: ImageModel, layer: Labels) -> None:
     """Make a new layer the active one, unless the user has turned to other layers."""
-    selection = model.viewer.layers.selection
-    if all(map(model.owns, selection)):
-        selection.active = layer
+    if model.is_selected:
+        model.viewer.layers.selection.active = layer
 
 
 def run(model: ImageModel, options: dict[str, Any], recorded: bool = False) -> None:
@@ -117,7 +116,9 @@ def run(model: ImageModel, options: dict[str, Any], recorded: bool = False) -> N
             model.steps_changed.emit()
         model.changed.emit()
         made = counted(outcome.superpixels, _noun(reading.source))
-        return f"{made} in {_duration(outcome.seconds)}.{note}"
+        covers = [each.name for each in model.covering_images() if each.visible]
+        covered = f" The image is under '{covers[-1]}': hide that to see it." if covers else ""
+        return f"{made} in {_duration(outcome.seconds)}.{note}{covered}"
 
     _keep_channels(model)
     model.run_layers = reading.layers

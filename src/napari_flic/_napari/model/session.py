@@ -82,8 +82,8 @@ class Session:
 
     def _announce(self) -> None:
         if (model := self.current) is not self._announced:
-            self._announced = model
-            if model and "compile" not in self.jobs:
+            before, self._announced = self._announced, model
+            if model and (model.status or "compile" not in self.jobs or (before and before.status)):
                 self.reported.emit(model.status)
         self.changed.emit()
 
