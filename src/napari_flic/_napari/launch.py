@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from napari_flic._io.calibration import Calibration
 from napari_flic._io.series import Series
 
+from .layers.identity import IMAGE_PATH
 from .reader import image_layers, labels_layer, lined_up
 
 if TYPE_CHECKING:
@@ -29,6 +30,9 @@ def add_layers(
     data, keywords = image_layers(image, name)
     added = viewer.add_image(data, **keywords)
     layers = added if isinstance(added, list) else [added]
+    if image.path:
+        for layer in layers:
+            layer.metadata[IMAGE_PATH] = str(image.path.absolute())
     viewer.dims.axis_labels = layers[0].axis_labels
     if labels is None:
         return layers, None

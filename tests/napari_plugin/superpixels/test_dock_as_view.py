@@ -17,6 +17,7 @@ from napari_flic import flic
 from napari_flic._base import memory
 from napari_flic._io.reading import open_image
 from napari_flic._napari.annotation.widget import AnnotationWidget
+from napari_flic._napari.launch import add_layers
 from napari_flic._napari.model import segmenting
 from napari_flic._napari.model.annotation import Annotation
 from napari_flic._napari.model.image import ImageModel
@@ -308,3 +309,35 @@ def test_a_late_result_does_not_land_on_an_image_opened_meanwhile(viewer, driver
     assert viewer.layers.index("A superpixels") < viewer.layers.index(second)
     assert widget.inputs.image.layer is second
     assert "is under 'B'" in widget.status.value
+
+
+def test_our_layers_hide_with_an_image_that_lies_over_another(work):
+    first = work.add_image(PLANE)
+    alone = work.run()
+    first.visible = False
+    assert alone.visible
+    second = work.add_image(PLANE[::-1])
+    ours = [work.run(), work.stroke((9, 9))]
+    second.visible = False
+    assert [layer.visible for layer in (alone, *ours)] == [True, False, False]
+    second.visible = True
+    assert all(layer.visible for layer in ours)
+
+
+def test_the_number_follows_superpixels_made_elsewhere(widget, work):
+    work.add_image(PLANE)
+    work.run(None, size=10)
+    assert widget.settings.values()["n_segments"] == 48
+
+
+def test_saving_starts_beside_an_image_that_the_command_opened(
+    viewer, driver, widget, monkeypatch, tmp_path
+):
+    tifffile.imwrite(tmp_path / "a.tif", PLANE.astype(np.float32))
+    add_layers(viewer, open_image(tmp_path / "a.tif"), "a_long_name" * 5, None)
+    driver.run(widget)
+    monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *given: (given[2], ""))
+    widget.saving.labels.native.click()
+    driver.settle(widget)
+    assert len(list(tmp_path.glob("a_long_name*_labels.ome.tif"))) == 1
+    assert widget.status.value == "Saved a_long_namea_l…xels_labels.ome.tif."

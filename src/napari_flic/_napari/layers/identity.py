@@ -10,6 +10,7 @@ from .placement import Placement, finest
 
 # Keys of a layer's metadata.
 GRID, ANNOTATION, OPTIONS, FILE = "flic_grid", "flic_annotation", "flic", "flic_file"
+IMAGE_PATH = "flic_image_path"  # For an image that napari did not open itself.
 _SAMPLE_WIDTH = 256
 
 

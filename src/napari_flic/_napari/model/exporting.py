@@ -13,6 +13,7 @@ from napari_flic._napari.layers.coordinates import pixels_between, shown_axes, t
 from napari_flic._napari.layers.placement import finest, placement_of
 
 from .image import ImageModel
+from .jobs import short_name
 from .segmenting import counted
 
 _LARGEST_PLANE = 1 << 28
@@ -30,9 +31,9 @@ def export_table(model: ImageModel, layer: Labels, path: Path) -> None:
 
     model.start_job(
         f"save {path}",
-        f"Saving {path.name}…",
+        f"Saving {short_name(path)}…",
         work,
-        lambda rows: f"Saved {counted(rows, 'row')} as {path.name}.",
+        lambda rows: f"Saved {counted(rows, 'row')} as {short_name(path)}.",
     )
 
 
@@ -74,7 +75,7 @@ def export_outlines(model: ImageModel, layer: Labels, path: Path) -> None:
     where = " of the slice on screen" * (layer.ndim > 2)
     model.start_job(
         f"save {path}",
-        f"Saving {path.name}…",
+        f"Saving {short_name(path)}…",
         work,
-        lambda count: f"Saved {counted(count, 'outline')}{where} as {path.name}.",
+        lambda count: f"Saved {counted(count, 'outline')}{where} as {short_name(path)}.",
     )

@@ -100,12 +100,14 @@ class ImageModel:
         self.annotations: dict[Labels, Annotation] = {}  # It and those painted before it.
         self.recoverable: list[Recoverable] = []
         self._key: str | None = None
+        self._hidden_with_image: list[Layer] = []
 
         for name in TRANSFORM_EVENTS:
             getattr(layer.events, name).connect(self._on_moved)
         layer.events.data.connect(self._on_data)
         if self.is_image:
             layer.events.contrast_limits.connect(self._on_contrast)
+            layer.events.visible.connect(self._on_visible)
 
     @property
     def is_image(self) -> bool:
@@ -170,6 +172,20 @@ class ImageModel:
     def _on_contrast(self) -> None:
         if self.uses_contrast_limits:
             self.inputs_changed.emit()
+
+    def _on_visible(self) -> None:
+        """Hide our layers with the image, if they would otherwise lie over another image."""
+        if self.layer.visible:
+            while self._hidden_with_image:
+                self._hidden_with_image.pop().visible = True
+            return
+        images = [each for each in users_layers(self.viewer, Image) if each.blending != "additive"]
+        is_wholly_hidden = not any(each.visible for each in self.kept_channels)
+        if self.layer in images and is_wholly_hidden and not all(map(self.owns, images)):
+            shown = [each for each in self.viewer.layers if each.visible and self.owns(each)]
+            self._hidden_with_image = shown
+            for each in shown:
+                each.visible = False
 
     def _on_moved(self) -> None:
         for result in self.results:
@@ -266,6 +282,8 @@ class ImageModel:
     def show_only(self, layer: Labels) -> None:
         """Work with these superpixels from now on, and hide the older ones."""
         for each in self.superpixel_layers:
+            if each in self._hidden_with_image:
+                self._hidden_with_image.remove(each)
             if each.visible != (each is layer):
                 each.visible = each is layer
         self.use_superpixels(layer)

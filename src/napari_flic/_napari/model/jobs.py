@@ -4,6 +4,7 @@ import logging
 import threading
 import time
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any, TypeVar
 
 from psygnal import Signal
@@ -18,6 +19,12 @@ _PROGRESS_SECONDS = 0.5
 
 class _CancelledError(Exception):
     pass
+
+
+def short_name(path: Path) -> str:
+    """Return a file's name, without its middle if a status line could not wrap it."""
+    name = path.name
+    return name if len(name) <= 34 else f"{name[:14]}…{name[-19:]}"
 
 
 def explain(error: Exception) -> str:

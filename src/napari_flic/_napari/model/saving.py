@@ -18,6 +18,7 @@ from napari_flic._napari.layers.inputs import axes_from_names
 from .annotation import annotation_with, is_writable
 from .calibration import calibration_of
 from .image import ImageModel
+from .jobs import short_name
 from .recovery import checksums
 
 FILLED_REGIONS = "flic_filled"
@@ -88,6 +89,6 @@ def save(model: ImageModel, layer: Labels, path: Path) -> None:
     def done(saved: dict[str, int]) -> str:
         if annotation:
             annotation.mark_saved(saved)
-        return f"Saved {path.name}."
+        return f"Saved {short_name(path)}."
 
-    model.saves.start(f"save {path}", work, done, f"Saving {path.name}…", outlasts_exit=True)
+    model.saves.start(f"save {path}", work, done, f"Saving {short_name(path)}…", outlasts_exit=True)

@@ -20,6 +20,7 @@ from napari_flic._segment.source import ImageSource
 from . import work
 from .calibration import calibration_of
 from .image import ImageModel, Recorded
+from .jobs import short_name
 from .result import ResultLayer
 
 RECORDED_PIXELS = 1 << 22
@@ -61,6 +62,16 @@ def starting_count(source: ImageSource) -> int:
     width = 25 * area ** (1 / 4) if _is_volume(source) else 16 * area ** (1 / 6)
     count = max(DEFAULT_COUNT, math.prod(max(1, extent / width) for extent in extents))
     return max(1, min(int(float(f"{count:.2g}")), math.prod(shape)))
+
+
+def count_made(model: ImageModel, source: ImageSource) -> int | None:
+    """Return the number of superpixels a frame in the latest result, if it is of this source."""
+    result = model.result
+    if result is None or result.nested is None:
+        return None
+    made = result.reading.source
+    is_alike = made.layout == source.layout and made.spacing == source.spacing
+    return result.nested.n_segments if is_alike else None
 
 
 def _all_options(model: ImageModel, options: dict[str, Any]) -> dict[str, Any]:
@@ -174,7 +185,7 @@ def run_to_disk(model: ImageModel, options: dict[str, Any], folder: Path) -> Non
     job = source.job(**options)
     out = folder / (re.sub(r"[^\w.-]+", "_", model.layer.name) + "_labels.ome.zarr")
     if f"write {out}" in model.jobs:
-        raise ValueError(f"{out.name} is being written. Wait for that, or cancel it first.")
+        raise ValueError(f"{short_name(out)} is being written. Wait for that, or cancel it first.")
     calibration = calibration_of(reading.placement.keywords, source.layer_axes)
 
     def show(found: tuple[list[Any], int, float]) -> str:
@@ -184,12 +195,14 @@ def run_to_disk(model: ImageModel, options: dict[str, Any], folder: Path) -> Non
             layer = model.add_labels(data, name, reading.placement, metadata=metadata)
             model.show_only(layer)
             _select(model, layer)
-        return f"{counted(count, _noun(source))} in {_duration(seconds)}, saved as {out.name}."
+        return (
+            f"{counted(count, _noun(source))} in {_duration(seconds)}, saved as {short_name(out)}."
+        )
 
     _keep_channels(model)
     model.start_job(
         f"write {out}",
-        f"Writing {out.name}…",
+        f"Writing {short_name(out)}…",
         lambda progress: work.segment_to_disk(job, out, calibration, progress),
         show,
     )

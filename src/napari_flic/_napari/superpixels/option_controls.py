@@ -107,14 +107,19 @@ class OptionControls:
         self._show_measure()
         self.changed.emit()
 
-    def show_source(self, source: ImageSource | None, unit: str, is_large: bool) -> None:
-        """Suit the controls to an image. The number follows its size, until one is typed."""
+    def show_source(
+        self, source: ImageSource | None, unit: str, is_large: bool, made: int | None
+    ) -> None:
+        """Suit the controls to an image.
+
+        Until a number is typed, it is the one already `made`, or else follows the image's size.
+        """
         frames = source.layout.length(source.layout.frame_axes) if source else 1
         self.by_name["track"].visible = frames > 1 and not is_large
         if source is None:
             return
         self.set_pixel(min(source.spacing), unit)
-        set_quietly(self._count, self._session.count or starting_count(source))
+        set_quietly(self._count, self._session.count or made or starting_count(source))
         if is_large != self._is_large:
             self._is_large = is_large
             # A size means the same in a preview as in the whole image.

@@ -181,7 +181,8 @@ class SuperpixelWidget(Container[Widget]):
                 source = read(model.viewer, replace(model.selection, mask=None)).source
                 unit = pixel_sizes(model.layer, model.axes)[1]
         is_large = source is not None and segmenting.is_too_large(source)
-        self.settings.show_source(source, unit, is_large)
+        made = segmenting.count_made(model, source) if model and source else None
+        self.settings.show_source(source, unit, is_large, made)
         self._large_note.visible = self.to_disk_button.visible = is_large
         self.run_button.text = "Preview visible region" if is_large else "Run"
         result = model.result if model and not model.recorded else None
