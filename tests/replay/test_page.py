@@ -1,6 +1,7 @@
 """The web page, in headless Chromium."""
 
 import io
+import itertools
 
 import jupyter_lab
 import numpy as np
@@ -18,6 +19,7 @@ from napari_flic._replay.playback import Playback
 from napari_flic._replay.views import marks
 from napari_flic._replay.views import page as page_module
 
+WINDOW = {"width": 900, "height": 640}
 STATE = """([position, by, forward, pointed]) => {
     const { playback } = player;
     playback.by = by;
@@ -38,7 +40,7 @@ STATE = """([position, by, forward, pointed]) => {
 @pytest.fixture(scope="module")
 def tab():
     with jupyter_lab.chromium() as browser:
-        yield browser.new_page(viewport={"width": 900, "height": 640}, offline=True)
+        yield browser.new_page(viewport=WINDOW, offline=True)
 
 
 @pytest.fixture
@@ -188,6 +190,22 @@ def test_the_camera_and_the_slice_follow_the_scan(show):
     camera = page.evaluate("[player.camera.row, player.camera.column]")
     np.testing.assert_allclose(camera, scene.sweep.box[:, 1:].mean(axis=0))
     expect(page.get_by_label("Slice")).to_have_value(str(scene.sweep.cursor[0]))
+
+
+@pytest.mark.parametrize("width", [420, 850, 1300])
+def test_two_runs_and_the_legend_keep_clear_of_each_other(show, width):
+    page = show(recorded("plane").compare("scan"))
+    page.set_viewport_size({"width": width, "height": 700})
+    parts = page.locator("figure canvas, figcaption, aside, #timeline, #controls").all()
+    boxes = [part.bounding_box() for part in parts]
+    page.set_viewport_size(WINDOW)
+    assert max(box["x"] + box["width"] for box in boxes) <= width
+    for pair in itertools.combinations(boxes, 2):
+        assert any(
+            first[start] + first[length] <= second[start]
+            for first, second in (pair, pair[::-1])
+            for start, length in (("x", "width"), ("y", "height"))
+        )
 
 
 def test_a_name_stays_text(show):
