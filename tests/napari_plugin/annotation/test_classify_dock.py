@@ -68,3 +68,20 @@ def test_from_strokes_to_counted_objects(viewer, driver, tmp_path, monkeypatch):
     viewer.layers.selection.active = annotation
     driver.type(Qt.Key.Key_2)
     assert annotation.mode == "paint"
+
+
+def test_a_covered_image_is_not_painted_until_it_is_brought_into_view(viewer, driver):
+    lower = viewer.add_image(nuclei(shape=(60, 60))[0], name="lower")
+    dock = driver.dock("Superpixel annotation")
+    dock.make_superpixels.native.click()
+    driver.settle(dock)
+    upper = viewer.add_image(nuclei(1, (60, 60))[0], name="upper")
+    viewer.layers.selection.active = lower
+    driver.drag(lower, (30, 30))
+    assert "is under 'upper'" in dock.status.value
+    assert dock.target.layer is None
+    dock.image.choose(upper)
+    dock.image.choose(lower)
+    driver.drag(lower, (30, 30))
+    assert viewer.layers[0] is upper
+    assert dock.target.layer.data[30, 30] == 1

@@ -18,6 +18,7 @@ from napari_flic._napari.outlines import highlight
 from napari_flic._napari.qt.shared_rows import reporting
 
 from .pointer import is_in_3d, pixel_under
+from .stacking import require_in_view
 
 _ERASERS = {"Shift", "Alt", "Control"}
 _CLICK_SLOP = 4  # Pixels on screen that the mouse may move in a click.
@@ -152,6 +153,7 @@ class CanvasTools:
                 self._click(model, layer, pixel, erases)
 
     def _click(self, model: ImageModel, layer: Labels, pixel: Pixel, erases: bool) -> None:
+        require_in_view(model)
         pixels, first, self._first_click = [pixel], self._first_click, None
         if self._session.tools.tool == MERGE:
             if first is None or first[0] is not layer:
@@ -164,6 +166,7 @@ class CanvasTools:
 
     def _drag(self, model: ImageModel, layer: Labels, event: Any) -> Iterator[None]:
         event.handled = True
+        require_in_view(model)
         last = to_pixel(self._viewer, layer, event.position)
         with stroke(model, self._session.tools, _erases(event)) as begun:
             self._viewer.layers.selection.active = begun.layer

@@ -27,6 +27,7 @@ from .class_table import ClassTable
 from .mouse import CanvasTools
 from .objects_panel import ObjectsPanel
 from .predict_panel import PredictPanel, button
+from .stacking import bring_into_view
 
 _HINTS = {
     PAINT: "Click or drag to paint. Hold Shift to erase.",
@@ -56,7 +57,7 @@ class AnnotationWidget(Container[Widget]):
         self.image = LayerChoice(
             viewer,
             Image,
-            session.choose_image,
+            self._on_image,
             name="image",
             label="Image",
             tooltip="The image that you annotate. It follows the active layer.",
@@ -158,7 +159,7 @@ class AnnotationWidget(Container[Widget]):
         make_scrollable(self)
         for always_in_view in (self._jobs.widget, self.status):
             self.native.layout().addWidget(always_in_view.native)
-        self.status.native.setContentsMargins(4, 0, 4, 2)
+        self.native.layout().setContentsMargins(0, 0, 4, 2)
         for name in _TOOL_SETTINGS:
             getattr(self, name).changed.connect(self._on_tools)
         self.object_mode.changed.connect(self._on_object_mode)
@@ -217,6 +218,11 @@ class AnnotationWidget(Container[Widget]):
 
     def _show_report(self, text: str) -> None:
         self._set_status(self._canvas.with_reminder(text))
+
+    def _on_image(self, layer: Image | None) -> None:
+        if layer is not None:
+            self._session.choose_image(layer)
+            bring_into_view(self._session.require_image())
 
     def _on_tools(self) -> None:
         self._session.tools = Tools(**{name: getattr(self, name).value for name in _TOOL_SETTINGS})
