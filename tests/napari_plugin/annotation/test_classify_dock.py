@@ -17,10 +17,12 @@ def test_from_strokes_to_counted_objects(viewer, driver, tmp_path, monkeypatch):
     viewer.reset_view()
     layer = dock.superpixels.layer
     driver.drag(layer, (30, 2), (30, 118))
+    driver.canvas.setFocus()
     driver.type(Qt.Key.Key_2)  # napari would take this key for its brush.
     annotation = viewer.layers["annotation"]
     assert (dock.paint_class.value, dock.classes.currentRow()) == (2, 1)
     assert annotation.mode == "pan_zoom"
+    assert driver.window.focusWidget() is driver.canvas
     dock.classes.item(1, 1).setText("Nucleus")
     for centre in ndimage.center_of_mass(truth, ndimage.label(truth)[0], [1, 6, 11]):
         driver.drag(layer, centre)

@@ -148,6 +148,8 @@ def test_objects_are_measured_and_can_be_mended(work, learner):
     pd.testing.assert_frame_equal(counting.table_of(objects), expected)
     assert make_objects(work, learner) is not objects
     assert objects.layer in work.viewer.layers
+    assert not objects.layer.visible
+    assert "lack your mends" in work.messages[-1]
     assert work.model.annotation.layer is classes
 
 
@@ -171,6 +173,19 @@ def test_names_are_saved_with_the_annotation_and_the_model(work, learner, tmp_pa
     PluginManager.instance().discover()
     work.open(tmp_path / "a_labels.ome.tif", plugin="napari-flic")
     assert learner.classes.names[2] == "Nucleus"
+
+
+def test_only_an_unused_class_can_be_removed(work, learner):
+    work.add_image(IMAGE)
+    mark(work, MARKS)
+    learner.classes.add_next()
+    work.wait()
+    assert list(learner.classes.names) == [1, 2, 3]
+    learner.classes.remove()
+    work.wait()
+    assert list(learner.classes.names) == [1, 2]
+    with pytest.raises(ValueError, match="Class 1 is painted"):
+        learner.classes.remove()
 
 
 def test_a_folder_is_processed_into_a_new_subfolder(work, learner, tmp_path):

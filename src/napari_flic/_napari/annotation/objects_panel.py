@@ -97,6 +97,8 @@ class ObjectsPanel:
         self.make.enabled = bool(
             model and model.is_image and (marks_of(model) or learner.prediction)
         )
+        chosen = learner.classes.names[self._session.tools.paint_class]
+        self.make.text = f"Make {chosen if len(chosen) <= 10 else chosen[:9] + '…'} objects"
         set_quietly(self.split, learner.splits_objects)
         objects = counting.objects_of(model) if model else None
         table = counting.table_of(objects)
@@ -110,7 +112,7 @@ class ObjectsPanel:
         if len(table):
             self.summary.value += f", mean {size} {_text(table['area'].mean())} {unit}"
         if name and learner.objects_are_outdated:
-            self.summary.value += ". Out of date: press Make objects again."
+            self.summary.value += ". Out of date: make them again."
         headings = {"label": "Object"} | {c: c.upper() for c in table.columns if len(c) == 1}
         headings["area"] = f"{size.capitalize()}, {unit}"
         for column in table.filter(like="intensity_mean").columns:

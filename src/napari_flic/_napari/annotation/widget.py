@@ -133,7 +133,10 @@ class AnnotationWidget(Container[Widget]):
         )
         self.classes = ClassTable(learner.classes)
         self.add_class = button(
-            session, "Add class", "Add a class, and paint with it.", learner.classes.add_next
+            session, "Add", "Add a class, and paint with it.", learner.classes.add_next
+        )
+        self.remove_class = button(
+            session, "Remove", "Remove the chosen class, if it is unused.", learner.classes.remove
         )
         self.make_superpixels = button(
             session,
@@ -172,12 +175,12 @@ class AnnotationWidget(Container[Widget]):
         layers = group([self.image, self.superpixels, self.target, self.parts])
         layers.native.setStyleSheet("QLabel { min-width: 85px }")  # Lines the lists up.
         self._brush = row(self.object_mode, Label(value="Radius"), self.radius)
-        choice = row(self.add_class, Label(value="Class"), self.paint_class)
+        choice = row(self.add_class, self.remove_class, Label(value="Class"), self.paint_class)
         self._painting = group([choice], labels=False)
         self._painting.native.layout().insertWidget(0, self.classes)
         for line in (choice, self._brush):
             line[-1].native.setFixedWidth(_NUMBER_WIDTH)
-            line.native.layout().insertStretch(1, 1)
+            line.native.layout().insertStretch(len(line) - 2, 1)
         return [
             self.recovery.widget,
             layers,
@@ -239,6 +242,15 @@ class AnnotationWidget(Container[Widget]):
     def _show_jobs(self) -> None:
         self._jobs.refresh(None)
 
+    def _show_tools(self) -> None:
+        # A number box takes the focus when it is set, and would then swallow the next key.
+        window = self.native.window()
+        focused = window.focusWidget()
+        for name in _TOOL_SETTINGS:
+            set_quietly(getattr(self, name), getattr(self._session.tools, name))
+        if focused is not None and focused is not window.focusWidget():
+            focused.setFocus()
+
     def _show_model(self) -> None:
         model, tool = self._session.current, self._session.tools.tool
         superpixels = model.superpixels if model else None
@@ -247,8 +259,7 @@ class AnnotationWidget(Container[Widget]):
         self.image.show_layer(model.layer if model else None)
         self.superpixels.show_layer(superpixels)
         self.target.show_layer(annotation)
-        for name in _TOOL_SETTINGS:
-            set_quietly(getattr(self, name), getattr(self._session.tools, name))
+        self._show_tools()
         self.classes.show_classes(self._session.tools.paint_class)
         is_objects = bool(model and holds_objects(model.annotation))
         set_quietly(self.object_mode, is_objects)
@@ -280,8 +291,11 @@ class AnnotationWidget(Container[Widget]):
 
     def _on_selected_label(self) -> None:
         layer, control = self.target.layer, self.paint_class
-        if layer is not None and control.min <= layer.selected_label <= control.max:
-            control.value = layer.selected_label
+        if layer is None or layer.selected_label == control.value:
+            return
+        if control.min <= layer.selected_label <= control.max:
+            self._session.tools.paint_class = layer.selected_label
+            self._show_model()
 
     def _save(self) -> None:
         if (model := self._session.current) and model.annotation:

@@ -2,10 +2,12 @@
 
 import itertools
 import weakref
+from typing import Any
 
 from napari.layers import Labels
 from napari.utils.colormaps import CyclicLabelColormap
 
+from napari_flic._annotate.sparse import SparseLabels
 from napari_flic._napari.model.annotation import Annotation
 from napari_flic._napari.model.image import ImageModel
 from napari_flic._napari.model.session import Session
@@ -100,6 +102,23 @@ class ClassList:
         names = self.names
         self.add(*names, value := next(n for n in itertools.count(1) if n not in names))
         self.choose(value)
+
+    def remove(self) -> None:
+        """Remove the chosen class, unless something is marked with it."""
+        value, names = self._session.tools.paint_class, self.names
+        if len(names) == 1:
+            raise ValueError("The last class cannot be removed. Rename it instead.")
+        for annotation in self._annotations():
+            labels = annotation.labels
+            regions: list[Any] = labels.regions() if isinstance(labels, SparseLabels) else [...]
+            if any((labels[region] == value).any() for region in regions):
+                raise ValueError(
+                    f"{names[value]} is painted in '{annotation.layer.name}'. Erase it there first."
+                )
+        for annotation in self._annotations():
+            store_names(annotation, {v: n for v, n in names_in(annotation).items() if v != value})
+        self._known.pop(value, None)
+        self.choose(next(other for other in names if other != value))
 
     def choose(self, value: int) -> None:
         self._session.tools.paint_class = value

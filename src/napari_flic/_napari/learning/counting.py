@@ -148,6 +148,13 @@ def start_making(
         painting = marks_of(model)
         for layer in [each for each in model.annotations if each.metadata.get(UNEDITED) == value]:
             model.viewer.layers.remove(layer)
+        mended = [
+            layer
+            for layer, each in model.annotations.items()
+            if each.settings.get("class") == value and layer.visible
+        ]
+        for layer in mended:
+            layer.visible = False
         objects = _add(model, found.labels, name, view.placement_at(region))
         objects.layer.metadata[UNEDITED] = value
         objects.settings.update({"class": value, "class_name": name})
@@ -156,6 +163,8 @@ def start_making(
         is_all = math.prod(found.labels.shape) == math.prod(view.shape)
         message = f"Made {counted(len(found.table), 'object')} of {name}"
         message += "." if is_all else " in the part on screen. Process folder does it all."
+        if mended:
+            message += f" They lack your mends, which stay in '{mended[-1].name}', now hidden."
         if found.specks:
             message += f" Left out {counted(found.specks, 'speck')}."
         model.tool_reported.emit(message)
