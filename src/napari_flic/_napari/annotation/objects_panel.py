@@ -98,7 +98,7 @@ class ObjectsPanel:
             model and model.is_image and (marks_of(model) or learner.prediction)
         )
         chosen = learner.classes.names[self._session.tools.paint_class]
-        self.make.text = f"Make {chosen if len(chosen) <= 10 else chosen[:9] + '…'} objects"
+        self.make.text = f"Make {chosen if len(chosen) <= 7 else chosen[:6] + '…'} objects"
         set_quietly(self.split, learner.splits_objects)
         objects = counting.objects_of(model) if model else None
         table = counting.table_of(objects)
