@@ -112,12 +112,6 @@ class WorkerPool:
         self.workers, self._progress = workers, progress
         self._done, self._scale = 0.0, 1.0
 
-    def __enter__(self) -> "WorkerPool":
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        pass
-
     def start_part(self, index: int, parts: int) -> None:
         """From here on, shares are of this one among equal parts of the job."""
         self._done, self._scale = index / parts, 1 / parts
