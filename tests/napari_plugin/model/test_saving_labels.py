@@ -1,6 +1,7 @@
 """Labels keep their place on disk, and find their image again."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import tifffile
 from headless import Headless, assert_lines_up
@@ -10,6 +11,7 @@ from napari_flic._io.reading import open_image
 from napari_flic._napari import compat
 from napari_flic._napari.launch import add_layers
 from napari_flic._napari.model import annotation, segmenting
+from napari_flic._napari.model.exporting import export_table
 from napari_flic._napari.model.saving import save
 from napari_flic._napari.reader import labels_layer_data
 
@@ -149,3 +151,18 @@ def test_a_failed_save_is_told_in_the_annotation_dock_and_keeps_the_copy(work, t
     assert "Choose another path" in told[-1]
     work.viewer.layers.remove(painted)
     assert work.model.recoverable
+
+
+def test_reopened_superpixels_turn_to_their_image_and_have_a_table(work, tmp_path):
+    first = work.add_image(PLANE, name="A")
+    result = work.run()
+    result.save(str(tmp_path / "a.ome.tif"))
+    work.viewer.layers.remove(result)
+    work.add_image(PLANE[::-1], name="B")
+    work.open(tmp_path / "a.ome.tif")
+    assert work.model.layer is first
+    assert "under 'B'" in work.messages[-1]
+    export_table(work.model, work.model.superpixels, tmp_path / "a.csv")
+    work.wait()
+    means = pd.read_csv(tmp_path / "a.csv")["intensity_mean"]
+    np.testing.assert_allclose(means, result.features["intensity_mean"])

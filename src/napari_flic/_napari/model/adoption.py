@@ -47,9 +47,12 @@ def reread(viewer: ViewerModel, layer: Layer) -> Layer:
         layer.metadata.update(proper.metadata)
         Placement.of(proper).apply(layer)
         return layer
+    was_active = layer is viewer.layers.selection.active
     viewer.layers.remove(layer)
     with keeping_selection(viewer):
         viewer.add_layer(proper)
+    if was_active:
+        viewer.layers.selection.active = proper
     return proper
 
 

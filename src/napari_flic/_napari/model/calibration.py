@@ -54,6 +54,8 @@ def _calibrate(model: ImageModel, **transform: Any) -> None:
             setattr(each, name, value)
     viewer.dims.set_point(range(-layer.ndim, 0), to_world(viewer, layer, pixel).tolist())
     viewer.reset_view()
+    if model.result:
+        model.reported.emit("The superpixels were made with the old pixel size. Press Run again.")
 
 
 def set_pixel_size(model: ImageModel, text: str) -> None:

@@ -15,15 +15,23 @@ from napari_flic._napari.layers.placement import finest, placement_of
 from .image import ImageModel
 from .jobs import short_name
 from .segmenting import counted
+from .strokes import source_under
 
 _LARGEST_PLANE = 1 << 28
 
 
 def export_table(model: ImageModel, layer: Labels, path: Path) -> None:
-    """Write a row for each superpixel of a result, as it is now."""
-    if (result := model.result_for(layer)) is None:
-        raise ValueError(f"'{layer.name}' has no table. Press Run first.")
-    source, labels = result.reading.source, result.labels.copy()
+    """Write a row for each superpixel of a layer, as it is now."""
+    try:
+        source = source_under(model, layer)
+    except ValueError as error:
+        raise ValueError(
+            f"'{layer.name}' was not made in this session and does not cover a whole level of the "
+            "image, so it cannot be measured. Press Run first."
+        ) from error
+    if not isinstance(data := finest(layer), np.ndarray):
+        raise ValueError(f"'{layer.name}' is too large to measure here. Export a preview's table.")
+    labels = source.from_layer(data).copy()
 
     def work(_: Progress) -> int:
         write_table(path, table := source.table(labels))

@@ -266,7 +266,13 @@ class Session:
         owner = self.owner_of(layer)
         if (owner and owner.is_image) or not is_present(self.viewer, layer):
             return
-        model = adoption.adopt(layer, self.images)
+        is_active = layer is self.viewer.layers.selection.active
+        before, model = self.current, adoption.adopt(layer, self.images)
+        if model and is_active and model is not before and not owner:
+            self._make_current(model)
+            covers = [each.name for each in model.covering_images() if each.visible]
+            covered = f" That is under '{covers[-1]}': hide this to see it." if covers else ""
+            model.report_in_both_docks(f"These labels belong to '{model.layer.name}'.{covered}")
         if model and owner and owner.layer is layer:  # Its image was opened after it.
             self.models.remove(owner)
             for painted, annotation in owner.annotations.items():

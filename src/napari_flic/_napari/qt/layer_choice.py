@@ -12,6 +12,12 @@ from napari_flic._napari.layers.helpers import users_layers
 from .parts import Offered, narrow
 
 
+def _shortened(names: list[str]) -> list[str]:
+    """Drop the middle of long names, whose ends tell them apart, unless two would then be equal."""
+    short = [name if len(name) <= 23 else f"{name[:11]}…{name[-11:]}" for name in names]
+    return [s if short.count(s) == 1 else name for s, name in zip(short, names, strict=True)]
+
+
 class LayerChoice(ComboBox):
     """A list of the viewer's layers of some kinds. It shows a choice that the model holds.
 
@@ -44,7 +50,9 @@ class LayerChoice(ComboBox):
         layers = users_layers(self._viewer, self._kinds)
         chosen = str(layer.unique_id) if layer is not None and layer in layers else ""
         first = [(self._nothing or "none", "")] * bool(self._nothing or not chosen)
-        self._offered.show(self, first + [(e.name, str(e.unique_id)) for e in layers], chosen)
+        names = _shortened([each.name for each in layers])
+        entries = [(name, str(each.unique_id)) for name, each in zip(names, layers, strict=True)]
+        self._offered.show(self, first + entries, chosen)
 
     def choose(self, layer: Layer | None) -> None:
         self.show_layer(self.layer)

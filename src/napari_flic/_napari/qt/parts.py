@@ -116,6 +116,10 @@ def narrow(box: ComboBox) -> ComboBox:
 def with_readout_tooltip(slider: _Slider) -> _Slider:
     """Give a slider's number the slider's tooltip, which magicgui leaves out."""
     slider.native.setToolTip(slider.tooltip)
+    # Otherwise the number takes the keyboard when a control before it is hidden.
+    for child in slider.native.findChildren(QWidget):
+        if child.inherits("QLineEdit") or child.inherits("QAbstractSpinBox"):
+            child.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
     return slider
 
 

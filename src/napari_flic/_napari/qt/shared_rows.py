@@ -90,5 +90,7 @@ class RecoveryOffer:
     def show_model(self, model: ImageModel | None) -> None:
         self.widget.visible = bool(model and model.recoverable)
         if model and model.recoverable:
-            when = model.recoverable[0].when
-            self.note.value = f"Painting on this image from {when} was never saved."
+            first, others = model.recoverable[0], len(model.recoverable) - 1
+            more = f" Another {others} will be offered next." * bool(others)
+            name = first.about["name"].removeprefix(f"{model.layer.name} ")
+            self.note.value = f"This image's '{name}' from {first.when} was never saved.{more}"

@@ -37,7 +37,6 @@ class SaveControls:
 
     def show_model(self, model: ImageModel | None) -> None:
         self.widget.visible = bool(model and model.superpixels and not model.recorded)
-        self.table.enabled = bool(model and model.result_for(model.superpixels))
 
     def _act(self, action: Callable[[ImageModel, Labels], None]) -> None:
         if (model := self._session.current) and model.superpixels is not None:
