@@ -23,7 +23,9 @@ def refusing_damage() -> Iterator[None]:
     errors, thread = [], threading.get_ident()
 
     def collect(record: logging.LogRecord) -> bool:
-        if record.thread == thread and record.levelno >= logging.ERROR:
+        # A missing file of a set harms only its own series, which is checked when it is read.
+        is_of_another_file = "OME series failed to read" in record.getMessage()
+        if record.thread == thread and record.levelno >= logging.ERROR and not is_of_another_file:
             errors.append(record.getMessage())
         return record.thread != thread
 
