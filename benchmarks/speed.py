@@ -29,13 +29,21 @@ def beside_fast_slic(data, images):
         ("1024² RGB, K=1200", [common.mosaic(data, 1024)], 1200, 31),
         ("2048² RGB, K=5000", [common.mosaic(data, 2048)], 5000, 11),
     ):
-        for threads in (1, 2):
+        for threads, pause in ((1, 0), (2, 0), (2, 0.02)):
             calls = {
                 "FLIC": partial(flic, n_segments=count, workers=threads),
                 "fast-slic": partial(peers.fast_slic, count=count, threads=threads),
             }
-            ours, theirs = side_by_side(calls, repeats, inputs).values()
-            row(case, threads, ms(ours), ms(theirs), f"{ours / theirs:.2f}")
+            ours, theirs = side_by_side(
+                calls, repeats, inputs[:: 4 if pause else 1], pause
+            ).values()
+            row(
+                case,
+                f"{threads}{', after a pause' * bool(pause)}",
+                ms(ours),
+                ms(theirs),
+                f"{ours / theirs:.2f}",
+            )
 
 
 def beside_the_default(data, images):
