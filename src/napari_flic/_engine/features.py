@@ -68,5 +68,5 @@ def compute_features(
             scale(values, fine, 0, lattice.width)
             write_lab(fine.reshape(values.shape), chroma, features, start, lattice.row)
 
-    pool.each(fill, lattice.bands(channels, pool.workers))
+    pool.each(fill, lattice.bands(channels))
     return features

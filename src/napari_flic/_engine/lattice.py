@@ -9,6 +9,8 @@ from numpy.typing import DTypeLike
 
 from napari_flic._base.arrays import Array
 
+from .scratch import scratch_zeros
+
 Shape = tuple[int, int, int]
 Band = tuple[int, int, int]
 
@@ -62,7 +64,7 @@ class Lattice(NamedTuple):
         return (1, self.row, self.plane) if self.depth > 1 else (1, self.row)
 
     def zeros(self, dtype: DTypeLike, *channels: int) -> Array:
-        return np.zeros((self.size, *channels), dtype)
+        return scratch_zeros((self.size, *channels), dtype)
 
     def view(self, flat: Array) -> Array:
         """See a padded array as (Z, Y, X), followed by its channels if it has any."""
@@ -78,10 +80,9 @@ class Lattice(NamedTuple):
         """List the flat offsets of a pixel's neighbours, in raster order."""
         return _neighbours(self.strides, connectivity)
 
-    def bands(self, channels: int, fewest: int = 1) -> list[Band]:
+    def bands(self, channels: int) -> list[Band]:
         """Cut each plane into runs of rows, as (z, first y, last y + 1)."""
         rows = max(1, _BAND_VALUES // (self.width * max(channels, 1)))
-        rows = min(rows, -(-self.depth * self.height // fewest))
         return [
             (z, y, min(y + rows, self.height))
             for z in range(self.depth)

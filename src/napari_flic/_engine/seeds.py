@@ -178,8 +178,10 @@ def initial_state(
     state = empty_state(lattice, features, len(cells), spatial_weights)
     state.boxes[1:, :3], state.boxes[1:, 3:6] = cells[:, :3], 1 - cells[:, 3:]
     inside = None if valid is None else valid.view(np.uint8)
-    step = min(_CELLS_A_TASK, -(-len(cells) // pool.workers))
-    spans = [(first, min(first + step, len(cells))) for first in range(0, len(cells), step)]
+    spans = [
+        (first, min(first + _CELLS_A_TASK, len(cells)))
+        for first in range(0, len(cells), _CELLS_A_TASK)
+    ]
     pool.each(lambda span: _fill_cells(state, cells, inside, span), spans)
     centre_seeds(state)
     return state

@@ -78,7 +78,7 @@ def smooth(
         return features
     present = np.empty(features.shape, np.uint8)  # Padding is never read.
     spare = lattice.zeros(np.int16, features.shape[1])
-    bands = lattice.bands(features.shape[1], pool.workers)
+    bands = lattice.bands(features.shape[1])
 
     def mark(band: Band) -> None:
         rows = band[0], slice(*band[1:])
