@@ -36,8 +36,8 @@ _OTHER_CORNER_FIRST = 0x76210543
 _SPINS = 100_000  # Some tens of microseconds.
 _LEAST_ROW = 8  # Cells. In a shorter row a follower has no room.
 _LEAST_CELL = 100  # Pixels. A smaller visit takes less time than deciding whether it may go ahead.
-_STALL_SECONDS = 0.002
-_REST_SECONDS = 0.5
+_MOST_WAITING = 0.5  # The share of a search's time that its threads may spend asleep.
+_REST_SECONDS = 0.2
 
 
 class _Board(NamedTuple):
@@ -158,18 +158,26 @@ def visit_as_wavefront(
     counts[:, 0] = state.counts
     shared = state._replace(counts=counts.reshape(-1), count_step=_LINE)
 
-    def follow(_: int) -> None:
+    def follow(_: int) -> float:
+        """Returns the time spent asleep."""
+        asleep = 0.0
         row, seen, rivals = -1, starts.copy(), new_rivals(state)
         try:
             while (row := _follow(shared, variant, board, row, seen, rivals)) >= 0:
-                before, since = board.turns[:row, 0].sum(), time.monotonic()
+                before, since = board.turns[:row, 0].sum(), time.perf_counter()
                 while board.turns[:row, 0].sum() == before < starts[1 : row + 1].sum():
                     time.sleep(0)
-                if time.monotonic() > since + _STALL_SECONDS:
-                    _Crowding.until = time.monotonic() + _REST_SECONDS
+                asleep += time.perf_counter() - since
         except BaseException:
             board.turns[:-1, 0] = starts[1:]  # Or the others would wait for this row for ever.
             raise
+        return asleep
 
-    pool.map(follow, range(min(pool.workers, count // (len(starts) // iterations) // 4)))
+    # A follower keeps some cells behind, which limits how many threads a row has room for.
+    threads = min(pool.workers, max(2, int(np.diff(starts).mean()) // _LEAST_ROW))
+    began = time.perf_counter()
+    if sum(pool.map(follow, range(threads))) > _MOST_WAITING * (threads - 1) * (
+        time.perf_counter() - began
+    ):
+        _Crowding.until = time.monotonic() + _REST_SECONDS
     state.counts[:] = counts[:, 0]
