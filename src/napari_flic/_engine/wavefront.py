@@ -37,7 +37,8 @@ _SPINS = 100_000  # Some tens of microseconds.
 _LEAST_ROW = 8  # Cells. In a shorter row a follower has no room.
 _LEAST_CELL = 100  # Pixels. A smaller visit takes less time than deciding whether it may go ahead.
 _MOST_WAITING = 0.5  # The share of a search's time that its threads may spend asleep.
-_REST_SECONDS = 0.2
+_REST = 25  # For how many such searches' time to do without threads then.
+_LONGEST_REST = 1.0  # Seconds. A search that had to be compiled says nothing of the next.
 
 
 class _Board(NamedTuple):
@@ -176,8 +177,7 @@ def visit_as_wavefront(
     # A follower keeps some cells behind, which limits how many threads a row has room for.
     threads = min(pool.workers, max(2, int(np.diff(starts).mean()) // _LEAST_ROW))
     began = time.perf_counter()
-    if sum(pool.map(follow, range(threads))) > _MOST_WAITING * (threads - 1) * (
-        time.perf_counter() - began
-    ):
-        _Crowding.until = time.monotonic() + _REST_SECONDS
+    asleep, seconds = sum(pool.map(follow, range(threads))), time.perf_counter() - began
+    if asleep > _MOST_WAITING * (threads - 1) * seconds:
+        _Crowding.until = time.monotonic() + min(_REST * seconds, _LONGEST_REST)
     state.counts[:] = counts[:, 0]
