@@ -10,7 +10,6 @@ from napari_flic._base.arrays import Array
 
 from .colour import UNIT
 from .sample import Sample, extremes
-from .sample import draw_sample as draw_sample
 
 _MEDIAN_ROUGHNESS = 1.652  # The median absolute second difference of white noise of deviation 1.
 # How far padding lies from the real values at least, in multiples of their range. A black or white
