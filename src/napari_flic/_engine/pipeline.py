@@ -1,6 +1,7 @@
 """The engine's stages in order: search, polish, pieces, merge, polish."""
 
 import functools
+import threading
 from collections.abc import Callable
 
 import numpy as np
@@ -37,6 +38,23 @@ class Segmentation:
     def merge_further(self, count: int) -> Tree:
         """Return an order of merges down to `count`, in which every cut is a good one."""
         return merge(self._graph(), count, self._cost, _HIERARCHY_PACE)[0]
+
+
+class PendingTree:
+    """The order of further merges, worked out on first use. Until then it holds the features."""
+
+    def __init__(self, found: Segmentation) -> None:
+        self._state: Segmentation | Tree = found
+        self._lock = threading.Lock()
+
+    def finish(self) -> Tree:
+        with self._lock:
+            if isinstance(self._state, Segmentation):
+                self._state = self._state.merge_further(1)
+            return self._state
+
+    def cut(self, count: int) -> Array:
+        return self.finish().cut(count)
 
 
 def _tuning(frame: FrameInput) -> Tuning:
@@ -105,7 +123,7 @@ def label_frame(
     nested: bool = False,
     start: Array | None = None,
     is_tracked: bool = False,
-) -> tuple[int, Tree | None]:
+) -> tuple[int, Tree | PendingTree | None]:
     """Label a (Z, Y, X, C) image from 1 in contiguous int32 `out`, with 0 where not `valid`.
 
     Returns the number of labels and, if `nested`, the order in which they would merge further.
@@ -124,4 +142,4 @@ def label_frame(
         return len(state.counts) - 1, None
     found = segment(frame, count, pool, observer=observer)
     found.paint(out)
-    return found.count if start is None else count, found.merge_further(1) if nested else None
+    return found.count if start is None else count, PendingTree(found) if nested else None

@@ -1,7 +1,7 @@
 """Run a job in memory, frame by frame."""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from napari_flic._base.progress import Progress, check_progress
 from napari_flic._engine.frame import Observer
 from napari_flic._engine.lattice import MAX_SIZE, Lattice
 from napari_flic._engine.merge import Tree
-from napari_flic._engine.pipeline import label_frame
+from napari_flic._engine.pipeline import PendingTree, label_frame
 from napari_flic._engine.schedule import SERIAL_PIXELS
 from napari_flic._engine.start import split_into_pieces
 from napari_flic._engine.wavefront import is_crowded
@@ -21,13 +21,14 @@ from napari_flic._engine.workers import WorkerPool, available_cores
 from .job import Job
 from .tracking import carried_over, series_of
 
+Nesting = bool | Literal["later"]
 _THREADS_PAY_FROM = 90_000  # Pixels.
 
 
 class FrameLabels(NamedTuple):
     volumes: Array  # (frames, Z, Y, X) int32, each frame labelled from 1
     counts: list[int]
-    trees: list[Tree | None]
+    trees: list[Tree | PendingTree | None]
 
 
 def require_room(layout: AxisLayout, itemsize: int, extra_a_pixel: int = 0) -> None:
@@ -50,10 +51,11 @@ def require_room(layout: AxisLayout, itemsize: int, extra_a_pixel: int = 0) -> N
 class _Labeller:
     """Labels the frames of one job into `volumes`."""
 
-    def __init__(self, job: Job, observers: Sequence[Observer], nested: bool) -> None:
+    def __init__(self, job: Job, observers: Sequence[Observer], nested: Nesting) -> None:
         self._job, self._frames, self._observers = job, job.frames, observers
-        self._nested = nested and not job.keeps_numbers
+        self._nested = bool(nested) and not job.keeps_numbers
         frames = len(self._frames)
+        self._may_wait = nested == "later" and frames == 1
         volumes = np.empty((frames, *job.volume_shape), np.int32)
         self.result = FrameLabels(volumes, [0] * frames, [None] * frames)
 
@@ -80,6 +82,8 @@ class _Labeller:
                 start=start,
                 is_tracked=previous is not None,
             )
+            if isinstance(tree := trees[index], PendingTree) and not self._may_wait:
+                trees[index] = tree.finish()
             if counts[index]:
                 previous, most, was_whole = volumes[index], max(most, counts[index]), valid is None
         if values is not None:
@@ -90,11 +94,12 @@ class _Labeller:
 
 
 def run(
-    job: Job, progress: Progress | None, observers: Sequence[Observer] = (), nested: bool = False
+    job: Job, progress: Progress | None, observers: Sequence[Observer] = (), nested: Nesting = False
 ) -> FrameLabels:
     """Label each frame. `observers`, if given, has one for each.
 
     With `nested`, also find the order of further merges, unless the job keeps its numbers.
+    "later" leaves that to its first use, except in a stack, where waiting would hold much memory.
     """
     check_progress(progress)
     itemsize = job.image.dtype.itemsize

@@ -120,7 +120,9 @@ def run(model: ImageModel, options: dict[str, Any], recorded: bool = False) -> N
         model.merge_count = None
         result = _put(model, reading, outcome.labels, metadata)
         result.layer.metadata.pop("flic_cut", None)
-        result.nested = outcome.nested
+        result.nested = nested = outcome.nested
+        if nested is not None:  # The first cut works out the hierarchy.
+            model.jobs.start("hierarchy", lambda _: nested.cut(1), lambda _: None)
         if outcome.timeline:
             result.layer.visible = False
             model.recorded = Recorded(result, outcome.timeline)

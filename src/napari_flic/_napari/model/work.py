@@ -30,7 +30,7 @@ def segment(job: Job, recorded: bool, progress: Progress) -> Outcome:
         timeline, result = record_job(job, progress, nested=can_merge)
         prepare(timeline)
     else:
-        timeline, result = None, run(job, progress, nested=can_merge)
+        timeline, result = None, run(job, progress, nested="later" if can_merge else False)
     labels = number_across_frames(job, result.volumes.copy(), result.counts)
     seconds = time.perf_counter() - started
     nested = Hierarchy(job, result) if can_merge else None
