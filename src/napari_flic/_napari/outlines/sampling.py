@@ -7,10 +7,9 @@ import numpy as np
 from napari.layers import Labels
 
 from napari_flic._base.arrays import Array
+from napari_flic._engine.jit import kernel
 
 from .view import Plane, Raster, bounding_box
-
-_BAND = 16  # Rows of a rotated layer sampled at once, so that their indices stay in the cache.
 
 
 def is_in_memory(layer: Labels) -> bool:
@@ -94,7 +93,9 @@ def sample(labels: Array, window: Window, plane: Plane, raster: Raster) -> Array
         rows = np.floor(matrix[0, 0] * down + matrix[0, 2]).astype(np.intp)
         columns = np.floor(matrix[1, 1] * across + matrix[1, 2]).astype(np.intp)
         return _sample_upright(labels, rows, columns)
-    return _sample_turned(labels, matrix, down, across)
+    sampled = np.zeros(raster.shape, labels.dtype.newbyteorder("="))
+    _sample_turned(labels.astype(sampled.dtype, copy=False), matrix, sampled)
+    return sampled
 
 
 def _sample_upright(labels: Array, rows: Array, columns: Array) -> Array:
@@ -108,16 +109,12 @@ def _sample_upright(labels: Array, rows: Array, columns: Array) -> Array:
     return np.asarray(sampled)
 
 
-def _sample_turned(labels: Array, matrix: Array, down: Array, across: Array) -> Array:
-    by_row = (matrix[:2, :1] * down + matrix[:2, 2:]).astype(np.float32)[:, :, None]
-    by_column = (matrix[:2, 1:2] * across).astype(np.float32)[:, None]
-    last = np.array(labels.shape, np.float32)[:, None, None] - 1
-    sampled = np.empty((len(down), len(across)), labels.dtype)
-    for start in range(0, len(down), _BAND):
-        band = slice(start, start + _BAND)
-        position = np.floor(by_row[:, band] + by_column)
-        inside = np.minimum(np.maximum(position, 0), last)
-        rows, columns = inside.astype(np.intp)
-        is_inside = inside == position
-        sampled[band] = labels[rows, columns] * (is_inside[0] & is_inside[1])
-    return sampled
+@kernel
+def _sample_turned(labels: Array, matrix: Array, sampled: Array) -> None:
+    height, width = labels.shape
+    for y in range(sampled.shape[0]):
+        for x in range(sampled.shape[1]):
+            row = matrix[0, 0] * (y + 0.5) + matrix[0, 1] * (x + 0.5) + matrix[0, 2]
+            column = matrix[1, 0] * (y + 0.5) + matrix[1, 1] * (x + 0.5) + matrix[1, 2]
+            if 0 <= row < height and 0 <= column < width:
+                sampled[y, x] = labels[int(row), int(column)]
