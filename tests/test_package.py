@@ -82,6 +82,27 @@ def test_a_change_to_an_inlined_helper_reaches_cached_kernels(tmp_path):
         assert python("-c", code, PYTHONPATH=str(tmp_path)).strip() == expected
 
 
+def test_after_precompiling_ordinary_work_needs_no_further_kernel():
+    code = """
+import gc, numba, numpy, skimage.data, napari_flic as f
+from napari_flic._cli.precompile import precompile
+
+def kernels():
+    found = (each for each in gc.get_objects() if type(each) is numba.core.registry.CPUDispatcher)
+    return {(each.__name__, signature) for each in found for signature in each.signatures}
+
+precompile()
+ready, grey, rgb = kernels(), skimage.data.camera(), skimage.data.astronaut()
+for image in (rgb, numpy.tile(rgb, (3, 3, 1)), grey.astype("u2"), grey / 255):
+    f.region_table(f.hierarchy(image, 1000, refine=True, workers=2).cut(9), image)
+f.flic(numpy.stack([grey[:64]] * 9), refine=True)
+f.record(rgb).frames("pass")[9]
+f.polygons(f.Classifier().fit(grey, (grey < 9) + 2 * (grey > 240)).predict(grey))
+print(len(ready) > 20, *(name for name, _ in kernels() - ready))
+"""
+    assert python("-c", code).split() == ["True"]
+
+
 def test_the_manifest_is_valid():
     report = python("-m", "npe2", "validate", "--imports", "napari-flic").lower()
     assert "valid" in report
@@ -107,5 +128,7 @@ def test_it_installs_outside_the_checkout(tmp_path, route):
     code = "import napari_flic as f; print(f.__file__, f.flic([[0, 0, 9, 9]], 2))"
     printed = python("-c", code, cwd=tmp_path, PYTHONPATH=str(site))
     assert printed == f"{site / 'napari_flic' / '__init__.py'} [[1 1 2 2]]\n"
+    for file in filter(Path.is_file, (copy / "src").rglob("*")):
+        assert (site / file.relative_to(copy / "src")).is_file()
     manifest = site / "napari_flic_manifest" / "napari.yaml"
     assert manifest.read_text() == (ROOT / "napari.yaml").read_text()
