@@ -26,6 +26,12 @@ from .workers import WorkerPool
 _FOUR = 4  # Channels that are summed at once.
 
 
+@inlined
+def _unite(parents: Array, a: int, b: int) -> None:
+    a, b = find_root(parents, a), find_root(parents, b)
+    put(parents, max(a, b), min(a, b))
+
+
 @kernel
 def _join(labels: Array, runs: Runs, stride: int, start: int, stop: int) -> None:
     for word_start in range(start, stop, WORD):
@@ -33,29 +39,62 @@ def _join(labels: Array, runs: Runs, stride: int, start: int, stop: int) -> None
         while bits:
             pixel = word_start + trailing_zeros(bits)
             bits &= bits - 1
-            a = find_root(runs.pieces, run_of(runs, pixel))
-            b = find_root(runs.pieces, run_of(runs, pixel - stride))
-            put(runs.pieces, max(a, b), min(a, b))
+            _unite(runs.pieces, run_of(runs, pixel), run_of(runs, pixel - stride))
 
 
 @kernel
-def _number(labels: Array, runs: Runs, first: int, last: int, start: int) -> tuple[int, int, int]:
-    """Replace parents by piece numbers from `start` on. A parent precedes its children.
-
-    Returns the next free number, the lowest met, and the end of the last run of an older piece.
-    """
-    count, oldest, reach = start, start, first
+def _number(labels: Array, runs: Runs, first: int, last: int) -> int:
+    """Replace a slab's parents by numbers from 1, and count them. Parents precede children."""
+    count = 0
     for run in range(first, last):
         piece = at(runs.pieces, run)
         if piece != run:
             piece = at(runs.pieces, piece)
-            oldest, reach = min(oldest, piece), run + 1 if piece < start else reach
         elif at(labels, at(runs.starts, run)):
-            piece, count = count, count + 1
+            piece = count = count + 1
         else:
             piece = 0
         put(runs.pieces, run, piece)
-    return count, oldest, reach
+    return count
+
+
+@kernel
+def _join_seam(
+    labels: Array, runs: Runs, stride: int, start: int, offsets: tuple[int, int], parents: Array
+) -> None:
+    """Join the pieces of the slab at `start` to the one before. `offsets` are those of the two."""
+    for word_start in range(start, start + stride, WORD):
+        bits, _ = meetings(labels, word_start, stride, start + stride)
+        while bits:
+            pixel = word_start + trailing_zeros(bits)
+            bits &= bits - 1
+            before = offsets[0] + at(runs.pieces, run_of(runs, pixel - stride))
+            _unite(parents, before, offsets[1] + at(runs.pieces, run_of(runs, pixel)))
+
+
+@kernel
+def _number_roots(parents: Array, first: int, last: int, count: int) -> int:
+    """Replace parents by the numbers that follow `count`, and return the last."""
+    for piece in range(first, last):
+        parent = at(parents, piece)
+        count += parent == piece
+        put(parents, piece, count if parent == piece else at(parents, parent))
+    return count
+
+
+@kernel
+def _renumber(pieces: Array, numbers: Array, own_from: int) -> tuple[int, int]:
+    """Give a slab's runs their final pieces. Its own begin at `own_from`, and others are older.
+
+    Returns the lowest piece, and the end of the last run of an older one.
+    """
+    oldest, reach = own_from, 0
+    for run in range(len(pieces)):
+        if at(pieces, run):
+            piece = at(numbers, at(pieces, run))
+            oldest, reach = min(oldest, piece), run + 1 if piece < own_from else reach
+            put(pieces, run, piece)
+    return oldest, reach
 
 
 @inlined
@@ -152,27 +191,43 @@ class Pieces:
         self._slabs = lattice.slabs()
         self._runs = runs = self._find_runs(labels)
 
-        def join_within(slab: tuple[int, int]) -> None:
-            for stride in lattice.strides[1:]:
-                _join(labels, runs, stride, slab[0] + stride, slab[1])
-
-        pool.each(join_within, self._slabs)
-        across = lattice.strides[-1]
-        for start, _ in self._slabs[1:]:
-            _join(labels, runs, across, start, start + across)
-
         first_runs = [
             int(runs.starts.searchsorted(np.int32(start))) for start, _ in self._slabs[1:]
         ]
         self._run_spans = list(itertools.pairwise([0, *first_runs, len(runs.pieces)]))
+
+        def number_within(slab: int) -> int:
+            start, stop = self._slabs[slab]
+            for stride in lattice.strides[1:]:
+                _join(labels, runs, stride, start + stride, stop)
+            return _number(labels, runs, *self._run_spans[slab])
+
+        counts = pool.map(number_within, range(len(self._slabs)))
         # Each slab measures the pieces that begin in it, as far as they go, so no threads clash.
-        self._first_pieces, self._reaches = [1], [last for _, last in self._run_spans]
-        for slab, (first, last) in enumerate(self._run_spans):
-            count, oldest, reach = _number(labels, runs, first, last, self._first_pieces[-1])
-            for earlier in range(bisect.bisect(self._first_pieces, oldest) - 1, slab):
-                self._reaches[earlier] = reach
-            self._first_pieces.append(count)
+        self._first_pieces = [1, counts[0] + 1]
+        self._reaches = [last for _, last in self._run_spans]
+        if len(counts) > 1:
+            self._join_slabs(labels, counts)
         self.count = self._first_pieces[-1] - 1
+
+    def _join_slabs(self, labels: Array, counts: list[int]) -> None:
+        """Turn each slab's own numbers into those of the whole. The first slab's may change too."""
+        runs, across = self._runs, self._lattice.strides[-1]
+        offsets = [0, *itertools.accumulate(counts)]
+        numbers = np.arange(offsets[-1] + 1, dtype=np.int32)
+        for (start, _), pair in zip(self._slabs[1:], itertools.pairwise(offsets), strict=False):
+            _join_seam(labels, runs, across, start, pair, numbers)
+        self._first_pieces = firsts = [1]
+        for before, last in itertools.pairwise(offsets):
+            firsts.append(_number_roots(numbers, before + 1, last + 1, firsts[-1] - 1) + 1)
+
+        def renumber(slab: int) -> tuple[int, int]:
+            own = runs.pieces[slice(*self._run_spans[slab])]
+            return _renumber(own, numbers[offsets[slab] :], firsts[slab])
+
+        for slab, (oldest, reach) in enumerate(self._pool.map(renumber, range(len(counts)))):
+            for earlier in range(bisect.bisect(firsts, oldest) - 1, slab):
+                self._reaches[earlier] = self._run_spans[slab][0] + reach
 
     def _find_runs(self, labels: Array) -> Runs:
         words = self._lattice.size // WORD
