@@ -53,7 +53,7 @@ def scene(seed, shape):
     pieces.paint(numbers, regions)
     pieces.relabel(numbers, labels)
     traits = np.zeros((len(numbers), TRAITS), np.float32)
-    moments = measure_moments(lattice, features, labels, pieces.count)
+    moments = measure_moments(lattice, features, labels, pieces.count, WorkerPool())
     traits[:, VARIANCE] = moments.variances(2).sum(axis=1)
     edges = pieces.edges(labels, (1, 1, 1), features)
     graph = Graph(*pieces.measure(features, labels, (0, 0, 0))[:2], edges, traits)

@@ -29,7 +29,7 @@ def test_moments_stay_true_while_pixels_move(shape, channels, seed):
     labels, features = lattice.zeros(np.uint16), lattice.zeros(np.int16, channels)
     before = lattice.view(labels)[:] = np.digitize(texture(shape, seed), [0.2, 0.4, 0.6])
     lattice.view(features)[:] = 3000 * texture((*shape, channels), seed + 1)
-    moments = measure_moments(lattice, features, labels, 3)
+    moments = measure_moments(lattice, features, labels, 3, WorkerPool())
     polish(
         lattice,
         features,

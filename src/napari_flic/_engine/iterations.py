@@ -68,7 +68,7 @@ def search(
     if frame.start is None:
         state = initial_state(lattice, features, valid, cells, spatial_weights, pool)
     else:
-        state = state_from_labels(lattice, features, frame.start, count, spatial_weights)
+        state = state_from_labels(lattice, features, frame.start, count, spatial_weights, pool)
     true_sums = state.sums.copy() if settings.gradient_start and not settings.joint else None
     if settings.gradient_start:
         move_to_lowest_gradient(state)

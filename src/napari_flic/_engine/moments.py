@@ -1,5 +1,6 @@
 """The size, mean and variance of each region of a label map, kept true as pixels move."""
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -9,9 +10,13 @@ from napari_flic._base.arrays import Array
 from .jit import inlined, kernel
 from .lattice import Lattice
 from .seeds import AXES, LANES, aligned_zeros, lanes_at, lanes_of, pixel_at, place_of
-from .simd import at, convert, equal_bits, load, put, splice, trailing_zeros, vector
+from .simd import at, convert, equal_bits, load, prefetch, put, splice, trailing_zeros, vector
+from .workers import WorkerPool
 
 _WORD = 64
+MOVE = 3
+"""The columns of a move: flat pixel, old label, new label."""
+_AHEAD = 16 * MOVE
 
 
 class Moments(NamedTuple):
@@ -55,8 +60,16 @@ def _add_run(
     put(moments.counts, label, at(moments.counts, label) + length)
 
 
+def _shares(moments: Moments, lattice: Lattice, pool: WorkerPool) -> list[tuple[int, int]]:
+    """Give each thread a range of labels to keep, so that no two write to the same row."""
+    threads, count = min(pool.workers, len(lattice.slabs())), len(moments.counts) - 1
+    return list(itertools.pairwise(1 + count * i // threads for i in range(threads + 1)))
+
+
 @kernel
-def _add_all(moments: Moments, lattice: Lattice, features: Array, labels: Array) -> None:
+def _add_all(
+    moments: Moments, lattice: Lattice, features: Array, labels: Array, own: tuple[int, int]
+) -> None:
     for z in range(lattice.depth):
         for y in range(lattice.height):
             row, x = lattice.origin + z * lattice.plane + y * lattice.row, 0
@@ -64,14 +77,12 @@ def _add_all(moments: Moments, lattice: Lattice, features: Array, labels: Array)
                 label = at(labels, row + x)
                 differing = ~equal_bits(load(labels, row + x, _WORD), label)
                 length = min(trailing_zeros(differing), lattice.width - x)
-                if label:
+                if own[0] <= label < own[1]:
                     _add_run(moments, features, label, row + x, (z, y, x, length))
                 x += length
 
 
-def measure_moments(lattice: Lattice, features: Array, labels: Array, count: int) -> Moments:
-    """Measure the regions 1 to `count` of padded `labels`."""
-    lanes = -(-(AXES + features.shape[1]) // LANES) * LANES
+def _no_moments(count: int, lanes: int) -> Moments:
     moments = Moments(
         counts=np.zeros(count + 1, np.int32),
         sums=aligned_zeros(count + 1, lanes, np.float64),
@@ -79,29 +90,46 @@ def measure_moments(lattice: Lattice, features: Array, labels: Array, count: int
         wide=None if lanes == LANES else lanes,
     )
     moments.counts[0] = 1  # So that the outside's mean needs no special case.
-    _add_all(moments, lattice, features, labels)
+    return moments
+
+
+def measure_moments(
+    lattice: Lattice, features: Array, labels: Array, count: int, pool: WorkerPool
+) -> Moments:
+    """Measure the regions 1 to `count` of padded `labels`."""
+    moments = _no_moments(count, -(-(AXES + features.shape[1]) // LANES) * LANES)
+    shares = _shares(moments, lattice, pool)
+    pool.map(lambda own: _add_all(moments, lattice, features, labels, own), shares)
     return moments
 
 
 @kernel
-def follow_moves(
-    moments: Moments, lattice: Lattice, features: Array, labels: Array, moves: Array
+def _follow(
+    moments: Moments, lattice: Lattice, features: Array, moves: Array, own: tuple[int, int]
 ) -> None:
-    """Account for rows of (flat pixel, old label), whose new labels are in `labels`."""
     lanes = lanes_of(moments.wide)
-    for move in range(len(moves)):
-        index, source = at(moves, 2 * move), at(moves, 2 * move + 1)
-        target = at(labels, index)
+    for move in range(0, moves.size, MOVE):
+        index, source, target = at(moves, move), at(moves, move + 1), at(moves, move + 2)
+        if not (own[0] <= source < own[1] or own[0] <= target < own[1]):
+            continue
+        prefetch(features, at(moves, min(move + _AHEAD, moves.size - MOVE)) * features.shape[1])
         z, within_plane = divmod(index - lattice.origin, lattice.plane)
         y, x = divmod(within_plane, lattice.row)
         head = pixel_at(features, index, place_of(z, y, x))[2]
-        for lane in range(0, lanes, LANES):
-            point = convert(lanes_at(features, index, lane) if lane else head, np.float64)
-            for label, sign in ((source, -1), (target, 1)):
-                _add_to(moments.sums, label * lanes + lane, point * sign)
-                _add_to(moments.squares, label * lanes + lane, point * point * sign)
-        put(moments.counts, source, at(moments.counts, source) - 1)
-        put(moments.counts, target, at(moments.counts, target) + 1)
+        for label, sign in ((source, -1), (target, 1)):
+            if own[0] <= label < own[1]:
+                for lane in range(0, lanes, LANES):
+                    point = convert(lanes_at(features, index, lane) if lane else head, np.float64)
+                    _add_to(moments.sums, label * lanes + lane, point * sign)
+                    _add_to(moments.squares, label * lanes + lane, point * point * sign)
+                put(moments.counts, label, at(moments.counts, label) + sign)
+
+
+def follow_moves(
+    moments: Moments, lattice: Lattice, features: Array, moves: Array, pool: WorkerPool
+) -> None:
+    shares = _shares(moments, lattice, pool)
+    pool.map(lambda own: _follow(moments, lattice, features, moves, own), shares)
 
 
 @kernel
@@ -118,13 +146,6 @@ def _add_rows(parts: Moments, numbers: Array, whole: Moments) -> None:
 
 def merged_moments(parts: Moments, numbers: Array, count: int) -> Moments:
     """Return the moments of `count` regions, given the region that each part went into."""
-    lanes = parts.sums.shape[1]
-    whole = Moments(
-        counts=np.zeros(count + 1, np.int32),
-        sums=aligned_zeros(count + 1, lanes, np.float64),
-        squares=aligned_zeros(count + 1, lanes, np.float64),
-        wide=parts.wide,
-    )
-    whole.counts[0] = 1
+    whole = _no_moments(count, parts.sums.shape[1])
     _add_rows(parts, numbers, whole)
     return whole

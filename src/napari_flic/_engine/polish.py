@@ -19,7 +19,7 @@ from napari_flic._base.arrays import Array
 from .colour import UNIT
 from .jit import inlined, kernel
 from .lattice import Lattice
-from .moments import Moments, follow_moves
+from .moments import MOVE, Moments, follow_moves
 from .neighbourhood import Neighbourhood, can_spare_centre, contact_with, members, neighbourhood_of
 from .seeds import AXES, LANES, Pixel, aligned_zeros, lanes_at, lanes_of, pixel_at, place_of
 from .simd import at, convert, equal_bits, load, log2, put, reverse_bits, total, trailing_zeros
@@ -148,8 +148,9 @@ def _sweep_span(
             put(canvas.labels, index, best)
             _unsettle_around(canvas, index)
             waiting |= labelled & (2 << bit)
-            put(moves, 2 * moved, index)
-            put(moves, 2 * moved + 1, own)
+            put(moves, MOVE * moved, index)
+            put(moves, MOVE * moved + 1, own)
+            put(moves, MOVE * moved + 2, best)
             moved += 1
     return moved
 
@@ -214,7 +215,7 @@ def polish(
     )
 
     def sweep(span: tuple[int, int]) -> Array:
-        moves = np.empty(((span[1] - span[0]) * lattice.width, 2), np.int32)
+        moves = np.empty(((span[1] - span[0]) * lattice.width, MOVE), np.int32)
         return moves[: _sweep(canvas, *span, backward, moves)].copy()
 
     rounds, backward = _rounds(lattice), False
@@ -223,10 +224,10 @@ def polish(
         for _ in range(length):
             _fit(moments, energy, canvas)
             moves = np.concatenate([part for spans in rounds for part in pool.map(sweep, spans)])
-            follow_moves(moments, lattice, features, labels, moves)
+            follow_moves(moments, lattice, features, moves, pool)
             if np.count_nonzero(moments.counts[1:]) < fewest:
-                labels[moves[:, 0]], moves[:, 1] = moves[:, 1], labels[moves[:, 0]]
-                follow_moves(moments, lattice, features, labels, moves)
+                labels[moves[:, 0]] = moves[:, 1]
+                follow_moves(moments, lattice, features, moves.take((0, 2, 1), axis=1), pool)
                 return
             after_sweep(lattice.view(labels), backward)
             backward = not backward

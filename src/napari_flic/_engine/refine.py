@@ -36,6 +36,9 @@ class Refiner:
         self._seeds = len(state.counts) - 1
         self._width = frame.width_of(count)
 
+    def _measure(self, count: int) -> Moments:
+        return measure_moments(self._lattice, self._features, self._labels, count, self._pool)
+
     def _polish(
         self, tuning: PolishTuning, moments: Moments, keeps_whole: bool, fewest: int
     ) -> None:
@@ -75,7 +78,7 @@ class Refiner:
         Labels that the caller gave must all survive, so those are kept whole.
         """
         assert self._tuning.before_merging is not None
-        moments = measure_moments(self._lattice, self._features, self._labels, self._seeds)
+        moments = self._measure(self._seeds)
         self._polish(
             self._tuning.before_merging,
             moments,
@@ -88,7 +91,7 @@ class Refiner:
         if pieces.count > np.iinfo(self._labels.dtype).max:
             self._labels = self._lattice.zeros(np.uint32)
         pieces.relabel(np.arange(pieces.count + 1, dtype=np.int32), self._labels)
-        self._moments = measure_moments(self._lattice, self._features, self._labels, pieces.count)
+        self._moments = self._measure(pieces.count)
         channels = self._features.shape[1]
         traits = np.zeros((pieces.count + 1, TRAITS), np.float32)
         traits[:, VARIANCE] = self._moments.variances(channels).sum(axis=1)

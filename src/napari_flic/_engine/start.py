@@ -49,12 +49,17 @@ def _find_boxes(state: SearchState) -> None:
 
 
 def state_from_labels(
-    lattice: Lattice, features: Array, labels: Array, count: int, spatial_weights: Array
+    lattice: Lattice,
+    features: Array,
+    labels: Array,
+    count: int,
+    spatial_weights: Array,
+    pool: WorkerPool,
 ) -> SearchState:
     """Make a superpixel of each of the (Z, Y, X) labels 1 to `count`, none of which is empty."""
     state = empty_state(lattice, features, count, spatial_weights)
     lattice.view(state.labels)[:] = labels
-    moments = measure_moments(lattice, features, state.labels, count)
+    moments = measure_moments(lattice, features, state.labels, count, pool)
     state.sums[:], state.counts[:] = moments.sums, moments.counts
     state.boxes[:, :6] = np.iinfo(np.int32).max
     _find_boxes(state)
