@@ -37,8 +37,7 @@ _SPINS = 100_000  # Some tens of microseconds.
 _LEAST_ROW = 8  # Cells. In a shorter row a follower has no room.
 _LEAST_CELL = 100  # Pixels. A smaller visit takes less time than deciding whether it may go ahead.
 _MOST_WAITING = 0.5  # The share of a search's time that its threads may spend asleep.
-_REST = 25  # For how many such searches' time to do without threads then.
-_LONGEST_REST = 1.0  # Seconds. A search that had to be compiled says nothing of the next.
+_SHORTEST_REST, _LONGEST_REST = 0.01, 2.0  # Seconds.
 
 
 class _Board(NamedTuple):
@@ -52,10 +51,18 @@ class _Board(NamedTuple):
 class _Crowding:
     """Remembers that a thread lately had to wait for one that had no core.
 
-    Following each other then only wastes time, so small images use one thread for a while.
+    Following each other then only wastes time, so small images use one thread for a while: briefly
+    after one mishap, and longer each time that it happens again.
     """
 
     until = 0.0
+    rest = _SHORTEST_REST
+
+    @classmethod
+    def note(cls, was_crowded: bool) -> None:
+        if was_crowded:
+            cls.until = time.monotonic() + cls.rest
+        cls.rest = min(max(cls.rest * (5 if was_crowded else 0.5), _SHORTEST_REST), _LONGEST_REST)
 
 
 def is_crowded() -> bool:
@@ -178,6 +185,5 @@ def visit_as_wavefront(
     threads = min(pool.workers, max(2, int(np.diff(starts).mean()) // _LEAST_ROW))
     began = time.perf_counter()
     asleep, seconds = sum(pool.map(follow, range(threads))), time.perf_counter() - began
-    if asleep > _MOST_WAITING * (threads - 1) * seconds:
-        _Crowding.until = time.monotonic() + min(_REST * seconds, _LONGEST_REST)
+    _Crowding.note(asleep > _MOST_WAITING * (threads - 1) * seconds)
     state.counts[:] = counts[:, 0]
