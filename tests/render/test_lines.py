@@ -50,3 +50,9 @@ def test_lines_are_dark_on_stained_tissue_and_bright_field_and_light_elsewhere()
     assert is_dark(data.page() // 2 + 120)
     assert not is_dark(data.astronaut())
     assert not is_dark(data.brick())
+
+
+def test_lines_on_pale_grey_texture_stand_out_from_its_light_and_its_dark():
+    colour = outline_colour(np.atleast_3d(data.gravel()) * np.ones(3, np.uint8))
+    assert 90 < np.dot(colour, (0.3, 0.6, 0.1)) < 140
+    assert np.ptp(colour) > 200

@@ -8,7 +8,7 @@ Rgb = tuple[int, int, int]
 
 # From Okabe and Ito's palette, whose colours stay distinct under colour blindness.
 OUTLINE = "#F0E442"
-_ON_BRIGHT, _ON_DIM, _ON_YELLOW = "#002850", "#A89C2A", "#40E0FF"
+_ON_BRIGHT, _ON_DIM, _ON_YELLOW, _ON_GREY = "#002850", "#A89C2A", "#40E0FF", "#0090FF"
 _LUMA = (0.3, 0.6, 0.1)
 
 
@@ -26,9 +26,11 @@ def outline_colour(picture: Array) -> Rgb:
         return rgb(_ON_YELLOW)
     # Dark lines show best on stained tissue, but in a grey image they would pass for membranes.
     is_stained = np.median(np.ptp(pixels, axis=1)) > 15
-    darker, lighter = np.quantile(pixels @ _LUMA, (0.25, 0.8))
+    darker, middle, lighter = np.quantile(pixels @ _LUMA, (0.25, 0.5, 0.8))
     if darker > (80 if is_stained else 150):
         return rgb(_ON_BRIGHT)
+    if middle > 100 and not is_stained:  # As in electron microscopy.
+        return rgb(_ON_GREY)
     # Full yellow would outshine dim fluorescence.
     return rgb(_ON_DIM if lighter < 50 else OUTLINE)
 
