@@ -19,6 +19,9 @@ def precompile() -> None:
             region_table(flic(image, 4), image)
     flic(noise, 4, channel_axis=None, mask=noise > 9, refine=True)
     flic(noise, 4, axes="YXT", track=True)
+    # Over 65,535 regions need wider labels, which the pieces of a noisy volume soon reach.
+    flic(np.tile(noise, (9, 9, 1)), 40_000, refine=True)
+    flic(np.tile(noise, (5, 5, 1)), 40_000, channel_axis=None, refine=True)
     record(noise, 4, refine=True).frames("pixel")[1]
     marks = np.zeros(noise.shape[:2], np.uint8)
     marks[:8], marks[-8:] = 1, 2
