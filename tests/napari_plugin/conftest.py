@@ -1,5 +1,7 @@
 """A real viewer with the plugin, and one without a window."""
 
+import gc
+
 import pytest
 from headless import Headless
 from viewer_driver import ViewerDriver
@@ -22,6 +24,10 @@ def viewer(qtbot):
     viewer.window.resize(1366, 740)
     yield viewer
     viewer.close()
+    # napari collects garbage whenever it removes a layer. Going through all that earlier tests
+    # have left would take seconds each time.
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture
