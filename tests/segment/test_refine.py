@@ -47,6 +47,16 @@ def test_blurred_rims_get_no_rings():
     assert metrics.achievable_segmentation_accuracy(refined, truth > 0) > 0.97
 
 
+def test_bright_balls_get_no_shells():
+    rng = np.random.default_rng(0)
+    balls = np.linalg.norm(np.indices((48, 96, 96)) % 48 - 24, axis=0) < 15
+    image = ndimage.gaussian_filter(balls * 1.0, 1) + rng.normal(0, 0.02, balls.shape)
+    image += balls * ndimage.gaussian_filter(rng.normal(0, 1.5, balls.shape), 2)
+    labels, window = flic(image, 100, refine=True, axes="ZYX"), (1, 3, 3)
+    inner = ndimage.minimum_filter(labels, window) == ndimage.maximum_filter(labels, window)
+    assert ndimage.maximum_filter(inner, window).mean() > 0.975
+
+
 @pytest.mark.parametrize("adaptive", [False, True])
 def test_outlines_are_shorter(adaptive):
     plain, refined = (flic(data.coffee(), adaptive=adaptive, refine=r) for r in (False, True))

@@ -28,6 +28,7 @@ class Neighbourhood(NamedTuple):
     faces: int  # The bits of the face neighbours.
     offsets: Array  # (48,) int64: the flat offset of each bit
     contact: Array  # (planes, 2048) float32: the border that a plane's bits share with the centre
+    areas: Array  # (3,) float32: as `face_areas` gives them
 
 
 def face_areas(lattice: Lattice, spacing: tuple[float, ...]) -> Array:
@@ -55,7 +56,9 @@ def neighbourhood_of(lattice: Lattice, spacing: tuple[float, ...]) -> Neighbourh
     # A pixel has the same surface in any lattice, so that one tension suits them all.
     contact *= _SURFACE / max(contact[:, _PLANE_BITS].sum(), 1)
     planes = tuple(z * lattice.plane for z in depths)
-    return Neighbourhood(planes, lattice.row, centre, faces, offsets, contact)
+    return Neighbourhood(
+        planes, lattice.row, centre, faces, offsets, contact, areas.astype(np.float32)
+    )
 
 
 @inlined
@@ -77,6 +80,17 @@ def contact_with(cube: Neighbourhood, places: int) -> np.float32:
     for plane in range(len(cube.planes)):
         shared += at(cube.contact, 2048 * plane + (places >> 16 * plane & _PLANE_BITS))
     return shared
+
+
+@inlined
+def sandwiched(cube: Neighbourhood, labels: Array, pixel: int, label: int) -> np.float32:
+    """Return the area of the faces across which `label` would lie between two other labels."""
+    area = np.float32(0)
+    for axis, step in enumerate((cube.planes[-1], cube.row, 1)):
+        before, after = at(labels, pixel - step), at(labels, pixel + step)
+        is_between = (before != after) & (before != label) & (after != label)
+        area += at(cube.areas, axis) * np.float32(is_between)
+    return area
 
 
 @inlined

@@ -1,6 +1,7 @@
 """The engine's stages in order: search, polish, pieces, merge, polish."""
 
 import functools
+import math
 import threading
 from collections.abc import Callable
 
@@ -58,7 +59,9 @@ class PendingTree:
 
 
 def _tuning(frame: FrameInput) -> Tuning:
-    return tuning_for(frame.settings.adaptive, frame.settings.refine, frame.image.shape[0] > 1)
+    settings, shape = frame.settings, frame.image.shape[:3]
+    sigma = max(settings.sigmas(frame.intensity.noise, math.inf, shape))
+    return tuning_for(settings.adaptive, settings.refine, shape[0] > 1, sigma)
 
 
 def _plain_graph(pieces: Pieces, features: Array, labels: Array, cost: Cost) -> Graph:

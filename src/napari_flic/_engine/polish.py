@@ -3,10 +3,11 @@
 A region is modelled by a mean and a variance for each channel. A pixel's cost in a region is
 
     Σ ((value − mean)² / variance + evenness · ln variance)
-    + pull · |place − centre|² − tension · contact,
+    + pull · |place − centre|² − tension · contact + thinness · sandwiched,
 
-where contact is the border that the pixel shares with the region. The models stand still during a
-sweep, so slabs can be swept at once and the result does not depend on the threads.
+where contact is the border that the pixel shares with the region. The last term, for volumes, is
+for a region that would lie just this pixel thick between two others. The models stand still during
+a sweep, so slabs can be swept at once and the result does not depend on the threads.
 """
 
 from collections.abc import Callable
@@ -20,7 +21,14 @@ from .colour import UNIT
 from .jit import inlined, kernel
 from .lattice import Lattice
 from .moments import MOVE, Moments, follow_moves
-from .neighbourhood import Neighbourhood, can_spare_centre, contact_with, members, neighbourhood_of
+from .neighbourhood import (
+    Neighbourhood,
+    can_spare_centre,
+    contact_with,
+    members,
+    neighbourhood_of,
+    sandwiched,
+)
 from .seeds import AXES, LANES, Pixel, aligned_zeros, lanes_at, lanes_of, pixel_at, place_of
 from .simd import at, convert, equal_bits, load, log2, put, reverse_bits, total, trailing_zeros
 from .workers import WorkerPool
@@ -39,6 +47,7 @@ class Energy(NamedTuple):
     tension: float
     evenness: float  # How much a region of low variance is preferred.
     inertia: float  # What a pixel must gain by moving.
+    thinness: float = 0.0  # What keeps a region from creeping along a rim as a shell.
 
 
 class _Canvas(NamedTuple):
@@ -55,6 +64,7 @@ class _Canvas(NamedTuple):
     wide: int | None
     tension: np.float32
     inertia: np.float32
+    thinness: np.float32
     keeps_whole: bool
 
 
@@ -86,6 +96,8 @@ def _cost(canvas: _Canvas, pixel: Pixel, label: int, places: int) -> np.float32:
         gap = point - load(canvas.means, label * lanes + lane, LANES)
         terms = terms + gap * gap * load(canvas.weights, label * lanes + lane, LANES)
     bonus = canvas.tension * contact_with(canvas.cube, places)
+    if len(canvas.cube.planes) > 1 and canvas.thinness:
+        bonus -= canvas.thinness * sandwiched(canvas.cube, canvas.labels, index, label)
     return np.float32(total(terms) + (at(canvas.constants, label) - bonus))
 
 
@@ -211,6 +223,7 @@ def polish(
         wide=moments.wide,
         tension=np.float32(energy.tension),
         inertia=np.float32(energy.inertia),
+        thinness=np.float32(energy.thinness),
         keeps_whole=keeps_whole,
     )
 

@@ -51,6 +51,7 @@ class Refiner:
             tension=float(tuning.tension),
             inertia=self._frame.is_tracked * POLISH_INERTIA,
             evenness=float(tuning.evenness),
+            thinness=float(tuning.thinness),
         )
 
         def after_sweep(labels: Array, backward: bool) -> None:

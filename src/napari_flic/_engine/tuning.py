@@ -1,6 +1,6 @@
 """The constants of each way to segment. docs/algorithm.md gives the reasons for them."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from .cost import Powers
 
@@ -17,6 +17,7 @@ class PolishTuning(NamedTuple):
     tension: float
     sweeps: tuple[int, ...]
     evenness: float = 1.0
+    thinness: float = 0.0
 
 
 class Tuning(NamedTuple):
@@ -56,7 +57,7 @@ _REFINED_ADAPTIVE = Tuning(
         least_variance=15, pull=0.75, tension=3.0, sweeps=(3, 3), evenness=1.5
     ),
 )
-_REFINED_VOLUME = Tuning(
+_REFINED_SHARP_VOLUME = Tuning(
     seeds=2,
     compactness=0.9,
     chroma=1.2,
@@ -65,12 +66,41 @@ _REFINED_VOLUME = Tuning(
     powers=Powers(spread=2.0, size=2.0, contrast=0.7, thickness=2.7, border=1.6, variance=0.5),
     before_merging=PolishTuning(least_variance=80, pull=1, tension=5.0, sweeps=(3,)),
     after_merging=PolishTuning(
-        least_variance=4, pull=0.5, tension=1.2, sweeps=(3, 3), evenness=2.0
+        least_variance=4, pull=0.5, tension=4.0, sweeps=(3, 3), evenness=2.0, thinness=8.0
     ),
 )
+_REFINED_SMOOTHED_VOLUME = Tuning(
+    seeds=2,
+    compactness=0.77,
+    chroma=1.2,
+    floor=0.76,
+    pace=0.4,
+    powers=Powers(spread=2.3, size=2.0, contrast=1.3, thickness=2.2, border=1.8, variance=0.31),
+    before_merging=PolishTuning(
+        least_variance=70, pull=0.4, tension=5.0, sweeps=(3,), evenness=1.2
+    ),
+    after_merging=PolishTuning(
+        least_variance=3, pull=0.16, tension=2.0, sweeps=(3, 3), evenness=2.0, thinness=1.5
+    ),
+)
+_SHARP_SIGMA, _SMOOTHED_SIGMA = 1.0, 2.0  # In pixels.
 
 
-def tuning_for(adaptive: bool, refine: bool, is_volume: bool) -> Tuning:
+def _blend(first: Any, second: Any, share: float) -> Any:
+    """Go `share` of the way from one number, or named tuple of them, to another."""
+    if first == second:
+        return first
+    if isinstance(first, tuple):
+        return type(first)(*(_blend(a, b, share) for a, b in zip(first, second, strict=True)))
+    return first + share * (second - first)
+
+
+def tuning_for(adaptive: bool, refine: bool, is_volume: bool, sigma: float) -> Tuning:
+    """`sigma` is the smoothing, in the finest pixels."""
     if not refine:
         return _ADAPTIVE if adaptive else _PLAIN
-    return _REFINED_ADAPTIVE if adaptive else _REFINED_VOLUME if is_volume else _REFINED
+    if adaptive or not is_volume:
+        return _REFINED_ADAPTIVE if adaptive else _REFINED
+    share = min(max((sigma - _SHARP_SIGMA) / (_SMOOTHED_SIGMA - _SHARP_SIGMA), 0), 1)
+    blended: Tuning = _blend(_REFINED_SHARP_VOLUME, _REFINED_SMOOTHED_VOLUME, share)
+    return blended
