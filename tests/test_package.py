@@ -95,7 +95,7 @@ precompile()
 ready, grey, rgb = kernels(), skimage.data.camera(), skimage.data.astronaut()
 for image in (rgb, numpy.tile(rgb, (3, 3, 1)), grey.astype("u2"), grey / 255):
     f.region_table(f.hierarchy(image, 1000, refine=True, workers=2).cut(9), image)
-f.flic(numpy.stack([grey[:64]] * 9), refine=True)
+f.flic(numpy.stack([grey[:64]] * 9), refine=True, workers=2)
 f.record(rgb).frames("pass")[9]
 f.polygons(f.Classifier().fit(grey, (grey < 9) + 2 * (grey > 240)).predict(grey))
 print(len(ready) > 20, *(name for name, _ in kernels() - ready))

@@ -26,6 +26,7 @@ def precompile() -> None:
     marks = np.zeros(noise.shape[:2], np.uint8)
     marks[:8], marks[-8:] = 1, 2
     polygons(Classifier(n_segments=16).fit(noise, marks).predict(noise))
+    flic(np.zeros((48, 48, 48), np.uint8), 200, workers=2)  # Large enough for threads.
 
 
 if __name__ == "__main__":
