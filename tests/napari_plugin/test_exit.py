@@ -2,6 +2,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import napari
 import pytest
 
 SCRIPT = """
@@ -48,6 +49,8 @@ for name in ("FLIC superpixels", "Superpixel annotation"):
     ids=["window open", "closed", "docks dropped"],
 )
 def test_python_exits_cleanly(script):
+    if napari.__version__.startswith("0.6.") and CLOSE_DURING_PLAY not in script:
+        script += "driver.viewer.close()"  # Even with no plugin, it aborts if a window is open.
     done = subprocess.run(
         [sys.executable, "-c", script],
         cwd=Path(__file__).parents[1],

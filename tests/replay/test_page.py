@@ -2,6 +2,7 @@
 
 import io
 import itertools
+import time
 
 import jupyter_lab
 import numpy as np
@@ -37,6 +38,14 @@ STATE = """([position, by, forward, pointed]) => {
 }"""
 
 
+def wait_until(page, condition):
+    # In older releases, Playwright's own waiting uses eval, which the page forbids.
+    deadline = time.monotonic() + 30
+    while not page.evaluate(condition):
+        assert time.monotonic() < deadline, condition
+        time.sleep(0.01)
+
+
 @pytest.fixture(scope="module")
 def tab():
     with jupyter_lab.chromium() as browser:
@@ -67,7 +76,7 @@ def show(tab, tmp_path):
 
 
 def settle(page):
-    page.wait_for_function("() => !player.isDue")
+    wait_until(page, "!player.isDue")
 
 
 def canvas_of(page):
@@ -167,7 +176,7 @@ def test_the_mouse_zooms_pans_asks_and_goes_to_a_turn(show):
     expect(page.locator("#bars tr")).to_have_count(2)
     whole = page.evaluate("player.camera.zoom")
     page.mouse.wheel(0, -400)
-    page.wait_for_function("(whole) => player.camera.zoom > 2 * whole", arg=whole)
+    wait_until(page, f"player.camera.zoom > {2 * whole}")
     expect(page.get_by_label("Follow")).not_to_be_checked()
     before = page.evaluate("player.camera.project(8, 14)")
     page.mouse.down()
