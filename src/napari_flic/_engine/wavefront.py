@@ -36,8 +36,10 @@ _OTHER_CORNER_FIRST = 0x76210543
 _SPINS = 100_000  # Some tens of microseconds.
 _LEAST_ROW = 8  # Cells. In a shorter row a follower has no room.
 _LEAST_CELL = 100  # Pixels. A smaller visit takes less time than deciding whether it may go ahead.
-_MOST_WAITING = 0.5  # The share of a search's time that its threads may spend asleep.
-_SHORTEST_REST, _LONGEST_REST = 0.01, 2.0  # Seconds.
+_MOST_WAITING = 0.35  # The share of its time that a thread may spend asleep.
+_HARMLESS_WAIT = 5e-9  # Seconds a pixel that it may sleep besides: a fraction of a whole search.
+_LEAST_REST, _MOST_REST = 3, 200  # In multiples of the time of the search that was held up.
+_LONGEST_REST = 3.0  # Seconds.
 
 
 class _Board(NamedTuple):
@@ -56,13 +58,13 @@ class _Crowding:
     """
 
     until = 0.0
-    rest = _SHORTEST_REST
+    rest = _LEAST_REST
 
     @classmethod
-    def note(cls, was_crowded: bool) -> None:
+    def note(cls, was_crowded: bool, seconds: float) -> None:
         if was_crowded:
-            cls.until = time.monotonic() + cls.rest
-        cls.rest = min(max(cls.rest * (5 if was_crowded else 0.5), _SHORTEST_REST), _LONGEST_REST)
+            cls.until = time.monotonic() + min(cls.rest * seconds, _LONGEST_REST)
+        cls.rest = min(max(cls.rest * 8 if was_crowded else cls.rest // 2, _LEAST_REST), _MOST_REST)
 
 
 def is_crowded() -> bool:
@@ -123,9 +125,15 @@ def _has_passed(board: _Board, row: int, turn: int) -> bool:
 
 @kernel
 def _follow(
-    state: SearchState, variant: SearchVariant, board: _Board, row: int, seen: Array, rivals: Array
+    state: SearchState,
+    variant: SearchVariant,
+    board: _Board,
+    row: int,
+    takes_more: bool,
+    seen: Array,
+    rivals: Array,
 ) -> int:
-    """Go on with `row`, or take a new one if it is -1, and then with more while any are free.
+    """Go on with `row`, or take a new one if it is -1, and then with more if it `takes_more`.
 
     Returns the row in which the thread is held up, or -1 at the end.
     """
@@ -141,7 +149,7 @@ def _follow(
                 release(board.turns, _LINE * row, turn)
             elif not _has_passed(board, other_row, other_turn):
                 return row
-        row = take_ticket(board.turns, _LINE * rows)
+        row = take_ticket(board.turns, _LINE * rows) if takes_more else rows
     return -1
 
 
@@ -166,24 +174,29 @@ def visit_as_wavefront(
     counts[:, 0] = state.counts
     shared = state._replace(counts=counts.reshape(-1), count_step=_LINE)
 
-    def follow(_: int) -> float:
-        """Returns the time spent asleep."""
-        asleep = 0.0
+    harmless = _HARMLESS_WAIT * state.lattice.size
+
+    def follow(thread: int) -> bool:
+        """Returns whether the thread mostly had to wait. All but the first then leave early."""
+        asleep, is_held_up = 0.0, False
         row, seen, rivals = -1, starts.copy(), new_rivals(state)
         try:
-            while (row := _follow(shared, variant, board, row, seen, rivals)) >= 0:
+            while True:
+                takes_more = not (thread and is_held_up)
+                if (row := _follow(shared, variant, board, row, takes_more, seen, rivals)) < 0:
+                    return is_held_up
                 before, since = board.turns[:row, 0].sum(), time.perf_counter()
                 while board.turns[:row, 0].sum() == before < starts[1 : row + 1].sum():
                     time.sleep(0)
-                asleep += time.perf_counter() - since
+                now = time.perf_counter()
+                asleep += now - since
+                is_held_up |= asleep > harmless + _MOST_WAITING * (now - began)
         except BaseException:
             board.turns[:-1, 0] = starts[1:]  # Or the others would wait for this row for ever.
             raise
-        return asleep
 
     # A follower keeps some cells behind, which limits how many threads a row has room for.
     threads = min(pool.workers, max(2, int(np.diff(starts).mean()) // _LEAST_ROW))
     began = time.perf_counter()
-    asleep, seconds = sum(pool.map(follow, range(threads))), time.perf_counter() - began
-    _Crowding.note(asleep > _MOST_WAITING * (threads - 1) * seconds)
+    _Crowding.note(any(pool.map(follow, range(threads))), time.perf_counter() - began)
     state.counts[:] = counts[:, 0]
