@@ -1,6 +1,7 @@
 """Data sets, timing and tables for the benchmarks."""
 
 import argparse
+import gc
 import statistics
 import sys
 import time
@@ -118,7 +119,12 @@ def extra_memory(call):
     """Return the peak bytes that a call takes beyond what the process holds now. Linux only."""
     import ctypes
 
-    ctypes.CDLL(None).malloc_trim(0)  # Or freed memory would be used again unseen.
+    from napari_flic._engine import scratch
+
+    # Or memory that was kept or freed would be used again unseen.
+    scratch._FREE.clear()
+    gc.collect()
+    ctypes.CDLL(None).malloc_trim(0)
     Path("/proc/self/clear_refs").write_text("5")
     before = peak_memory()
     call()

@@ -72,7 +72,8 @@ def beside_the_default(data, images):
             calls["One pixel masked"] = lambda image: alone(image, mask=masks[image.shape])
         seconds = side_by_side(calls, 3, inputs)
         peaks = {
-            name: common.extra_memory(partial(call, inputs[0])) for name, call in calls.items()
+            name: np.median([common.extra_memory(partial(call, each)) for each in inputs[:9]])
+            for name, call in calls.items()
         }
         for name in list(calls)[1:]:
             row(case, name, *(f"{each[name] / each['default']:.2f}" for each in (seconds, peaks)))
