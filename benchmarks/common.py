@@ -19,6 +19,7 @@ OVULES = {
     "ovule_nuclei_1136": (0.2837, 0.1276, 0.1276),
 }
 CELLS_SPACING = (0.29, 0.26, 0.26)
+NO_HUGE_PAGES = 41  # PR_SET_THP_DISABLE
 
 
 class Case(NamedTuple):
@@ -124,10 +125,13 @@ def extra_memory(call):
     # Or memory that was kept or freed would be used again unseen.
     scratch._FREE.clear()
     gc.collect()
-    ctypes.CDLL(None).malloc_trim(0)
+    libc = ctypes.CDLL(None)
+    libc.malloc_trim(0)
+    libc.prctl(NO_HUGE_PAGES, 1, 0, 0, 0)  # One of them is as large as all of a small call.
     Path("/proc/self/clear_refs").write_text("5")
     before = peak_memory()
     call()
+    libc.prctl(NO_HUGE_PAGES, 0, 0, 0, 0)
     return peak_memory() - before
 
 

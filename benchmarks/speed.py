@@ -70,7 +70,7 @@ def beside_the_default(data, images):
         calls = {name: partial(alone, **given, **options) for name, options in modes.items()}
         if len(inputs) > 1:
             calls["One pixel masked"] = lambda image: alone(image, mask=masks[image.shape])
-        seconds = side_by_side(calls, 3, inputs)
+        seconds = side_by_side(calls, 3 if len(inputs) > 1 else 9, inputs)
         peaks = {
             name: np.median([common.extra_memory(partial(call, each)) for each in inputs[:9]])
             for name, call in calls.items()
