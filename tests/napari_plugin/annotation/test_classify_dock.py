@@ -87,3 +87,12 @@ def test_a_covered_image_is_not_painted_until_it_is_brought_into_view(viewer, dr
     driver.drag(lower, (30, 30))
     assert viewer.layers[0] is upper
     assert dock.target.layer.data[30, 30] == 1
+
+
+def test_choosing_a_shorter_stack_moves_the_slider_to_it(viewer, driver):
+    short, long = (viewer.add_image(nuclei(shape=(depth, 30, 30))[0]) for depth in (3, 20))
+    dock = driver.dock("Superpixel annotation")
+    dock.image.choose(long)
+    viewer.dims.set_current_step(0, 15)
+    dock.image.choose(short)
+    assert viewer.dims.current_step[0] == 2

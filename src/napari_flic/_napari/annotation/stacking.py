@@ -1,7 +1,9 @@
 """Keeping the image that is annotated in view when several lie on top of each other."""
 
 from napari_flic._napari import compat
+from napari_flic._napari.layers.coordinates import shown_axes, to_pixel, to_world
 from napari_flic._napari.layers.helpers import keeping_selection
+from napari_flic._napari.layers.placement import finest
 from napari_flic._napari.model.image import ImageModel
 
 
@@ -20,8 +22,19 @@ def require_in_view(model: ImageModel) -> None:
         )
 
 
+def _go_to_nearest_slice(model: ImageModel) -> None:
+    viewer, layer, dims = model.viewer, model.layer, model.viewer.dims
+    pixel = to_pixel(viewer, layer, dims.point).round()
+    nearest = pixel.clip(0, [length - 1 for length in finest(layer).shape[: layer.ndim]])
+    world = to_world(viewer, layer, nearest)
+    for axis in set(range(layer.ndim)) - set(shown_axes(viewer, layer)):
+        if nearest[axis] != pixel[axis]:
+            dims.set_point(axis + dims.ndim - layer.ndim, float(world[axis]))
+
+
 def bring_into_view(model: ImageModel) -> None:
-    """Move a covered image and all its layers to the top, in their order."""
+    """Move the sliders into an image's range and, if it is covered, its layers to the top."""
+    _go_to_nearest_slice(model)
     if _covers(model):
         layers = model.viewer.layers
         with keeping_selection(model.viewer):
