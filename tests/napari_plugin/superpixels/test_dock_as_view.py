@@ -93,6 +93,18 @@ def test_the_outline_colour_can_be_chosen(viewer, driver, widget):
     assert [255, 43, 214] in (255 * drawing.layer.colormap.colors[:, :3]).round().tolist()
 
 
+def test_hovering_over_a_tracked_label_tells_of_the_frame_on_show(work):
+    movie = np.stack([PLANE + 1000.0 * frame for frame in range(3)])
+    work.add_image(movie, axis_labels=("t", "y", "x"), scale=(2, 1, 1))
+    layer = work.run(track=True)
+    for frame in (1, 0, 2):
+        work.viewer.dims.set_current_step(0, frame)
+        told = layer.get_status((2 * frame, 5, 5), world=True)["coordinates"]
+        size = np.count_nonzero(layer.data[frame] == layer.data[frame, 5, 5])
+        assert f"t: {frame}, num_pixels: {size}," in told
+    assert len(work.model.result.table) == 60
+
+
 def test_track_is_offered_for_frames_only(viewer, driver, widget, work):
     movie = np.stack([np.roll(PLANE, shift, 1) for shift in range(3)])
     viewer.add_image(movie, axis_labels=("t", "y", "x"))

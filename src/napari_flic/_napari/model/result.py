@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from napari.components import ViewerModel
 from napari.layers import Labels
 
 from napari_flic._annotate.editing import remeasured
 from napari_flic._base.arrays import Array, Region
 from napari_flic._base.axes import SPATIAL
+from napari_flic._napari.layers.coordinates import to_pixel
 from napari_flic._napari.layers.identity import OPTIONS
 from napari_flic._napari.layers.inputs import LayerInput, pixel_sizes
 from napari_flic._segment.hierarchy import Hierarchy
@@ -34,16 +36,20 @@ class ResultLayer:
     nested: Hierarchy | None
     table: pd.DataFrame | None
 
-    def __init__(self, layer: Labels, reading: LayerInput, labels: Array, jobs: Jobs) -> None:
-        self.layer, self._jobs = layer, jobs
+    def __init__(
+        self, viewer: ViewerModel, layer: Labels, reading: LayerInput, labels: Array, jobs: Jobs
+    ) -> None:
+        self.layer, self._viewer, self._jobs = layer, viewer, jobs
         self._job_name = f"table of {layer.unique_id}"
         self._adopt(reading, labels)
         layer.events.set_data.connect(self._follow_edits)  # Undo sends no event of its own.
+        layer.events.set_data.connect(self._follow_frame)
 
     def _adopt(self, reading: LayerInput, labels: Array) -> None:
         self.reading, self.labels, self.nested, self.table = reading, labels, None, None
         self._data, self._written = self.layer.data, checksum(labels)
         self._edits: list[tuple[Region, int]] = []
+        self._frame: dict[str, int] = {}
 
     @property
     def options(self) -> dict[str, Any]:
@@ -82,6 +88,7 @@ class ResultLayer:
     def close(self) -> None:
         self._jobs.cancel(self._job_name)
         self.layer.events.set_data.disconnect(self._follow_edits)
+        self.layer.events.set_data.disconnect(self._follow_frame)
 
     def follow_spacing(self) -> None:
         """Measure again if the image's pixel size has changed."""
@@ -96,10 +103,28 @@ class ResultLayer:
             self.reading = self.reading._replace(source=source)
             self.measure()
 
+    def _frame_on_show(self) -> dict[str, int]:
+        """Return the table's columns that tell apart the rows of one label, with their values."""
+        source = self.reading.source
+        if not self.is_tracked or self.layer.ndim > self._viewer.dims.ndim:
+            return {}
+        pixel = to_pixel(self._viewer, self.layer, self._viewer.dims.point)
+        places = dict(zip(source.layer_axes, pixel.tolist(), strict=False))
+        return {axis.lower(): round(places[axis]) for axis in source.layout.frame_axes}
+
+    def _follow_frame(self) -> None:
+        if self.table is not None and self._frame_on_show() != self._frame:
+            self._set_table(self.table)
+
     def _set_table(self, table: pd.DataFrame | None) -> None:
-        self.table = table
-        features = pd.DataFrame() if table is None else table.assign(index=table["label"])
-        self.layer.features = features
+        self.table, self._frame = table, self._frame_on_show()
+        if table is None:
+            self.layer.features = pd.DataFrame()
+            return
+        # napari finds a row by its label alone, and a tracked label has a row in each frame.
+        for column, index in self._frame.items():
+            table = table[table[column] == index].reset_index(drop=True)
+        self.layer.features = table.assign(index=table["label"])
 
     def note_edit(self, region: Region) -> None:
         """Keep the table true after an edit in a region of the layer, and after its undoing."""

@@ -149,7 +149,7 @@ def _put(
     else:
         name, data = f"{model.layer.name} superpixels", reading.source.for_layer(labels)
         layer = model.add_labels(data, name, reading.placement, metadata=metadata)
-        model.result = result = ResultLayer(layer, reading, labels, model.jobs)
+        model.result = result = ResultLayer(model.viewer, layer, reading, labels, model.jobs)
         model.results.append(result)
         _select(model, layer)
     model.show_only(result.layer)
