@@ -77,9 +77,9 @@ def test_a_hyperstack_keeps_its_axes_and_calibration(tmp_path):
         assert (file.series[0].axes, file.pages.first.compression.name) == ("TZYX", "ADOBE_DEFLATE")
     assert [pixels[f"PhysicalSize{axis}"] for axis in "ZYX"] == [1.5, 0.5, 0.5]
     assert (pixels["PhysicalSizeXUnit"], pixels["TimeIncrement"]) == ("µm", 30)
-    red, green, blue = imread(tmp_path / "out_preview.png").astype(int).T
-    is_yellow = np.minimum(red, green) > blue + 80  # The channels are green and magenta.
-    assert 0.005 < is_yellow.mean() < 0.2
+    red, _, blue = imread(tmp_path / "out_preview.png").astype(int).T
+    is_outline = blue > red + 80  # Green and magenta add up to a pale grey, which gets blue lines.
+    assert 0.005 < is_outline.mean() < 0.2
 
 
 def test_flags_override_the_file(tmp_path, capsys):
