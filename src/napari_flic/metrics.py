@@ -15,6 +15,7 @@ from scipy.spatial import KDTree
 
 from napari_flic._base.arrays import Array
 from napari_flic._base.checks import as_array_like, checked_labels
+from napari_flic._base.errors import InputError
 from napari_flic._measure.boundaries import outline
 from napari_flic._measure.overlap import overlap, renumbered
 from napari_flic._measure.regions import layout_of_image
@@ -34,7 +35,7 @@ _SHARE_OF_DIAGONAL = 0.0039
 
 def _like(labels: Array, other: Array, name: str) -> Array:
     if other.shape != labels.shape:
-        raise ValueError(f"{name} has shape {other.shape}, but must match labels: {labels.shape}.")
+        raise InputError(f"{name} has shape {other.shape}, but must match labels: {labels.shape}.")
     return other
 
 
@@ -43,7 +44,7 @@ def _inside(labels: Array, mask: ArrayLike | None) -> Array:
         return np.ones(labels.shape, np.bool_)
     inside: Array = _like(labels, np.asarray(as_array_like(mask, "mask")), "mask") != 0
     if not inside.any():
-        raise ValueError("mask is empty, so there is nothing to measure. Leave it out or widen it.")
+        raise InputError("mask is empty, so there is nothing to measure. Leave it out or widen it.")
     return inside
 
 
@@ -62,7 +63,7 @@ def _true_boundary(
 
 def _check_tolerance(tolerance: float) -> None:
     if not 0 <= tolerance < math.inf:
-        raise ValueError(f"tolerance must be a number of pixels, 0 or more, but got {tolerance!r}.")
+        raise InputError(f"tolerance must be a number of pixels, 0 or more, but got {tolerance!r}.")
 
 
 def boundary_recall(
@@ -248,7 +249,7 @@ def compactness(labels: ArrayLike, *, mask: ArrayLike | None = None) -> float:
     """
     labels = checked_labels(labels)
     if labels.ndim > 3:
-        raise ValueError(f"labels must be 2D or 3D, but has shape {labels.shape}. Pass one frame.")
+        raise InputError(f"labels must be 2D or 3D, but has shape {labels.shape}. Pass one frame.")
     rows = np.pad(np.where(_inside(labels, mask), renumbered(labels) + 1, 0), 1)
     sizes = np.bincount(rows.ravel())
     faces = np.zeros(len(sizes))

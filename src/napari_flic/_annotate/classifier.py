@@ -15,6 +15,7 @@ from sklearn.exceptions import NotFittedError
 
 from napari_flic._base.arrays import Array
 from napari_flic._base.checks import checked_labels
+from napari_flic._base.errors import InputError, InputTypeError
 from napari_flic._io.calibration import length_unit
 from napari_flic._measure.regions import layout_of_image
 from napari_flic._segment.job import Job
@@ -31,7 +32,7 @@ def _pairs(image: Any, marks: Any) -> list[tuple[Any, Any]]:
     if not is_several(marks):
         return [(image, marks)]
     if not marks or not is_several(image) or len(image) != len(marks):
-        raise ValueError(
+        raise InputError(
             f"Got a list of {len(marks)} marks, which needs a list of as many images. Pass one "
             "image with its marks, or two lists of equal length that are not empty."
         )
@@ -41,12 +42,12 @@ def _pairs(image: Any, marks: Any) -> list[tuple[Any, Any]]:
 def _checked_marks(marks: Any, job: Job) -> Array:
     array, layout = checked_labels(marks, "marks"), job.layout
     if array.shape != layout.shape_of(layout.label_axes):
-        raise ValueError(
+        raise InputError(
             f"marks has shape {array.shape}, but must have the image's shape without its "
             f"channels: {layout.shape_of(layout.label_axes)}. Pass its own marks, or correct axes."
         )
     if array.min() < 0:
-        raise ValueError("marks has negative values. Use 0 where unmarked, and classes from 1.")
+        raise InputError("marks has negative values. Use 0 where unmarked, and classes from 1.")
     return array
 
 
@@ -138,7 +139,7 @@ class Classifier(BaseEstimator):  # type: ignore[misc]
         for name in ("mask", "start", "track", "progress"):
             if options.get(name) is not None and options[name] is not False:
                 fix = "Pass it to predict." if name == "mask" else "Leave it out."
-                raise TypeError(f"{name} is not an option of Classifier. {fix}")
+                raise InputTypeError(f"{name} is not an option of Classifier. {fix}")
         shape = tuple(np.shape(image))
         if settings:  # They have taken over from the options.
             options = {"workers": options.get("workers")}
@@ -160,9 +161,11 @@ class Classifier(BaseEstimator):  # type: ignore[misc]
         given: dict[str, Any],
     ) -> Self:
         if not isinstance(names, Mapping | None):
-            raise TypeError("class_names must be a dict, such as {1: 'background', 2: 'nucleus'}.")
+            raise InputTypeError(
+                "class_names must be a dict, such as {1: 'background', 2: 'nucleus'}."
+            )
         if self.estimator is not None and not hasattr(self.estimator, "fit"):
-            raise TypeError(
+            raise InputTypeError(
                 f"estimator must be a scikit-learn classifier, but got {self.estimator!r}. Give "
                 "options by name, as in Classifier(size=8)."
             )
@@ -180,7 +183,7 @@ class Classifier(BaseEstimator):  # type: ignore[misc]
                     features = settings.describe(job, frame)
                     found.append(features.examples(layout.to_volume(own, channels=False)))
         if settings is None or not found:
-            raise ValueError("marks is 0 everywhere. Mark some pixels of each class with 1, 2...")
+            raise InputError("marks is 0 everywhere. Mark some pixels of each class with 1, 2...")
         names = {**(earlier.names if earlier else {}), **(names or {})}
         model = TrainedModel.learn(settings, Examples.joined(found), names, self.estimator)
         return self._adopt(model)

@@ -8,6 +8,7 @@ from scipy import ndimage
 from skimage.segmentation import flood
 
 from napari_flic._base.arrays import Array, Region, lengths
+from napari_flic._base.errors import InputError
 from napari_flic._measure.regions import region_table
 from napari_flic._segment.flic import flic
 from napari_flic._segment.source import ImageSource
@@ -58,7 +59,7 @@ def superpixel_at(labels: Any, pixel: tuple[int, ...], limits: Region) -> Patch:
         if grown(patch.region, limits) == grown(patch.region, window):
             return patch
         if np.prod(lengths(window)) > 4 * _SEARCHED_WHOLE:
-            raise ValueError("That region is too large for a superpixel. Choose another layer.")
+            raise InputError("That region is too large for a superpixel. Choose another layer.")
         reach *= 2
 
 

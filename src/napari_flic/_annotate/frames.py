@@ -11,6 +11,7 @@ from scipy import sparse
 
 from napari_flic._base.arrays import Array
 from napari_flic._base.axes import SPATIAL, AxisLayout
+from napari_flic._base.errors import InputError
 from napari_flic._base.memory import TooLargeError, memory_limit
 from napari_flic._base.progress import Progress
 from napari_flic._io.calibration import convert
@@ -139,13 +140,13 @@ class FeatureSettings:
         layout, extended = job.layout, _extended_axes(job.layout)
         if _channels(job) != self.channels:
             trained = "RGB images" if self.rgb else f"images with {self.channels} channel(s)"
-            raise ValueError(
+            raise InputError(
                 f"The classifier was trained on {trained}, but this image has {_channels(job)} "
                 f"channel(s) when its shape {layout.shape} is read as {layout.axes}. Give it the "
                 "same channels in the same order, or correct its axes."
             )
         if len(extended) < len(self.spacing):
-            raise ValueError(
+            raise InputError(
                 f"The classifier was trained on volumes, but shape {layout.shape} read as "
                 f"{layout.axes} is flat. Give it a volume, or train another on flat images."
             )

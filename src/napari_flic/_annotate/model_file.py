@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from napari_flic._base.atomic import atomically
+from napari_flic._base.errors import InputError, InputTypeError
 from napari_flic._segment.options import Options
 
 from .forest import Forest
@@ -41,7 +42,7 @@ def _plain(value: Any) -> Any:
         return {"dict": [_plain(list(pair)) for pair in value.items()]}
     if _known_estimators().get(type(value).__name__) is type(value):
         return {"estimator": type(value).__name__, "with": _plain(value.get_params(deep=False))}
-    raise TypeError(f"{value!r} is not plain data.")
+    raise InputTypeError(f"{value!r} is not plain data.")
 
 
 def _restored(value: Any) -> Any:
@@ -80,8 +81,8 @@ def save_model(model: TrainedModel, path: Path) -> None:
         np.savez_compressed(file, header=json.dumps(header), **arrays)
 
 
-def _damaged(path: Path, reason: object) -> ValueError:
-    return ValueError(
+def _damaged(path: Path, reason: object) -> InputError:
+    return InputError(
         f"{path} is damaged, or is not a napari-flic classifier ({reason}). Use another copy, or "
         "save the model again."
     )
@@ -96,12 +97,12 @@ def _contents(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
                 arrays = {name: np.asarray(archive[name]) for name in archive.files}
             header = json.loads(str(arrays["header"]))
             if header["format"] != _FORMAT:
-                raise ValueError("it has another format")
+                raise InputError("it has another format")
             is_newer = header["version"] > _VERSION
         except Exception as error:  # A broken archive raises errors of many kinds.
             raise _damaged(path, error) from error
     if is_newer:
-        raise ValueError(
+        raise InputError(
             f"{path} is a version {header['version']} model, and this release reads up to version "
             f"{_VERSION}. Upgrade napari-flic."
         )
@@ -112,7 +113,7 @@ def _checked_settings(fields: dict[str, Any]) -> FeatureSettings:
     settings = FeatureSettings(**{**fields, "spacing": tuple(fields["spacing"])})
     options = Options.named(size=settings.size, **settings.options)
     if len(settings.spacing) not in (2, 3) or not min(settings.spacing) > 0:
-        raise ValueError("its pixel size is wrong")
+        raise InputError("its pixel size is wrong")
     checked = {name: getattr(options, name) for name in settings.options}
     return dataclasses.replace(settings, options=checked)
 
@@ -130,18 +131,18 @@ def load_model(path: Path, estimator: Any = None) -> TrainedModel:
             or np.unique(classes).tolist() != list(names)
             or min(names) < 1
         ):
-            raise ValueError("its training rows do not fit its settings")
+            raise InputError("its training rows do not fit its settings")
         if estimator is None and "estimator" in header:
             estimator = _restored(header["estimator"])
         elif estimator is None and "foreign_estimator" not in header:
             forest = Forest(*(arrays[f"forest_{name}"] for name in Forest._fields))
             if not forest.is_sound(settings.columns, len(names)):
-                raise ValueError("its trees are broken")
+                raise InputError("its trees are broken")
             return TrainedModel(settings, examples, names, forest)
     except (LookupError, TypeError, ValueError, AttributeError) as error:
         raise _damaged(path, repr(error)) from error
     if estimator is None:
-        raise ValueError(
+        raise InputError(
             f"{path} was trained with a {header['foreign_estimator']}, which is code and so is not "
             "in the file. Pass one in Python: Classifier.load(path, estimator=...)."
         )

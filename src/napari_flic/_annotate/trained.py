@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from napari_flic._base.arrays import Array
+from napari_flic._base.errors import InputError
 from napari_flic._base.progress import Progress
 from napari_flic._engine.workers import available_cores
 from napari_flic._segment.job import Job
@@ -39,7 +40,7 @@ class TrainedModel:
         classes = np.unique(examples.classes).tolist()
         if len(classes) < 2:
             found = f"only class {classes[0]} is" if classes else "nothing is"
-            raise ValueError(
+            raise InputError(
                 f"A classifier needs marks of at least two classes, but {found} marked on usable "
                 "pixels. Mark the background as a class too."
             )

@@ -10,6 +10,7 @@ from typing import Any, Literal
 import numpy as np
 
 from .arrays import Array
+from .errors import InputError, InputTypeError
 
 ChannelAxis = int | Literal["auto"] | None
 SPATIAL = "ZYX"
@@ -86,15 +87,15 @@ _shared_layout = lru_cache(8)(AxisLayout)
 def _checked_axes(axes: object, shape: tuple[int, ...]) -> str:
     example = "such as 'YX', 'ZYX', 'CYX', 'YXS' (RGB) or 'TZCYX'"
     if not isinstance(axes, str):
-        raise TypeError(f"axes must be a string {example}, but got {axes!r}.")
+        raise InputTypeError(f"axes must be a string {example}, but got {axes!r}.")
     letters = axes.upper()
     if len(letters) != len(shape) or not letters.isalpha() or len(set(letters)) < len(letters):
-        raise ValueError(
+        raise InputError(
             f"axes={axes!r} does not fit an image of shape {shape}. Give {len(shape)} different "
             f"letters, one for each axis, {example}."
         )
     if sum(letter in letters for letter in SPATIAL) < 2:
-        raise ValueError(
+        raise InputError(
             f"axes={axes!r} has under two of the spatial axes Z, Y and X. Use a form {example}."
         )
     return letters
@@ -114,7 +115,7 @@ def _guess_axes(shape: tuple[int, ...], warn: bool) -> str:
     if len(shape) in (3, 4) and shape[-1] in (3, 4):
         return "ZYXS"[-len(shape) :]
     if len(shape) > 3:
-        raise ValueError(
+        raise InputError(
             f"Cannot tell what the axes of an image of shape {shape} are. Name them with axes, "
             f"for example axes={'TZCYX'[-len(shape) :]!r}."
         )
@@ -130,11 +131,11 @@ def _guess_axes(shape: tuple[int, ...], warn: bool) -> str:
 def _axes_around_channel(shape: tuple[int, ...], channel_axis: object) -> str:
     spatial = len(shape) - (channel_axis is not None)
     if channel_axis is not None and not isinstance(channel_axis, int | np.integer):
-        raise TypeError(
+        raise InputTypeError(
             f"channel_axis must be an integer, None or 'auto', but got {channel_axis!r}."
         )
     if spatial not in (2, 3):
-        raise ValueError(
+        raise InputError(
             f"channel_axis={channel_axis} leaves {spatial} spatial axes in shape {shape}, where 2 "
             "or 3 are needed. Use channel_axis=None for a grey image, or name all axes with axes."
         )
@@ -142,7 +143,7 @@ def _axes_around_channel(shape: tuple[int, ...], channel_axis: object) -> str:
     if channel_axis is None:
         return letters
     if not -len(shape) <= channel_axis < len(shape):
-        raise ValueError(
+        raise InputError(
             f"channel_axis={channel_axis} is outside shape {shape}. "
             f"Use a number from {-len(shape)} to {len(shape) - 1}."
         )
@@ -163,7 +164,7 @@ def read_layout(
     channels = [i for i, letter in enumerate(letters) if letter in _CHANNELS]
     agreeing = [*channels, *(i - len(shape) for i in channels)]
     if not is_auto and channel_axis not in (agreeing or (None,)):
-        raise ValueError(
+        raise InputError(
             f"channel_axis={channel_axis!r} contradicts axes={axes!r}. Give only axes."
         )
     return _shared_layout(letters, shape)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .arrays import Array
+from .errors import InputError, InputTypeError
 
 
 def as_array_like(value: Any, name: str) -> Any:
@@ -16,14 +17,14 @@ def as_array_like(value: Any, name: str) -> Any:
         try:
             value = np.asarray(value)
         except ValueError as error:
-            raise ValueError(
+            raise InputError(
                 f"{name} is not a regular array. Give its rows equal lengths."
             ) from error
     if value.dtype.kind not in "buif":
         fix = (
             "Take np.abs() of it first." if value.dtype.kind == "c" else "Pass an array of numbers."
         )
-        raise TypeError(f"{name} must hold real numbers, but has dtype {value.dtype}. {fix}")
+        raise InputTypeError(f"{name} must hold real numbers, but has dtype {value.dtype}. {fix}")
     return value
 
 
@@ -35,7 +36,7 @@ def checked_spacing(spacing: Any, axes: str) -> tuple[float, ...]:
     except (TypeError, ValueError):
         steps = np.empty(0)
     if steps.shape != (len(axes),) or not (np.isfinite(steps) & (steps > 0)).all():
-        raise ValueError(
+        raise InputError(
             f"spacing must be {len(axes)} positive numbers, one for each of the spatial axes "
             f"{axes}, but got {spacing!r}."
         )
@@ -45,11 +46,11 @@ def checked_spacing(spacing: Any, axes: str) -> tuple[float, ...]:
 def checked_labels(labels: Any, name: str = "labels") -> Array:
     array = np.asarray(as_array_like(labels, name))
     if array.dtype.kind not in "bui":
-        raise TypeError(
+        raise InputTypeError(
             f"{name} must hold integers, but has dtype {array.dtype}. Use .astype(int)."
         )
     if array.ndim < 2 or not array.size:
-        raise ValueError(
+        raise InputError(
             f"{name} must have at least two axes and one pixel, but has shape {array.shape}."
         )
     return array.view(np.uint8) if array.dtype.kind == "b" else array

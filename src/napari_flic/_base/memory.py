@@ -6,12 +6,13 @@ from pathlib import Path
 import psutil
 
 from .axes import SPATIAL, AxisLayout
+from .errors import InputError
 
 _LARGE_BYTES = 8 * 10**9
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
-class TooLargeError(MemoryError, ValueError):
+class TooLargeError(MemoryError, InputError):
     """The image cannot be segmented in memory."""
 
 

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 
+from .errors import InputTypeError
+
 Progress = Callable[[float], object]
 """Takes the fraction done. It cancels the work by raising."""
 
 
 def check_progress(progress: object) -> None:
     if progress is not None and not callable(progress):
-        raise TypeError(
+        raise InputTypeError(
             f"progress must be a function that takes the fraction done, but got {progress!r}."
         )

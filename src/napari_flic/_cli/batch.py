@@ -8,6 +8,7 @@ from pathlib import Path
 
 from tqdm import tqdm
 
+from napari_flic._base.errors import InputError
 from napari_flic._base.progress import Progress
 from napari_flic._io.reading import pick_series
 from napari_flic._io.series import Series
@@ -70,7 +71,7 @@ class _Batch:
             found = source.series()
         chosen = pick_series(found, request.series)
         if request.names_one_output and len(chosen) > 1:
-            raise ValueError(
+            raise InputError(
                 f"it holds {len(chosen)} series, but -o names one output; name a folder, or pick "
                 "one with --series"
             )

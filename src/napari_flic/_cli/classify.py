@@ -3,6 +3,8 @@
 import argparse
 from pathlib import Path
 
+from napari_flic._base.errors import InputError
+
 from .batch import run_batch
 from .request import add_batch_flags
 
@@ -42,7 +44,7 @@ def _class_value(names: dict[int, str], wanted: str) -> int:
     found = named or [value for value in names if str(value) == wanted]
     if len(found) != 1:
         listed = ", ".join(f"{value} ({name})" for value, name in names.items())
-        raise ValueError(f"--objects {wanted} is not one class of the model. Use one of: {listed}.")
+        raise InputError(f"--objects {wanted} is not one class of the model. Use one of: {listed}.")
     return found[0]
 
 

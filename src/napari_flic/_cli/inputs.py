@@ -9,6 +9,7 @@ import numpy as np
 
 from napari_flic._base.axes import SPATIAL, AxisLayout
 from napari_flic._base.checks import checked_spacing
+from napari_flic._base.errors import InputError
 from napari_flic._io.calibration import Calibration
 from napari_flic._io.lazy_array import sliceable
 from napari_flic._io.pixels import as_mask, counting_pixels, with_channels
@@ -70,10 +71,10 @@ def _read_mask(path: Path, series: Series, level: int) -> Any:
     try:
         found = open_series(path)
     except (OSError, ValueError) as error:
-        raise ValueError(f"the mask {path}: {error}") from error
+        raise InputError(f"the mask {path}: {error}") from error
     masks = found if len(found) == 1 else [each for each in found if each.number == series.number]
     if not masks:
-        raise ValueError(f"the mask {path} has no series {series.number}")
+        raise InputError(f"the mask {path} has no series {series.number}")
     layouts = [AxisLayout(series.axes, tuple(each.shape)) for each in series.levels]
     axes, wanted = masks[0].layout.label_axes, layouts[level]
     # A file may call a mask's three or four slices colours, if its writer had to guess.
@@ -92,7 +93,7 @@ def _read_mask(path: Path, series: Series, level: int) -> Any:
             for axis, (n, m) in enumerate(zip(mask.shape, wanted.shape_of(letters), strict=True)):
                 mask = mask[(slice(None),) * axis + ((2 * np.arange(m) + 1) * n // (2 * m),)]
             return mask
-    raise ValueError(
+    raise InputError(
         f"the mask {path} has shape {candidates[0].shape}, but must have the image's shape "
         f"without its channels: {wanted.shape_of(wanted.label_axes)}"
     )
@@ -102,7 +103,7 @@ def prepare(series: Series, request: Request) -> InputImage:
     whole = settle_axes(series, request.axes, request.channel_axis)
     level = request.level
     if not 0 <= level < len(whole.levels):
-        raise ValueError(f"there is no level {level}; use --level 0 to {len(whole.levels) - 1}")
+        raise InputError(f"there is no level {level}; use --level 0 to {len(whole.levels) - 1}")
     series = with_channels(whole, request.channels)
     layout = AxisLayout(series.axes, tuple(series.levels[level].shape))
     mask = counting_pixels(whole, series, level)

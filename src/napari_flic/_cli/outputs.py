@@ -10,6 +10,7 @@ import pandas as pd
 
 from napari_flic._base.atomic import atomically
 from napari_flic._base.axes import AxisLayout
+from napari_flic._base.errors import InputError
 from napari_flic._base.memory import bytes_needed, memory_limit
 from napari_flic._io.exports import write_geojson, write_table
 from napari_flic._io.reading import is_our_labels
@@ -101,7 +102,7 @@ class Outputs:
         if (request.table or request.geojson) and in_parts:
             layout = self._image.layout
             if bytes_needed(layout, self._image.pixels.dtype.itemsize, 16) > memory_limit():
-                raise ValueError("it is too large for --table and --geojson; use a coarser --level")
+                raise InputError("it is too large for --table and --geojson; use a coarser --level")
         if request.out is None:
             return
         suffix = ".ome.zarr" if in_parts else ".tif" if series.nifti_header is None else ".nii.gz"

@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
+from napari_flic._base.errors import InputError
 from napari_flic._base.memory import is_large
 from napari_flic._base.progress import Progress
 from napari_flic._segment.frames import number_across_frames, run
@@ -91,7 +92,7 @@ def _goes_in_parts(arguments: argparse.Namespace, image: InputImage) -> bool:
         is_best = image.series.in_parts and is_large(image.layout, image.pixels.dtype.itemsize)
         in_parts = wanted or is_best
     if (wanted and not in_parts) or (in_parts and request.out is None):
-        raise ValueError("a run in parts writes OME-Zarr; end -o in .ome.zarr or name a folder")
+        raise InputError("a run in parts writes OME-Zarr; end -o in .ome.zarr or name a folder")
     return in_parts
 
 

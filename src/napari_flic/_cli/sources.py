@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from napari_flic._base.errors import InputError
 from napari_flic._io.formats.ngff import is_zarr
 from napari_flic._io.reading import FORMAT_NAMES, format_of, list_series
 from napari_flic._io.series import Series
@@ -30,7 +31,7 @@ class Source(NamedTuple):
         if self.slices:
             return [open_stack(self.slices)]
         if _is_folder(self.path):
-            raise ValueError(f"the folder holds no images in a format we read: {FORMAT_NAMES}")
+            raise InputError(f"the folder holds no images in a format we read: {FORMAT_NAMES}")
         return list_series(self.path)
 
 

@@ -4,6 +4,7 @@ import argparse
 import dataclasses
 from pathlib import Path
 
+from napari_flic._base.errors import InputError
 from napari_flic._io.pixels import for_display
 from napari_flic._io.reading import list_series, open_image, pick_series, settle_axes
 from napari_flic._io.series import Series
@@ -24,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def open_labels(path: Path) -> Series:
     labels = open_image(path)
     if labels.levels[0].dtype.kind not in "bui" or labels.layout.channels > 1:
-        raise ValueError("labels must be integers with no channels; name the image first")
+        raise InputError("labels must be integers with no channels; name the image first")
     return labels
 
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from napari_flic._base.axes import SPATIAL
+from napari_flic._base.errors import InputError
 
 # The units that both OME-Zarr (by name) and OME-TIFF (by symbol) can store.
 _LENGTHS = {
@@ -84,7 +85,7 @@ def length_unit(unit: object) -> str:
     """Return OME-Zarr's name for a unit of length, and refuse anything else."""
     name = unit_name(unit)
     if name is None or name not in _LENGTHS:
-        raise ValueError(f"unit must be a length such as 'micrometer' or 'nm', but got {unit!r}.")
+        raise InputError(f"unit must be a length such as 'micrometer' or 'nm', but got {unit!r}.")
     return name
 
 

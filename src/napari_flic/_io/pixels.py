@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from napari_flic._base.errors import InputError
+
 from .lazy_array import sliceable
 from .series import Series
 
@@ -26,7 +28,7 @@ def _channel_number(series: Series, pick: str, count: int) -> int:
     if pick.casefold() in names[:count]:
         return names.index(pick.casefold())
     listed = f", or one of: {', '.join(series.channel_names)}" if any(names) else ""
-    raise ValueError(f"there is no channel {pick!r}; give a number from 0 to {count - 1}{listed}")
+    raise InputError(f"there is no channel {pick!r}; give a number from 0 to {count - 1}{listed}")
 
 
 def with_channels(series: Series, picks: Sequence[str] | None) -> Series:

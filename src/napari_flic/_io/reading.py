@@ -10,6 +10,7 @@ import numpy as np
 from PIL import UnidentifiedImageError
 
 from napari_flic._base.axes import likely_channel_axis, read_layout
+from napari_flic._base.errors import InputError
 
 from .formats.czi import read_czi
 from .formats.lif import read_lif
@@ -69,11 +70,11 @@ def _decode(path: Path, load_small: bool) -> list[Series]:
     known = format_of(path)
     found = (known.read if known else read_picture)(path.absolute())  # Pillow knows many more.
     if not found:
-        raise ValueError("it holds no image")
+        raise InputError("it holds no image")
     for series in found:
         if len(series.levels[0].shape) < 2 or series.levels[0].dtype.kind not in "buif":
             level = series.levels[0]
-            raise ValueError(f"it holds {level.dtype} of shape {level.shape}, which is no image")
+            raise InputError(f"it holds {level.dtype} of shape {level.shape}, which is no image")
     if load_small and len(found) == 1:
         levels = [
             np.asarray(each)
@@ -89,19 +90,19 @@ def _read(path: Path, load_small: bool) -> list[Series]:
     if not path.exists():
         raise FileNotFoundError("no such file or folder; check the name")
     if path.is_dir() and not is_zarr(path):
-        raise ValueError("it is a folder; name an image in it, or give --stack if they are slices")
+        raise InputError("it is a folder; name an image in it, or give --stack if they are slices")
     try:
         return _decode(path, load_small)
     except PermissionError:
         raise
     except ImportError as error:
-        raise ValueError(str(error)) from error
+        raise InputError(str(error)) from error
     except Exception as error:  # Decoders raise errors of many kinds on a damaged file.
         if (known := format_of(path)) is None:
-            raise ValueError(f"its format is not one of those we read: {FORMAT_NAMES}") from error
+            raise InputError(f"its format is not one of those we read: {FORMAT_NAMES}") from error
         is_other = isinstance(error, UnidentifiedImageError)
         cause = "it is damaged, or has another format" if is_other else str(error) or repr(error)
-        raise ValueError(f"cannot be read as {known.name}: {cause}") from error
+        raise InputError(f"cannot be read as {known.name}: {cause}") from error
 
 
 def _with_alpha_checked(series: Series) -> Series:
@@ -137,7 +138,7 @@ def settle_axes(series: Series, axes: str | None = None, channel_axis: int | Non
         named, series = "YXS", replace(series, alpha_is_guessed=shape[-1] == 4)
     elif named.count("Q") > 1:
         if sum(n > 1 for a, n in zip(named, shape, strict=True) if a == "Q") > 1:
-            raise ValueError(
+            raise InputError(
                 f"the file does not name the axes of its shape {shape}; give --axes, such as "
                 f"{'TZCYX'[-len(shape) :] if len(shape) > 4 else 'TZYX'}"
             )
@@ -186,7 +187,7 @@ def pick_series(found: Sequence[Series], picks: Sequence[str] | None) -> list[Se
             ]
         )
         if not matches:
-            raise ValueError(
+            raise InputError(
                 f"there is no series {pick!r}; give a number from 0 to {len(found) - 1}, or a name "
                 "that `napari-flic info` shows"
             )
@@ -205,5 +206,5 @@ def open_image(path: Path, axes: str | None = None, channel_axis: int | None = N
     """Open a file that holds one image."""
     found = open_series(path, axes, channel_axis)
     if len(found) > 1:
-        raise ValueError(f"it holds {len(found)} images, where one is needed")
+        raise InputError(f"it holds {len(found)} images, where one is needed")
     return found[0]

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from napari_flic._base.arrays import Array, Region
+from napari_flic._base.errors import InputError
 
 from .lazy_array import LazyArray, from_frames
 from .reading import list_series, pick_series
@@ -25,9 +26,9 @@ def _slice(path: Path) -> Series:
     try:
         found = pick_series(list_series(path, load_small=False), None)
     except (OSError, ValueError) as error:
-        raise ValueError(f"the slice {path.name}: {error}") from error
+        raise InputError(f"the slice {path.name}: {error}") from error
     if len(found) > 1 or set(found[0].axes) & set("ZQ"):
-        raise ValueError(f"{path.name} holds more than one slice; leave --stack out")
+        raise InputError(f"{path.name} holds more than one slice; leave --stack out")
     return found[0]
 
 
@@ -35,7 +36,7 @@ def _read(paths: Sequence[Path], like: tuple[Any, ...], region: Region) -> Array
     def level(place: tuple[int, ...]) -> Any:
         values = _slice(paths[place[0]]).levels[0]
         if (values.shape, values.dtype) != like:
-            raise ValueError(
+            raise InputError(
                 f"the slice {paths[place[0]].name} is {values.dtype} of shape {values.shape}, but "
                 f"{paths[0].name} is {like[1]} of shape {like[0]}; move it out of the folder"
             )

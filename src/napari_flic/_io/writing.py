@@ -13,6 +13,7 @@ import numpy as np
 from napari_flic._base.arrays import Region
 from napari_flic._base.atomic import atomically
 from napari_flic._base.axes import read_layout
+from napari_flic._base.errors import InputError
 from napari_flic._base.progress import Progress
 
 from .calibration import Calibration
@@ -85,7 +86,7 @@ def write_labels(
     """
     layout = read_layout(tuple(labels.shape), axes, "auto")
     if labels.dtype.kind not in "bui" or layout.label_axes != layout.axes:
-        raise ValueError(
+        raise InputError(
             f"Labels are integers with no channel axis, but these are {labels.dtype} with the "
             f"axes {layout.axes}."
         )
@@ -103,13 +104,13 @@ def write_labels(
             header = image.nifti_header if image else None
             write_nifti(temporary, np.asarray(labels), layout.axes, calibration, stored, header)
     else:
-        raise ValueError(f"Cannot tell the format of {path.name}. End it in .ome.tif or .ome.zarr.")
+        raise InputError(f"Cannot tell the format of {path.name}. End it in .ome.tif or .ome.zarr.")
 
 
 def attached_path(image: Series, name: str) -> Path:
     """Return where `attach_labels` would write."""
     if image.zarr_group is None:
-        raise ValueError("only an OME-Zarr image can hold its own labels; use -o alone")
+        raise InputError("only an OME-Zarr image can hold its own labels; use -o alone")
     return image.zarr_group / "labels" / name
 
 

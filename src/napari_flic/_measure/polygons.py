@@ -11,6 +11,7 @@ from skimage.measure import label as connected_pieces
 
 from napari_flic._base.arrays import Array
 from napari_flic._base.checks import checked_labels, checked_spacing
+from napari_flic._base.errors import InputError
 from napari_flic._engine.jit import kernel
 
 
@@ -133,7 +134,7 @@ def polygons(
     """
     array = checked_labels(labels)
     if array.ndim != 2:
-        raise ValueError(
+        raise InputError(
             f"labels must be 2D, but has shape {array.shape}. Pass one slice, such as labels[0]."
         )
     with _collector_paused():

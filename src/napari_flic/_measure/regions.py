@@ -12,6 +12,7 @@ from scipy import sparse
 from napari_flic._base.arrays import Array
 from napari_flic._base.axes import SPATIAL, AxisLayout, ChannelAxis, read_layout
 from napari_flic._base.checks import as_array_like, checked_labels, checked_spacing
+from napari_flic._base.errors import InputError
 from napari_flic._engine.jit import kernel
 from napari_flic._engine.lattice import Lattice
 
@@ -31,7 +32,7 @@ def layout_of_image(
         ]
         channel_axis = fitting[0] if fitting else None
         if len(label_shape) > 3:
-            raise ValueError(
+            raise InputError(
                 f"Name the axes of labels of shape {label_shape} with axes, such as 'TZYX'."
             )
         fits = bool(fitting) or shape == label_shape
@@ -39,7 +40,7 @@ def layout_of_image(
         fits = True
     layout = read_layout(shape, axes, channel_axis) if fits else None
     if layout is None or layout.shape_of(layout.label_axes) != label_shape:
-        raise ValueError(
+        raise InputError(
             f"labels has shape {label_shape}, which is not the image's shape {shape} without its "
             "channels. Pass the image that the labels belong to, or correct axes."
         )
@@ -204,7 +205,7 @@ def adjacency(
     steps = checked_spacing(spacing, layout.spatial_axes)
     size = max(int(labels.max()), 0) + 1
     if size > max(1 << 27, 2 * labels.size):
-        raise ValueError(
+        raise InputError(
             f"labels reaches {size - 1:,}, which is too many rows for a matrix. Renumber it with "
             "skimage.segmentation.relabel_sequential."
         )

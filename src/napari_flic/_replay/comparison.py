@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 
+from napari_flic._base.errors import InputError
 from napari_flic._segment.job import Job
 from napari_flic._segment.options import DESCRIPTIONS
 
@@ -32,7 +33,7 @@ def counterpart(job: Job, option: str) -> Job:
         settings = dataclasses.replace(settings, joint=not settings.joint)
         options = dataclasses.replace(options, update="joint" if settings.joint else "separate")
     else:
-        raise ValueError(f"Compare with 'scan', 'update' or another recording, not {option!r}.")
+        raise InputError(f"Compare with 'scan', 'update' or another recording, not {option!r}.")
     return dataclasses.replace(job, options=options, settings=settings)
 
 
@@ -49,7 +50,7 @@ def is_of_same_image(first: Timeline, second: Timeline) -> bool:
 def check_comparable(first: Timeline, second: Timeline) -> None:
     one, other = first.job.layout, second.job.layout
     if not is_comparable(first, second):
-        raise ValueError(
+        raise InputError(
             f"Cannot compare a run of shape {first.result.shape} ({one.label_axes}) with one of "
             f"shape {second.result.shape} ({other.label_axes}). Record both on the same image."
         )

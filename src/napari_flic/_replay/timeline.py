@@ -8,6 +8,7 @@ from typing import Any, Literal, NamedTuple, get_args, overload
 import numpy as np
 
 from napari_flic._base.arrays import Array
+from napari_flic._base.errors import InputError
 from napari_flic._segment.frames import number_across_frames
 from napari_flic._segment.job import Job
 
@@ -21,7 +22,7 @@ STEP_SIZES: tuple[StepSize, ...] = get_args(StepSize)
 
 def check_step_size(by: object) -> None:
     if by not in STEP_SIZES:
-        raise ValueError(f"by must be one of {', '.join(map(repr, STEP_SIZES))}, but got {by!r}.")
+        raise InputError(f"by must be one of {', '.join(map(repr, STEP_SIZES))}, but got {by!r}.")
 
 
 class Step(NamedTuple):

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from napari_flic._base.errors import InputError, InputTypeError
+
 from .frames import FrameLabels, number_across_frames, run
 from .job import Job
 from .options import DEFAULTS
@@ -36,7 +38,7 @@ class Hierarchy:
         """
         is_whole = isinstance(k, int | np.integer) and not isinstance(k, bool)
         if not is_whole or not 1 <= k <= self.n_segments:
-            raise (ValueError if is_whole else TypeError)(
+            raise (InputError if is_whole else InputTypeError)(
                 f"k must be a whole number from 1 to {self.n_segments}, but got {k!r}. "
                 "For more superpixels, make the hierarchy with a larger n_segments."
             )
@@ -83,6 +85,6 @@ def hierarchy(
     """
     job = Job.of(image, n_segments=n_segments, compactness=compactness, **options)
     if not job.options.enforce_connectivity:
-        raise ValueError("A hierarchy is made by merging, so leave enforce_connectivity=False out.")
+        raise InputError("A hierarchy is made by merging, so leave enforce_connectivity=False out.")
     job.refuse_kept_numbers("A hierarchy numbers each cut afresh")
     return Hierarchy(job, run(job, progress, nested=True))

@@ -13,6 +13,7 @@ import numpy as np
 from napari_flic._base.arrays import Array
 from napari_flic._base.axes import SPATIAL, AxisLayout, ChannelAxis, read_layout
 from napari_flic._base.checks import as_array_like, checked_spacing
+from napari_flic._base.errors import InputError, InputTypeError
 from napari_flic._engine.settings import Settings
 
 from .options import Options
@@ -27,7 +28,7 @@ def _is_lab(layout: AxisLayout, convert2lab: bool | None) -> bool:
     if convert2lab is None:
         return layout.length("S") == layout.channels and layout.channels in (3, 4)
     if convert2lab and layout.channels not in (3, 4):
-        raise ValueError(
+        raise InputError(
             f"convert2lab=True needs RGB or RGBA, but the image has {layout.channels} channel(s). "
             "Leave convert2lab out, or correct channel_axis."
         )
@@ -43,7 +44,7 @@ def _ranges(layout: AxisLayout, options: Options) -> tuple[tuple[float, float], 
         return tuple(pairs * layout.channels)
     may_omit_alpha = layout.channels == 4 and _is_lab(layout, options.convert2lab)
     if len(pairs) not in (layout.channels, layout.channels - may_omit_alpha):
-        raise ValueError(
+        raise InputError(
             f"intensity_range has {len(pairs)} pairs, but the image has {layout.channels} "
             "channel(s). Give one pair, or one for each channel."
         )
@@ -58,7 +59,7 @@ def _settings(layout: AxisLayout, spacing: tuple[float, ...], options: Options) 
     sigma: tuple[float, ...] | None = None
     if isinstance(options.sigma, tuple):
         if len(options.sigma) != len(spacing):
-            raise ValueError(
+            raise InputError(
                 f"sigma must be one number, or one for each of the spatial axes "
                 f"{layout.spatial_axes}, but got {options.sigma}."
             )
@@ -112,7 +113,7 @@ def _on_the_image(value: Any, name: str, layout: AxisLayout) -> Any:
     value = as_array_like(value, name)
     shapes = {layout.shape_of(axes): None for axes in (layout.label_axes, layout.spatial_axes)}
     if tuple(value.shape) not in shapes:
-        raise ValueError(
+        raise InputError(
             f"{name} has shape {tuple(value.shape)}, but must have the image's shape without "
             f"its channels: {' or '.join(map(str, shapes))}."
         )
@@ -122,9 +123,11 @@ def _on_the_image(value: Any, name: str, layout: AxisLayout) -> Any:
 def _checked_start(start: Any, layout: AxisLayout, options: Options) -> Any:
     start = _on_the_image(start, "start", layout)
     if start.dtype.kind == "f":
-        raise TypeError(f"start must hold integers, but has dtype {start.dtype}. Use .astype(int).")
+        raise InputTypeError(
+            f"start must hold integers, but has dtype {start.dtype}. Use .astype(int)."
+        )
     if options.track and len(start.shape) > len(layout.spatial_axes):
-        raise ValueError(
+        raise InputError(
             "With track=True, start is for the first frame alone, so it must have the shape "
             f"{layout.shape_of(layout.spatial_axes)}. Pass just that frame of it."
         )
@@ -168,7 +171,7 @@ class Job:
         image = as_array_like(image, "image")
         shape = tuple(image.shape)
         if len(shape) < 2 or not math.prod(shape):
-            raise ValueError(
+            raise InputError(
                 f"image must have at least two axes and one pixel, but has shape {shape}. "
                 "For a single row, pass image[np.newaxis]."
             )
@@ -179,7 +182,7 @@ class Job:
         if start is not None:
             start = _checked_start(start, layout, options)
         if options.track and not layout.frame_axes:
-            raise ValueError(
+            raise InputError(
                 f"track=True follows frames through time, but shape {shape} is read as "
                 f"{layout.axes}. Name the time axis, as in axes='TYX'."
             )
@@ -213,7 +216,7 @@ class Job:
     def refuse_kept_numbers(self, reason: str) -> None:
         if self.keeps_numbers:
             option = "track=True" if self.options.track else "start"
-            raise ValueError(f"{reason}, so labels cannot keep their numbers. Leave {option} out.")
+            raise InputError(f"{reason}, so labels cannot keep their numbers. Leave {option} out.")
 
     def load_start(self, frame: tuple[int, ...]) -> Array:
         """Load the labels that one frame begins from, as (Z, Y, X) int32."""
@@ -222,7 +225,7 @@ class Job:
         index = layout.frame_index(frame, layout.label_axes if is_stack else layout.spatial_axes)
         start = layout.to_volume(np.asarray(self.start[index]), channels=False)
         if (largest := max(int(start.max()), -int(start.min()))) >= 2**31:
-            raise ValueError(
+            raise InputError(
                 f"start has a label as large as {largest:,}, which int32 cannot hold. Renumber it "
                 "with skimage.segmentation.relabel_sequential."
             )

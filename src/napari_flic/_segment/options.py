@@ -12,6 +12,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from napari_flic._base.errors import InputError, InputTypeError
 from napari_flic._engine.settings import DEFAULT_COMPACTNESS
 from napari_flic._engine.settings import DEFAULT_COUNT as DEFAULT_COUNT
 
@@ -178,12 +179,12 @@ class Options:
                 value = _checked(name, value)
             object.__setattr__(self, name, value)
         if self.n_segments is not None and self.size is not None:
-            raise ValueError(
+            raise InputError(
                 f"Got both n_segments={self.n_segments} and size={self.size:g}. Each decides "
                 "the other, so give only one."
             )
         if self.refine and not self.enforce_connectivity:
-            raise ValueError(
+            raise InputError(
                 "refine=True merges fragments, which enforce_connectivity=False forbids. "
                 "Turn off one of the two."
             )
@@ -192,7 +193,9 @@ class Options:
     def named(cls, **options: Any) -> "Options":
         """Make options from a caller's keywords, naming any that does not exist."""
         for name in options.keys() - DESCRIPTIONS.keys():
-            raise TypeError(f"There is no option {name!r}. Use one of: {', '.join(DESCRIPTIONS)}.")
+            raise InputTypeError(
+                f"There is no option {name!r}. Use one of: {', '.join(DESCRIPTIONS)}."
+            )
         return cls(**options)
 
 
@@ -226,7 +229,7 @@ def _checked_range(value: Any) -> tuple[Any, ...]:
         pairs = np.empty(0)
     has_pairs = pairs.ndim in (1, 2) and pairs.shape[-1] == 2 and pairs.size > 0
     if not (has_pairs and np.isfinite(pairs).all() and (pairs[..., 0] < pairs[..., 1]).all()):
-        raise ValueError(
+        raise InputError(
             "intensity_range must be (low, high) with low below high, or one such pair for each "
             f"channel, but got {value!r}."
         )
@@ -250,7 +253,7 @@ def _checked(name: str, value: Any, may_be_unset: bool = True) -> Any:
         right_value = right_value and value in (description.choices or (value,))
     if right_type and right_value:
         return kind(value)
-    error = ValueError if right_type else TypeError
+    error = InputError if right_type else InputTypeError
     raise error(f"{name} must be {_expectation(description)}, but got {value!r}.")
 
 

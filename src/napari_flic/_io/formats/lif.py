@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from napari_flic._base.arrays import Array, Region
+from napari_flic._base.errors import InputError
 from napari_flic._io.calibration import Calibration
 from napari_flic._io.lazy_array import LazyArray, from_frames
 from napari_flic._io.series import Series, split_positions
@@ -59,7 +60,7 @@ def read_lif(path: Path) -> list[Series]:
                 continue
             block = image.memory_block
             if block.offset + block.size > path.stat().st_size:
-                raise ValueError("the file is cut short; copy or export it again")
+                raise InputError("the file is cut short; copy or export it again")
             level = LazyArray(functools.partial(_read, path, number), image.shape, image.dtype)
             series = Series(
                 [level], _axes(image.dims), [_calibration(image)], level.ndim > 2, name=image.name

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from napari_flic._base.arrays import Array, Region
+from napari_flic._base.errors import InputError
 from napari_flic._io.calibration import Calibration
 from napari_flic._io.lazy_array import LazyArray
 from napari_flic._io.series import Series
@@ -28,7 +29,7 @@ def read_mrc(path: Path) -> list[Series]:
     with file, np.errstate(all="ignore"):
         data, header, sizes = file.data, file.header, file.voxel_size
         if data is None:
-            raise ValueError("the file is cut short, or is not MRC")
+            raise InputError("the file is cut short, or is not MRC")
         if is_packed:
             data = data.astype(data.dtype.newbyteorder("="))
         else:

@@ -10,6 +10,7 @@ from xml.etree import ElementTree
 import zarr
 
 from napari_flic._base.axes import SPATIAL
+from napari_flic._base.errors import InputError
 from napari_flic._io.calibration import Calibration
 from napari_flic._io.series import Series
 
@@ -116,13 +117,13 @@ def _images(node: Any, path: Path, name: str) -> Iterator[Series]:
     else:
         for key, member in _members(node, path):
             if key not in node:
-                raise ValueError(f"it lists {key}, which is missing; copy it again")
+                raise InputError(f"it lists {key}, which is missing; copy it again")
             yield from _images(node[key], path / key, f"{name} {member}".strip())
 
 
 def read_zarr(path: Path) -> list[Series]:
     if (path / "unfinished").is_dir() and not (path / "zarr.json").exists():
-        raise ValueError("the run that writes it has not finished; repeat that run to resume it")
+        raise InputError("the run that writes it has not finished; repeat that run to resume it")
     path = path.absolute()
     return [
         each for each in _images(zarr.open(path, mode="r"), path, "") if each.levels[0].ndim > 1

@@ -12,6 +12,7 @@ import zarr
 from zarr.codecs import ZstdCodec
 
 from napari_flic._base.axes import SPATIAL, AxisLayout
+from napari_flic._base.errors import InputError
 from napari_flic._io.calibration import Calibration
 from napari_flic._io.tiles import TILE, LabelTiles
 
@@ -44,7 +45,7 @@ def stored_axes(layout: AxisLayout) -> str:
     """Return the labels' axes in the order that OME-Zarr prescribes."""
     others = layout.frame_axes.replace("T", "")
     if len(others) > 1:
-        raise ValueError(
+        raise InputError(
             f"OME-Zarr holds T and one other frame axis, but axes={layout.axes!r} has {others}. "
             "Reshape those into one."
         )

@@ -11,6 +11,7 @@ from numpy.lib.recfunctions import structured_to_unstructured
 
 from napari_flic._base.arrays import Array, Region
 from napari_flic._base.axes import AxisLayout
+from napari_flic._base.errors import InputError
 from napari_flic._io.calibration import Calibration, convert
 from napari_flic._io.lazy_array import LazyArray
 from napari_flic._io.series import Series
@@ -104,7 +105,7 @@ def write_nifti(
         calibration, axes = calibration.renamed(axes, "XYZT"[: len(axes)]), "XYZT"[: len(axes)]
     nibabel, layout = library("nibabel"), AxisLayout(axes, labels.shape)
     if len(layout.frame_axes) > 1:
-        raise ValueError(f"NIfTI holds one frame axis, but the labels have the axes {axes}.")
+        raise InputError(f"NIfTI holds one frame axis, but the labels have the axes {axes}.")
     order = "XYZ" + layout.frame_axes if set(axes) - set("XY") else "XY"
     labels = labels.transpose([axes.index(a) for a in order if a in axes])
     labels = labels.reshape(layout.shape_of(order))

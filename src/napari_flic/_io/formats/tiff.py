@@ -11,6 +11,7 @@ import numpy as np
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
 from napari_flic._base.arrays import Array
+from napari_flic._base.errors import InputError
 from napari_flic._io.calibration import Calibration
 from napari_flic._io.lazy_array import LazyArray, sliceable
 from napari_flic._io.series import Series, split_positions, through_palette
@@ -37,13 +38,13 @@ def _check_whole(file: Any, series: Any) -> None:
     elif (last := series.pages[-1]) is not None and last.parent is file:
         ends += map(sum, zip(last.dataoffsets, last.databytecounts, strict=False))
     if series.kind == "ome" and any(page is None for page in series.pages):
-        raise ValueError("some planes are missing; the file is cut short, or its set lacks a file")
+        raise InputError("some planes are missing; the file is cut short, or its set lacks a file")
     promised = 1
     if file.is_imagej and not file.is_ome and series.keyframe.samplesperpixel == 1:
         promised = file.imagej_metadata.get("images", 1)
     planes = sum(each.size // each.keyframe.size for each in file.series) if promised > 1 else 1
     if max(ends, default=0) > file.filehandle.size or planes < promised:
-        raise ValueError("the file is cut short; copy or export it again")
+        raise InputError("the file is cut short; copy or export it again")
 
 
 def _is_thumbnail(series: Any, largest: Any) -> bool:
@@ -78,7 +79,7 @@ def _as_rgb(found: Series, page: Any, path: Path) -> Series:
     if page.subsampling not in (None, (1, 1)):  # tifffile cannot unpack these.
         values = imageio.v3.imread(path, plugin="pillow", index=page.index, mode="RGB")
         if values.size != found.levels[0].size:
-            raise ValueError("a stack in subsampled YCbCr is not supported; export it as RGB")
+            raise InputError("a stack in subsampled YCbCr is not supported; export it as RGB")
         return replace(found, levels=[values], axes="YXS", calibrations=found.calibrations[:1])
 
     def rationals(tag: str, default: list[float]) -> Array:
@@ -164,7 +165,7 @@ def _own_series(path: Path, holders: list[set[Path]]) -> list[int]:
 def read_tiff(path: Path) -> list[Series]:
     with refusing_damage(), (source := TiffSource(path)).opened() as file:
         if not file.series:
-            raise ValueError("the file holds no image; it may be cut short")
+            raise InputError("the file holds no image; it may be cut short")
         root, count = ome_root(file), len(file.series)
         images = [None] * count if root is None else list(ome.described_series(root, file))
         names = [set() if image is None else ome.file_names(image) for image in images]

@@ -13,6 +13,7 @@ import tifffile
 import zarr
 
 from napari_flic._base.arrays import Array, Region, lengths
+from napari_flic._base.errors import InputError
 
 from . import ome
 
@@ -35,7 +36,7 @@ def refusing_damage() -> Iterator[None]:
     finally:
         logging.getLogger("tifffile").removeFilter(collect)
     if errors:
-        raise ValueError(f"the file is damaged or cut short ({errors[0]})")
+        raise InputError(f"the file is damaged or cut short ({errors[0]})")
 
 
 def ome_root(file: Any) -> ElementTree.Element | None:

@@ -14,6 +14,7 @@ import tifffile
 
 from napari_flic._base.arrays import Array
 from napari_flic._base.axes import SPATIAL
+from napari_flic._base.errors import InputError
 from napari_flic._io.calibration import Calibration, unit_symbol
 from napari_flic._io.lazy_array import sliceable
 from napari_flic._io.series import Series
@@ -106,7 +107,7 @@ def _stored_dtype(tiles: LabelTiles) -> np.dtype[Any]:
     for dtype in (np.uint16, np.int32, np.uint32):
         if np.iinfo(dtype).min <= min(extremes) and max(extremes) <= np.iinfo(dtype).max:
             return np.dtype(dtype)
-    raise ValueError("OME-TIFF cannot hold labels of over 32 bits. Save them as .ome.zarr.")
+    raise InputError("OME-TIFF cannot hold labels of over 32 bits. Save them as .ome.zarr.")
 
 
 def _strips(

@@ -1,5 +1,6 @@
 """Keeping the image that is annotated in view when several lie on top of each other."""
 
+from napari_flic._base.errors import InputError
 from napari_flic._napari import compat
 from napari_flic._napari.layers.coordinates import shown_axes, to_pixel, to_world
 from napari_flic._napari.layers.helpers import keeping_selection
@@ -16,7 +17,7 @@ def _covers(model: ImageModel) -> list[str]:
 def require_in_view(model: ImageModel) -> None:
     """Refuse a stroke that would be aimed by the look of another image."""
     if covers := _covers(model):
-        raise ValueError(
+        raise InputError(
             f"'{model.layer.name}' is under '{covers[-1]}', so it was left alone. Hide that "
             "layer, lower its opacity, or choose it as the Image."
         )

@@ -12,6 +12,7 @@ from napari.layers import Image, Labels, Layer, Shapes
 
 from napari_flic._base.arrays import Array, Region, lengths
 from napari_flic._base.axes import SPATIAL, read_layout
+from napari_flic._base.errors import InputError
 from napari_flic._base.lazy import Polygons, Resampled, Window, ellipse_outline
 from napari_flic._io.calibration import unit_name, unit_symbol
 from napari_flic._segment.source import ImageSource
@@ -111,11 +112,11 @@ class InputSelection:
         first = self.layers[0]
         for other in self.layers[1:]:
             if first.rgb or other.rgb or "C" in self.axes:
-                raise ValueError(
+                raise InputError(
                     "Only grey layers can be joined as channels. Select just one layer."
                 )
             if not coincide(first, other):
-                raise ValueError(
+                raise InputError(
                     f"'{other.name}' and '{first.name}' differ in shape or position, so they "
                     "cannot be channels of one image. Select just one of them."
                 )
@@ -135,7 +136,7 @@ def checked_axes(shape: Sequence[int], axes: str) -> str:
     """Return a layer's axes, or say what is wrong with them."""
     axes = read_layout(tuple(shape), axes, "auto").axes
     if "S" in axes:
-        raise ValueError(
+        raise InputError(
             "S stands for the RGB samples that napari already knows. Use C for channels."
         )
     return axes
@@ -205,7 +206,7 @@ def _mask(layer: Labels | Shapes, matrix: Array, shape: tuple[int, ...]) -> Any:
             points[:, ~linear.any(axis=0)] = np.nan
             polygons.append(points)
     if not polygons:
-        raise ValueError(
+        raise InputError(
             f"The mask '{layer.name}' encloses nothing. Draw a shape, or choose no mask."
         )
     return Polygons(polygons, shape)

@@ -8,6 +8,7 @@ from napari.layers import Labels
 from napari.utils.colormaps import CyclicLabelColormap
 
 from napari_flic._annotate.sparse import SparseLabels
+from napari_flic._base.errors import InputError
 from napari_flic._napari.model.annotation import Annotation
 from napari_flic._napari.model.image import ImageModel
 from napari_flic._napari.model.session import Session
@@ -107,12 +108,12 @@ class ClassList:
         """Remove the chosen class, unless something is marked with it."""
         value, names = self._session.tools.paint_class, self.names
         if len(names) == 1:
-            raise ValueError("The last class cannot be removed. Rename it instead.")
+            raise InputError("The last class cannot be removed. Rename it instead.")
         for annotation in self._annotations():
             labels = annotation.labels
             regions: list[Any] = labels.regions() if isinstance(labels, SparseLabels) else [...]
             if any((labels[region] == value).any() for region in regions):
-                raise ValueError(
+                raise InputError(
                     f"{names[value]} is painted in '{annotation.layer.name}'. Erase it there first."
                 )
         for annotation in self._annotations():
@@ -137,7 +138,7 @@ class ClassList:
         """Take the classes of a model, unless the marks mean something else by them."""
         for annotation in self._annotations():
             if difference := clash(names, names_in(annotation)):
-                raise ValueError(
+                raise InputError(
                     f"{source} was not loaded, because {difference}. Rename that class, or close "
                     f"'{annotation.layer.name}'."
                 )

@@ -10,6 +10,7 @@ from scipy import ndimage
 from napari_flic._annotate.objects import Objects, make_objects, measure_window
 from napari_flic._annotate.sparse import SparseLabels
 from napari_flic._base.arrays import Region, whole
+from napari_flic._base.errors import InputError
 from napari_flic._base.progress import Progress
 from napari_flic._io.calibration import unit_symbol
 from napari_flic._napari.layers.identity import ANNOTATION
@@ -76,7 +77,7 @@ def measure(model: ImageModel, objects: Annotation) -> None:
     steps = placement.step if placement else np.nan
     levels = [n for n, each in enumerate(factors) if np.allclose(each[: model.layer.ndim], steps)]
     if not levels:
-        raise ValueError(
+        raise InputError(
             f"'{objects.layer.name}' is not on the image's pixels, so is not measured."
         )
     labels, source = objects.labels.copy(), model.read_whole(levels[0]).source
@@ -124,7 +125,7 @@ def start_making(
     """Make objects of a class: as it is marked, and elsewhere as it is predicted."""
     annotation, view = marks_of(model), prediction.view if prediction else ImageView(model)
     if not (annotation or prediction):
-        raise ValueError("There is nothing to make objects of. Paint a class, or press Predict.")
+        raise InputError("There is nothing to make objects of. Paint a class, or press Predict.")
     region = view.on_screen()
     if prediction and (shown := [each for each in prediction.regions if overlap(each, region)]):
         region = bounding(shown)

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from napari_flic._annotate.model_file import SUFFIX, save_model
 from napari_flic._annotate.trained import TrainedModel
+from napari_flic._base.errors import InputError
 from napari_flic._base.progress import Progress
 from napari_flic._io.reading import format_of
 from napari_flic._napari.model.segmenting import counted
@@ -28,7 +29,7 @@ def process_folder(model: TrainedModel, folder: Path, flags: list[str], progress
     """Write the results, the model and a log into a new subfolder, and say how it went."""
     images = sum(format_of(path) is not None for path in folder.iterdir())
     if not images:
-        raise ValueError(f"'{folder.name}' holds no images. Choose the folder that does.")
+        raise InputError(f"'{folder.name}' holds no images. Choose the folder that does.")
     out = _new_folder(folder.absolute())
     save_model(model, saved := out / f"model{SUFFIX}")
     words = ["classify", str(saved), str(out.parent), "-o", str(out), *flags]

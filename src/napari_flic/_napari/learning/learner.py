@@ -9,10 +9,11 @@ from napari.layers import Labels
 
 from napari_flic._annotate.model_file import load_model, save_model
 from napari_flic._annotate.trained import TrainedModel
+from napari_flic._base.errors import InputError, explain
 from napari_flic._base.progress import Progress
 from napari_flic._napari import compat
 from napari_flic._napari.model.image import ImageModel
-from napari_flic._napari.model.jobs import Jobs, explain
+from napari_flic._napari.model.jobs import Jobs
 from napari_flic._napari.model.segmenting import counted
 from napari_flic._napari.model.session import Session
 from napari_flic._napari.model.strokes import holds_objects
@@ -188,7 +189,7 @@ class Learner:
     def accept(self) -> None:
         model, prediction = self._session.require_image(), self.prediction
         if prediction is None:
-            raise ValueError("There is no prediction to accept. Press Predict first.")
+            raise InputError("There is no prediction to accept. Press Predict first.")
         model.annotation = marks_of(model)
         were_current = not self.objects_are_outdated
         count = prediction.accept(model.require_annotation())
@@ -216,7 +217,7 @@ class Learner:
             return " ".join([use(dataclasses.replace(trained, names=names), progress), *notes])
 
         if name in self._jobs:
-            raise ValueError("That is under way. Wait for it, or cancel it first.")
+            raise InputError("That is under way. Wait for it, or cancel it first.")
         self._report(title)
         self._jobs.start(name, work, lambda message: message, title)
 

@@ -8,6 +8,7 @@ from napari.layers import Layer
 from napari_flic._annotate.frames import FeatureSettings
 from napari_flic._annotate.trained import TrainedModel
 from napari_flic._base.arrays import Region
+from napari_flic._base.errors import InputError
 from napari_flic._napari.model.session import Session
 
 from .classes import ClassList, clash, marks_of, names_in
@@ -74,7 +75,7 @@ class Lessons:
             assert annotation is not None
             try:
                 if difference := clash(names_in(annotation), names):
-                    raise ValueError(f"Rename a class: {difference}.")
+                    raise InputError(f"Rename a class: {difference}.")
                 regions, marks = view.marked_regions(annotation), view.seen(annotation.layer)
                 marked += [(piece, marks) for piece in self.pieces(view, settings, regions)]
             except ValueError as error:

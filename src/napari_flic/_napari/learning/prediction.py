@@ -11,6 +11,7 @@ from napari.utils.colormaps import DirectLabelColormap
 from napari_flic._annotate.editing import Patch
 from napari_flic._annotate.trained import TrainedModel
 from napari_flic._base.arrays import Region, lengths
+from napari_flic._base.errors import InputError
 from napari_flic._base.lazy import Resampled, covered
 from napari_flic._napari.layers.helpers import (
     helper_metadata,
@@ -83,7 +84,7 @@ class Prediction:
         to_view = view.matrix_from(placement_of(layer))
         targets = [covered(each, np.linalg.inv(to_view), marks.shape) for each in self.regions]
         if sum(math.prod(lengths(each)) for each in targets) > _MOST_ACCEPTED:
-            raise ValueError(
+            raise InputError(
                 "That is too much to accept at once. Switch Predict off and on to keep only the "
                 "part on screen, choose a finer level, or use Process folder."
             )

@@ -15,6 +15,7 @@ from napari_flic._annotate.parts import Part, cut_into_parts
 from napari_flic._annotate.sparse import SparseLabels
 from napari_flic._base.arrays import Array, Region, whole
 from napari_flic._base.axes import SPATIAL, AxisLayout
+from napari_flic._base.errors import InputError
 from napari_flic._base.lazy import covered
 from napari_flic._base.memory import memory_limit
 from napari_flic._napari.layers.inputs import (
@@ -125,7 +126,7 @@ class ImageView:
         """Return the affine from the indices of another grid on this image to ours."""
         own = self._own
         if placement is None or placement.anchor is not self.model.layer:
-            raise ValueError(f"The annotation does not line up with '{self.name}'. Use a new one.")
+            raise InputError(f"The annotation does not line up with '{self.name}'. Use a new one.")
         matrix = np.diag([*(placement.step / self.placement.step)[own], 1])
         matrix[:-1, -1] = ((placement.start - self.placement.start) / self.placement.step)[own]
         return matrix

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from napari_flic._base.axes import SPATIAL
+from napari_flic._base.errors import InputError
 from napari_flic._io.calibration import Calibration, length_unit
 from napari_flic._io.reading import open_series
 from napari_flic._napari.layers.coordinates import to_pixel, to_world, unit_ratio
@@ -69,7 +70,7 @@ def set_pixel_size(model: ImageModel, text: str) -> None:
     sizes = [float(number) for number in re.findall(_NUMBER, parts[1])] if parts else []
     if not parts or len(sizes) not in (1, len(spatial)) or not all(0 < s < math.inf for s in sizes):
         example = _as_text([2, 0.5, 0.5][-len(spatial) :], "µm")
-        raise ValueError(
+        raise InputError(
             f"Cannot read the pixel size {text!r}. Give one number above 0, or one for each of "
             f"{', '.join(axes[index] for index in spatial)}, and a unit, such as {example}."
         )

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from napari.layers import Labels
 
+from napari_flic._base.errors import InputError
 from napari_flic._base.progress import Progress
 from napari_flic._io.exports import write_geojson, write_table
 from napari_flic._measure.polygons import polygons
@@ -25,12 +26,12 @@ def export_table(model: ImageModel, layer: Labels, path: Path) -> None:
     try:
         source = source_under(model, layer)
     except ValueError as error:
-        raise ValueError(
+        raise InputError(
             f"'{layer.name}' was not made in this session and does not cover a whole level of the "
             "image, so it cannot be measured. Press Run first."
         ) from error
     if not isinstance(data := finest(layer), np.ndarray):
-        raise ValueError(f"'{layer.name}' is too large to measure here. Export a preview's table.")
+        raise InputError(f"'{layer.name}' is too large to measure here. Export a preview's table.")
     labels = source.from_layer(data).copy()
 
     def work(_: Progress) -> int:
@@ -56,13 +57,13 @@ def export_outlines(model: ImageModel, layer: Labels, path: Path) -> None:
     viewer, data = model.viewer, finest(layer)
     plane = sorted(shown_axes(viewer, layer))
     if len(plane) != 2:
-        raise ValueError("Outlines are exported for one slice. Switch to the 2D view first.")
+        raise InputError("Outlines are exported for one slice. Switch to the 2D view first.")
     if data.shape[plane[0]] * data.shape[plane[1]] > _LARGEST_PLANE:
-        raise ValueError(f"'{layer.name}' is too large to export as outlines. Export a preview.")
+        raise InputError(f"'{layer.name}' is too large to export as outlines. Export a preview.")
     here = to_pixel(viewer, layer, viewer.dims.point)
     here[plane] = 0
     if not (pixels := pixels_between(layer, here, here)):
-        raise ValueError(f"'{layer.name}' does not cover the slice on screen. Go to its slice.")
+        raise InputError(f"'{layer.name}' does not cover the slice on screen. Go to its slice.")
     index = tuple(slice(None) if axis in plane else at for axis, at in enumerate(pixels[0]))
     labels = data[index].copy() if isinstance(data, np.ndarray) else data[index]
     start, step = np.zeros(2), np.ones(2)

@@ -12,6 +12,7 @@ from psygnal import Signal
 
 from napari_flic._annotate.editing import Patch
 from napari_flic._base.arrays import Array
+from napari_flic._base.errors import InputError
 from napari_flic._napari.layers.placement import finest
 
 DEPTH = 100  # As napari's own history, which holds most of the steps.
@@ -85,7 +86,7 @@ class History:
         """Make all the writes to a layer within this block one step, such as a "stroke"."""
         if self._open is not None:
             if self._open.layer is not layer:
-                raise ValueError("Another edit is under way. Let go of the mouse and try again.")
+                raise InputError("Another edit is under way. Let go of the mouse and try again.")
             yield
             return
         self._open = step = _Step(layer, name)

@@ -7,6 +7,7 @@ from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer, Shapes
 from psygnal import Signal
 
+from napari_flic._base.errors import InputError
 from napari_flic._napari.layers.helpers import (
     is_helper,
     is_present,
@@ -116,7 +117,7 @@ class ImageModel:
     @property
     def image(self) -> Image:
         if not isinstance(self.layer, Image):
-            raise ValueError("There is no image. Open one, or select an Image layer.")
+            raise InputError("There is no image. Open one, or select an Image layer.")
         return self.layer
 
     @property

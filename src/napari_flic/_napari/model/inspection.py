@@ -10,6 +10,7 @@ from napari.layers import Labels, Layer
 from napari.utils.colormaps import DirectLabelColormap
 
 from napari_flic._base.arrays import Array, whole
+from napari_flic._base.errors import InputError
 from napari_flic._napari.layers.coordinates import matrix_between
 from napari_flic._napari.layers.helpers import add_helper, as_vectors, is_present, remove
 from napari_flic._napari.layers.inputs import on_grid
@@ -117,9 +118,9 @@ class Inspection:
         """Measure the result against `truth`, and mark where it leaks."""
         result, truth = self._result, self.truth
         if result is None:
-            raise ValueError("There are no superpixels to compare. Press Run first.")
+            raise InputError("There are no superpixels to compare. Press Run first.")
         if truth is None or truth is result.layer:
-            raise ValueError("Choose a Labels layer with the true regions under Truth.")
+            raise InputError("Choose a Labels layer with the true regions under Truth.")
         source, labels = result.reading.source, result.labels
         matrix = matrix_between(self._viewer, result.layer, truth)[:, [*source.label_columns, -1]]
         true = on_grid(truth, matrix, labels.shape)

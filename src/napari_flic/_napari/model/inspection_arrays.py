@@ -6,6 +6,7 @@ from scipy import sparse
 
 from napari_flic import metrics
 from napari_flic._base.arrays import Array
+from napari_flic._base.errors import InputError
 from napari_flic._measure.overlap import leaks
 from napari_flic._measure.regions import adjacency
 from napari_flic._render.picture import display_range, to_rgb
@@ -87,5 +88,5 @@ def compare(source: ImageSource, labels: Array, truth: Array) -> tuple[dict[str,
             }
         )
     if not rows:
-        raise ValueError("There are no superpixels to compare. Widen the mask and run again.")
+        raise InputError("There are no superpixels to compare. Widen the mask and run again.")
     return {name: float(np.mean([row[name] for row in rows])) for name in rows[0]}, leaking

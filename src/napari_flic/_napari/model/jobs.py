@@ -1,6 +1,5 @@
 """Work off the GUI thread. Each job has a name, and replaces only a job of the same name."""
 
-import logging
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -9,9 +8,9 @@ from typing import Any, TypeVar
 
 from psygnal import Signal
 
+from napari_flic._base.errors import explain
 from napari_flic._base.progress import Progress
 
-_log = logging.getLogger("napari_flic")
 _T = TypeVar("_T")
 # Each change of a progress bar redraws the whole window, which takes time from the work itself.
 _PROGRESS_SECONDS = 0.5
@@ -25,16 +24,6 @@ def short_name(path: Path) -> str:
     """Return a file's name, without its middle if a status line could not wrap it."""
     name = path.name
     return name if len(name) <= 34 else f"{name[:14]}…{name[-19:]}"
-
-
-def explain(error: Exception) -> str:
-    """Word an error for a status line. Ours already name their cause and fix."""
-    if isinstance(error, ValueError | TypeError | MemoryError | OSError | ImportError) and str(
-        error
-    ):
-        return str(error)
-    _log.error("FLIC failed", exc_info=error)
-    return f"FLIC failed: {error!r}. Check the image and try again."
 
 
 class BackgroundJob(threading.Thread):

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from napari_flic._base.arrays import Array
 from napari_flic._base.axes import SPATIAL
+from napari_flic._base.errors import InputError
 from napari_flic._base.memory import is_large
 from napari_flic._napari.layers.coordinates import pixels_between, to_pixel
 from napari_flic._napari.layers.identity import OPTIONS
@@ -187,7 +188,7 @@ def run_to_disk(model: ImageModel, options: dict[str, Any], folder: Path) -> Non
     job = source.job(**options)
     out = folder / (re.sub(r"[^\w.-]+", "_", model.layer.name) + "_labels.ome.zarr")
     if f"write {out}" in model.jobs:
-        raise ValueError(f"{short_name(out)} is being written. Wait for that, or cancel it first.")
+        raise InputError(f"{short_name(out)} is being written. Wait for that, or cancel it first.")
     calibration = calibration_of(reading.placement.keywords, source.layer_axes)
 
     def show(found: tuple[list[Any], int, float]) -> str:

@@ -7,6 +7,7 @@ from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer
 from psygnal import Signal
 
+from napari_flic._base.errors import InputError, explain
 from napari_flic._napari.compat import unwrapped
 from napari_flic._napari.layers.helpers import (
     is_helper,
@@ -21,7 +22,7 @@ from . import adoption
 from .calibration import look_in_file
 from .image import ImageModel
 from .inspection import Look
-from .jobs import Jobs, Scheduler, explain
+from .jobs import Jobs, Scheduler
 from .strokes import Tools
 
 _SESSIONS: "weakref.WeakValueDictionary[int, Session]" = weakref.WeakValueDictionary()
@@ -77,7 +78,7 @@ class Session:
 
     def require_image(self) -> ImageModel:
         if self.current is None or not self.current.is_image:
-            raise ValueError("There is no image. Open one, or select an Image layer.")
+            raise InputError("There is no image. Open one, or select an Image layer.")
         return self.current
 
     def _announce(self) -> None:

@@ -11,6 +11,7 @@ from napari.layers import Labels
 from napari_flic._annotate import editing
 from napari_flic._annotate.editing import Patch, superpixel_at
 from napari_flic._base.arrays import Region, whole
+from napari_flic._base.errors import InputError
 from napari_flic._base.lazy import Resampled, covered
 from napari_flic._napari.layers.coordinates import Pixel, matrix_between
 from napari_flic._napari.layers.placement import finest
@@ -58,17 +59,17 @@ def require_editable(layer: Labels, labels: Any, role: str) -> None:
         or is_locked
         or (layer.multiscale and isinstance(labels, np.ndarray))
     ):
-        raise ValueError(
+        raise InputError(
             f"'{layer.name}' is lazy, multiscale or read-only. Choose {role} held in memory."
         )
     if not layer.visible:
-        raise ValueError(f"'{layer.name}' is hidden, so it was left alone. Show it to change it.")
+        raise InputError(f"'{layer.name}' is hidden, so it was left alone. Show it to change it.")
 
 
 def require_fit(layer: Labels, label: int) -> None:
     dtype = finest(layer).dtype
     if dtype.kind == "b" or label > np.iinfo(dtype).max:
-        raise ValueError(
+        raise InputError(
             f"'{layer.name}' is {dtype} and cannot hold label {label}. "
             "Right-click the layer and convert it to a wider type."
         )
@@ -114,7 +115,7 @@ class Paint(Stroke):
     ) -> None:
         self._annotation = annotation = model.require_annotation()
         if annotation.layer is superpixels:
-            raise ValueError(
+            raise InputError(
                 "The annotation must be another layer than the superpixels. Choose 'new layer'."
             )
         require_editable(annotation.layer, annotation.labels, "an annotation")
@@ -194,7 +195,7 @@ def source_under(model: ImageModel, superpixels: Labels) -> ImageSource:
         source = model.read_whole(level).source
         if source.layout.shape_of(source.layer_axes) == finest(superpixels).shape:
             return source
-    raise ValueError("A split follows an image's edges. Choose an image of the superpixels' shape.")
+    raise InputError("A split follows an image's edges. Choose an image of the superpixels' shape.")
 
 
 class Split(_Edit):
@@ -228,7 +229,7 @@ def stroke(model: ImageModel, tools: Tools, erases: bool = False) -> Iterator[St
     """Yield a stroke of the chosen tool. All that it does is one step of the image's history."""
     superpixels = model.superpixels
     if superpixels is None:
-        raise ValueError(f"'{model.layer.name}' has no superpixels. Make some, or choose a layer.")
+        raise InputError(f"'{model.layer.name}' has no superpixels. Make some, or choose a layer.")
     through_time = tools.through_time and tools.tool != SPLIT
     axes = open_axes(model.viewer, superpixels, tools.through, through_time)
     begun: Stroke

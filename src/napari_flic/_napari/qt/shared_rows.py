@@ -9,10 +9,10 @@ from magicgui.widgets import PushButton
 from napari.layers import Labels
 from qtpy.QtWidgets import QFileDialog, QMessageBox, QWidget
 
+from napari_flic._base.errors import explain
 from napari_flic._napari.layers.identity import IMAGE_PATH
 from napari_flic._napari.model.adoption import discard_copy, recover
 from napari_flic._napari.model.image import ImageModel
-from napari_flic._napari.model.jobs import explain
 from napari_flic._napari.model.saving import save
 from napari_flic._napari.model.session import Session
 

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from napari_flic._base.atomic import atomically
+from napari_flic._base.errors import InputError
 from napari_flic._base.progress import Progress
 from napari_flic._replay.storyline import Storyline
 from napari_flic._replay.timeline import StepSize, check_step_size
@@ -18,11 +19,11 @@ def export(
     suffix = path.suffix.lower()
     check_step_size(by)
     if suffix not in (".html", ".htm", ".gif", ".mp4"):
-        raise ValueError(
+        raise InputError(
             f"Cannot tell the format of {path.name!r}. End the name in .html, .gif or .mp4."
         )
     if not 0 < speed < float("inf"):
-        raise ValueError(f"speed must be a positive number, such as 1, but got {speed!r}.")
+        raise InputError(f"speed must be a positive number, such as 1, but got {speed!r}.")
     if not path.parent.is_dir():
         raise FileNotFoundError(f"The folder {path.parent} does not exist. Create it first.")
     with atomically(path) as temporary:

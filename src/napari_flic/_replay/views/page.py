@@ -11,6 +11,7 @@ from importlib import resources
 
 from PIL import Image
 
+from napari_flic._base.errors import InputError
 from napari_flic._base.progress import Progress
 from napari_flic._replay.schedule import PlaybackSchedule
 from napari_flic._replay.storyline import Storyline
@@ -28,7 +29,7 @@ _MODULES = (
 )
 
 
-class TooLargeForPageError(ValueError):
+class TooLargeForPageError(InputError):
     def __init__(self, amount: str, limit: str) -> None:
         super().__init__(
             f"This recording is too large for a web page: it has {amount}, and the limit is "

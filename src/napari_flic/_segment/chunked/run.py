@@ -15,6 +15,7 @@ import numpy as np
 
 from napari_flic._base.arrays import Region, lengths
 from napari_flic._base.axes import SPATIAL, AxisLayout
+from napari_flic._base.errors import InputError, InputTypeError
 from napari_flic._base.memory import TooLargeError, frame_bytes, memory_limit
 from napari_flic._base.progress import Progress, check_progress
 from napari_flic._engine.grid import width_of_cells
@@ -240,7 +241,7 @@ def run_chunked(
 ) -> da.Array:
     check_progress(progress)
     if not job.options.enforce_connectivity:
-        raise ValueError("Blocks are joined by merging, so leave enforce_connectivity=False out.")
+        raise InputError("Blocks are joined by merging, so leave enforce_connectivity=False out.")
     job.refuse_kept_numbers("Blocks are numbered as they are joined")
     stored_axes(job.layout)  # Refuses axes that cannot be stored, before any work.
     out = out.absolute()
@@ -302,7 +303,7 @@ def flic_chunked(
     """
     job = Job.of(image, n_segments=n_segments, compactness=compactness, spacing=spacing, **options)
     if not isinstance(out, str | os.PathLike) or "://" in str(out):
-        raise TypeError(f"out must be the path of a local or mounted folder, but got {out!r}.")
+        raise InputTypeError(f"out must be the path of a local or mounted folder, but got {out!r}.")
     unit = None if unit is None else length_unit(unit)
     letters = job.layout.spatial_axes
     calibration = Calibration.of(

@@ -11,6 +11,7 @@ from typing import Any
 from dask.base import compute, get_scheduler, is_dask_collection, named_schedulers
 from dask.delayed import delayed
 
+from napari_flic._base.errors import InputError
 from napari_flic._base.progress import Progress
 
 _CONNECT_SECONDS = 15
@@ -47,11 +48,11 @@ def connected(scheduler: Any) -> Iterator[Any]:
         try:
             from distributed import Client
         except ImportError as error:
-            raise ValueError(
+            raise InputError(
                 f"scheduler={scheduler!r} needs dask.distributed: pip install '.[distributed]'"
             ) from error
         if ":" not in scheduler:
-            raise ValueError(
+            raise InputError(
                 f"scheduler must be 'threads', 'synchronous', a Client or an address such as "
                 f"'tcp://host:8786', but got {scheduler!r}."
             )
