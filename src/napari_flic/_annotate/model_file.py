@@ -1,66 +1,50 @@
 """A trained classifier on disk: a NumPy .npz archive of plain arrays and one JSON text.
 
-docs/classify.md describes its entries. Nothing in it is run when it is read.
+docs/model-file.md describes its entries and limits. A file may come from a stranger, so nothing
+in it is run, `model_checks` looks at every part, and `estimators` builds only what it lists.
 """
 
+import contextlib
 import dataclasses
 import json
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from napari_flic._base.archives import DamagedError, OverLimitError, parse_json_object, read_arrays
+from napari_flic._base.arrays import Array
 from napari_flic._base.atomic import atomically
-from napari_flic._base.errors import InputError, InputTypeError
-from napari_flic._segment.options import Options
+from napari_flic._base.errors import InputError
+from napari_flic._base.memory import memory_limit
 
+from .estimators import UnlistedError, build_estimator, describe_estimator
 from .forest import Forest
-from .frames import Examples, FeatureSettings
+from .model_checks import checked_examples, checked_forest, checked_names, checked_settings
 from .trained import TrainedModel
 
 SUFFIX = ".flicmodel"
-_FORMAT, _VERSION = "napari-flic classifier", 1
+_FORMAT = "napari-flic classifier"
+_VERSION = 1
 
-
-def _known_estimators() -> dict[str, Any]:
-    from sklearn.utils import all_estimators  # Slow to import.
-
-    return dict(all_estimators())
-
-
-def _plain(value: Any) -> Any:
-    """Turn options, or one of scikit-learn's own estimators, into JSON's types."""
-    if isinstance(value, np.generic | np.ndarray):
-        return _plain(value.tolist())
-    if value is None or isinstance(value, str | int | float):
-        return value
-    if isinstance(value, list):
-        return [_plain(each) for each in value]
-    if isinstance(value, tuple):
-        return {"tuple": _plain(list(value))}
-    if isinstance(value, dict):
-        return {"dict": [_plain(list(pair)) for pair in value.items()]}
-    if _known_estimators().get(type(value).__name__) is type(value):
-        return {"estimator": type(value).__name__, "with": _plain(value.get_params(deep=False))}
-    raise InputTypeError(f"{value!r} is not plain data.")
-
-
-def _restored(value: Any) -> Any:
-    if isinstance(value, list):
-        return [_restored(each) for each in value]
-    if not isinstance(value, dict):
-        return value
-    if "tuple" in value:
-        return tuple(_restored(value["tuple"]))
-    if "dict" in value:
-        return dict(_restored(value["dict"]))
-    parameters = _restored(value["with"])
-    if parameters.get("memory") is not None:  # A pipeline would load pickles from that folder.
-        parameters["memory"] = None
-    return _known_estimators()[value["estimator"]](**parameters)
+# A real model is mostly measured numbers, which hardly compress. So a large file may unpack to a
+# multiple of its size, and any file to an amount that holds half a million rows.
+_BYTES_FOR_ANY_FILE = 200_000_000
+_MOST_COMPRESSION = 20
+# What Python raises when a value in the header is missing, or is of another type than it should be.
+_WRONG_VALUE_ERRORS = (
+    LookupError,
+    TypeError,
+    ValueError,
+    AttributeError,
+    ArithmeticError,
+    RecursionError,
+)
 
 
 def save_model(model: TrainedModel, path: Path) -> None:
+    """Write a model, replacing any file of that name only once the new one is whole."""
     header = {
         "format": _FORMAT,
         "version": _VERSION,
@@ -72,8 +56,8 @@ def save_model(model: TrainedModel, path: Path) -> None:
         arrays |= {f"forest_{name}": array for name, array in model.predictor._asdict().items()}
     else:
         try:
-            header["estimator"] = _plain(model.predictor)
-        except TypeError:
+            header["estimator"] = describe_estimator(model.predictor)
+        except UnlistedError:
             header["foreign_estimator"] = type(model.predictor).__name__
     if not path.parent.is_dir():
         raise FileNotFoundError(f"There is no folder {path.parent}. Make it, or choose another.")
@@ -81,26 +65,39 @@ def save_model(model: TrainedModel, path: Path) -> None:
         np.savez_compressed(file, header=json.dumps(header), **arrays)
 
 
-def _damaged(path: Path, reason: object) -> InputError:
-    return InputError(
-        f"{path} is damaged, or is not a napari-flic classifier ({reason}). Use another copy, or "
-        "save the model again."
-    )
+def load_model(path: Path, estimator: Any = None) -> TrainedModel:
+    """Read a model. Given an `estimator`, train that on the saved rows instead of the saved one."""
+    header, arrays = _read(path)
+    with _as_advice(path):
+        settings = checked_settings(header["settings"])
+        names = checked_names(header["classes"])
+        examples = checked_examples(arrays, settings, names)
+    if estimator is not None:  # Its errors are the caller's, and say nothing about the file.
+        return TrainedModel.learn(settings, examples, names, estimator)
+
+    with _as_advice(path):
+        if "foreign_estimator" in header:
+            raise UnlistedError(f"a {header['foreign_estimator']}")
+        if "estimator" not in header:
+            forest = checked_forest(arrays, settings.columns, len(names))
+            return TrainedModel(settings, examples, names, forest)
+        estimator = build_estimator(header["estimator"], len(examples.rows))
+        model = TrainedModel.learn(settings, examples, names, estimator)
+        model.predictor.predict(examples.rows[:1])  # Some wrong parameters show only now.
+        return model
 
 
-def _contents(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
+def _read(path: Path) -> tuple[dict[str, Any], dict[str, Array]]:
+    """Return the header and the arrays of a model file whose version we know."""
     if not path.is_file():
         raise FileNotFoundError(f"There is no model file {path}. Check its name and folder.")
-    with path.open("rb") as file:
-        try:
-            with np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
-                arrays = {name: np.asarray(archive[name]) for name in archive.files}
-            header = json.loads(str(arrays["header"]))
-            if header["format"] != _FORMAT:
-                raise InputError("it has another format")
-            is_newer = header["version"] > _VERSION
-        except Exception as error:  # A broken archive raises errors of many kinds.
-            raise _damaged(path, error) from error
+    most_bytes = max(_BYTES_FOR_ANY_FILE, _MOST_COMPRESSION * path.stat().st_size)
+    with _as_advice(path):
+        arrays = read_arrays(path, min(most_bytes, memory_limit()))
+        header = parse_json_object(arrays["header"].item())
+        if header["format"] != _FORMAT:
+            raise DamagedError("it has another format")
+        is_newer = header["version"] > _VERSION
     if is_newer:
         raise InputError(
             f"{path} is a version {header['version']} model, and this release reads up to version "
@@ -109,41 +106,24 @@ def _contents(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
     return header, arrays
 
 
-def _checked_settings(fields: dict[str, Any]) -> FeatureSettings:
-    settings = FeatureSettings(**{**fields, "spacing": tuple(fields["spacing"])})
-    options = Options.named(size=settings.size, **settings.options)
-    if len(settings.spacing) not in (2, 3) or not min(settings.spacing) > 0:
-        raise InputError("its pixel size is wrong")
-    checked = {name: getattr(options, name) for name in settings.options}
-    return dataclasses.replace(settings, options=checked)
-
-
-def load_model(path: Path, estimator: Any = None) -> TrainedModel:
-    """Read a model. Given an `estimator`, train that on the saved rows instead of the saved one."""
-    header, arrays = _contents(path)
+@contextlib.contextmanager
+def _as_advice(path: Path) -> Iterator[None]:
+    """Turn whatever is wrong with a file's contents into an error that names the file and a fix."""
     try:
-        settings = _checked_settings(header["settings"])
-        names = {int(each["value"]): str(each["name"]) for each in header["classes"]}
-        rows, classes = examples = Examples(arrays["rows"], arrays["classes"])
-        if (
-            rows.dtype != np.float32
-            or rows.shape != (len(classes), settings.columns)
-            or np.unique(classes).tolist() != list(names)
-            or min(names) < 1
-        ):
-            raise InputError("its training rows do not fit its settings")
-        if estimator is None and "estimator" in header:
-            estimator = _restored(header["estimator"])
-        elif estimator is None and "foreign_estimator" not in header:
-            forest = Forest(*(arrays[f"forest_{name}"] for name in Forest._fields))
-            if not forest.is_sound(settings.columns, len(names)):
-                raise InputError("its trees are broken")
-            return TrainedModel(settings, examples, names, forest)
-    except (LookupError, TypeError, ValueError, AttributeError) as error:
-        raise _damaged(path, repr(error)) from error
-    if estimator is None:
+        yield
+    except UnlistedError as error:
         raise InputError(
-            f"{path} was trained with a {header['foreign_estimator']}, which is code and so is not "
-            "in the file. Pass one in Python: Classifier.load(path, estimator=...)."
-        )
-    return TrainedModel.learn(settings, examples, names, estimator)
+            f"{path} was trained with {error}, which is not built from a file. If you trust it, "
+            "pass one in Python: Classifier.load(path, estimator=...)."
+        ) from error
+    except OverLimitError as error:
+        raise InputError(
+            f"{path} is damaged, or is larger than a model may be: {error}. Use another copy, or "
+            "train a model within the limit."
+        ) from error
+    except _WRONG_VALUE_ERRORS as error:
+        reason = str(error) if isinstance(error, InputError) else repr(error)
+        raise InputError(
+            f"{path} is damaged, or is not a napari-flic classifier ({reason}). Use another copy, "
+            "or save the model again."
+        ) from error
