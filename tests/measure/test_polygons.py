@@ -6,6 +6,7 @@ import shapely
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
+from qupath_rules import imported
 
 from napari_flic import polygons
 
@@ -49,7 +50,14 @@ def test_spacing_and_names():
     labels = np.array([[1, 1, 2]])
     assert shapes(labels, spacing=(3, 0.5))[1].bounds == (0, 0, 1, 3)
     first, second = (f["properties"] for f in polygons(labels, names={2: "Tumour"})["features"])
-    assert (first["objectType"], second["classification"]) == ("detection", {"name": "Tumour"})
+    assert first["objectType"] == "detection"
+    assert second["classification"] == {"name": "Tumour", "color": [0xEE, 0x33, 0x77]}
+
+
+def test_qupath_imports_classes():
+    labels = np.random.default_rng(0).integers(0, 4, (20, 20))
+    collection = polygons(labels, names={1: "Tumour", 3: "Stroma"})
+    assert imported(collection) == [("Tumour", 0, 0), (None, 0, 0), ("Stroma", 0, 0)]
 
 
 def test_a_volume_is_refused():

@@ -12,6 +12,7 @@ from skimage.measure import label as connected_pieces
 from napari_flic._base.arrays import Array
 from napari_flic._base.checks import checked_labels, checked_spacing
 from napari_flic._base.errors import InputError
+from napari_flic._base.palette import class_colour
 from napari_flic._engine.jit import kernel
 
 
@@ -103,6 +104,11 @@ def _outlines(
     return found
 
 
+def classification(value: int, name: str) -> dict[str, Any]:
+    """Describe a class for QuPath, which imports nothing of a file if one class has no colour."""
+    return {"name": str(name), "color": list(bytes.fromhex(class_colour(value).removeprefix("#")))}
+
+
 def polygons(
     labels: ArrayLike,
     *,
@@ -124,7 +130,8 @@ def polygons(
     background : int or None
         The label that gets no outline.
     names : mapping of int to str, optional
-        The class of each label. Named labels become annotations in QuPath, others detections.
+        The class of each label. Named labels become annotations in QuPath, in the colour that
+        the class has in napari. Other labels become detections.
 
     Returns
     -------
@@ -145,7 +152,8 @@ def polygons(
         properties: dict[str, Any] = {"label": label, "objectType": "detection"}
         properties["measurements"] = {"label": label}  # QuPath drops properties it does not know.
         if names and label in names:
-            properties |= {"objectType": "annotation", "classification": {"name": names[label]}}
+            properties["objectType"] = "annotation"
+            properties["classification"] = classification(label, names[label])
         geometry = (
             {"type": "Polygon", "coordinates": pieces[0]}
             if len(pieces) == 1
