@@ -14,15 +14,16 @@ contributions:
       python_name: napari_flic._napari.reader:get_reader
     - id: napari-flic.write_tiff
       title: Save labels as OME-TIFF
-      python_name: napari_flic._napari.writer:write_layer
+      python_name: napari_flic._napari.writer:write_tiff
     - id: napari-flic.write_zarr
       title: Save labels as OME-Zarr
-      python_name: napari_flic._napari.writer:write_layer
+      python_name: napari_flic._napari.writer:write_zarr
   writers:
     - command: napari-flic.write_tiff
       display_name: OME-TIFF labels
       layer_types: [labels]
-      filename_extensions: [".ome.tif", ".ome.tiff", ".tif", ".tiff"]
+      # napari adds the first ending to a name that has none, so that one is the same as its own.
+      filename_extensions: [".tif", ".tiff", ".ome.tif", ".ome.tiff"]
     - command: napari-flic.write_zarr
       display_name: OME-Zarr labels
       layer_types: [labels]

@@ -14,7 +14,6 @@ from qtpy.QtWidgets import QListView
 from napari_flic._cli import main
 from napari_flic._io.reading import open_series
 from napari_flic._napari.launch import add_layers, choose_series
-from napari_flic._napari.reader import get_reader
 
 VALUES = (texture((3, 2, 30, 40)) * 4000).astype(np.uint16)
 # The axes and shape of each series, how many there are, and the pixel size.
@@ -120,8 +119,6 @@ def test_napari_opens_what_it_could_not_and_keeps_ordinary_tiffs(tmp_path, segme
     for name in ("cells.ome.tif", "cells.tif", "cells.png"):
         readers = plugins.iter_compatible_readers(str(tmp_path / name))
         assert "napari-flic" not in {reader.plugin_name for reader in readers}
-    assert get_reader(str(tmp_path / "cells.ome.tif")) is None
-    assert get_reader(str(tmp_path)) is None
 
 
 @pytest.mark.data

@@ -5,7 +5,7 @@ import dataclasses
 from pathlib import Path
 
 from napari_flic._base.errors import InputError
-from napari_flic._io.pixels import for_display
+from napari_flic._io.pixels import as_labels, for_display
 from napari_flic._io.reading import list_series, open_image, pick_series, settle_axes
 from napari_flic._io.series import Series
 
@@ -23,8 +23,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def open_labels(path: Path) -> Series:
-    labels = open_image(path)
-    if labels.levels[0].dtype.kind not in "bui" or labels.layout.channels > 1:
+    labels = as_labels(open_image(path))
+    if labels is None or labels.layout.channels > 1:
         raise InputError("labels must be integers with no channels; name the image first")
     return labels
 

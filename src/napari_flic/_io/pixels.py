@@ -52,6 +52,7 @@ def with_channels(series: Series, picks: Sequence[str] | None) -> Series:
         levels=[sliceable(level, series.axes)[index] for level in series.levels],
         axes=series.axes[:axis] + letter + series.axes[axis + 1 :],
         channel_names=tuple(names[n] for n in numbers) if len(names) == count else (),
+        channel_numbers=tuple(numbers) if letter == "C" else (),
         alpha_channel=None,
     )
 
@@ -106,6 +107,20 @@ def for_display(whole: Series, picks: Sequence[str] | None = None) -> Series:
         else:
             levels.append(np.where(valid, level, np.float32("nan")))
     return replace(series, levels=levels, nodata=None)
+
+
+def as_labels(series: Series) -> Series | None:
+    """Return a series as labels, which are whole numbers with no channels; or None if it is not."""
+    if series.layout.length("S") > 1 or (series.layout.channels > 1 and not series.is_labels):
+        return None
+    if series.levels[0].dtype.kind != "f":
+        return series
+    # Many programs store labels as floating-point numbers.
+    levels = [sliceable(level, series.axes) for level in series.levels]
+    is_whole = (levels[0] == np.round(levels[0])) & (abs(levels[0]) < 2**31)
+    if not is_whole.all():
+        return None
+    return replace(series, levels=[level.astype(np.int32) for level in levels])
 
 
 def as_mask(series: Series, level: int) -> Any:

@@ -34,6 +34,7 @@ class Series:
     number: int = 0  # Its place among the file's series.
     is_thumbnail: bool = False  # Or a photograph of the slide's label: not data.
     channel_names: tuple[str, ...] = ()
+    channel_numbers: tuple[int, ...] = ()  # In the file, if only some channels were picked.
     nodata: float | None = None  # The value of pixels that hold no measurement.
     alpha_channel: int | None = None  # Along C. A fourth sample along S is always alpha.
     alpha_is_guessed: bool = False

@@ -12,7 +12,7 @@ from napari_flic._base.arrays import Array, Region
 from napari_flic._base.errors import InputError
 
 from .lazy_array import LazyArray, from_frames
-from .reading import list_series, pick_series
+from .reading import format_of, list_series, pick_series
 from .series import Series
 
 
@@ -20,6 +20,11 @@ def natural_order(path: Path) -> list[Any]:
     """Sort slice2 before slice10."""
     parts = re.split(r"(\d+)", path.name.casefold())
     return [int(part) if i % 2 else part for i, part in enumerate(parts)]
+
+
+def slices_in(folder: Path) -> list[Path]:
+    """Return the files of a folder that are in a format that we read, except hidden ones."""
+    return [path for path in folder.iterdir() if path.name[0] != "." and format_of(path)]
 
 
 def _slice(path: Path) -> Series:
@@ -30,6 +35,15 @@ def _slice(path: Path) -> Series:
     if len(found) > 1 or set(found[0].axes) & set("ZQ"):
         raise InputError(f"{path.name} holds more than one slice; leave --stack out")
     return found[0]
+
+
+def are_slices(paths: Sequence[Path]) -> bool:
+    """Say whether each file holds one slice, and all have the same shape and type."""
+    try:
+        levels = (_slice(path).levels[0] for path in paths)
+        return len({(level.shape, level.dtype) for level in levels}) == 1
+    except InputError:
+        return False
 
 
 def _read(paths: Sequence[Path], like: tuple[Any, ...], region: Region) -> Array:

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 from napari_flic._io.calibration import Calibration
 from napari_flic._io.series import Series
 
+from .file_layers import image_layers, labels_layer, lined_up
 from .layers.identity import IMAGE_PATH
-from .reader import image_layers, labels_layer, lined_up
 
 if TYPE_CHECKING:
     from napari import Viewer

@@ -125,7 +125,7 @@ def test_an_annotation_is_not_given_to_another_image_of_its_shape(work, tmp_path
 def test_labels_that_are_not_ours_are_saved_whole(work, tmp_path):
     labels = np.arange(2 * 3 * 4 * 5, dtype=np.int64).reshape(2, 3, 4, 5) << 20
     layer = work.viewer.add_labels(labels, axis_labels=("t", "c", "y", "x"), scale=(1, 1, 2, 2))
-    layer.save(str(tmp_path / "a.ome.tif"))
+    layer.save(str(tmp_path / "a.ome.tif"), plugin="napari-flic")
     data, keywords = labels_layer_data(tmp_path / "a.ome.tif")
     np.testing.assert_array_equal(data, labels)
     assert keywords["scale"] == (1, 1, 2, 2)
