@@ -76,7 +76,7 @@ def time_pixel_forest(image, marks):
         lambda: multiscale_basic_features(image, sigma_min=1, channel_axis=-1)
     )
     rows, marked = features.reshape(marks.size, -1), marks.ravel() > 0
-    forest = RandomForestClassifier(50, max_depth=10, n_jobs=-1, random_state=0)
+    forest = RandomForestClassifier(50, max_depth=10, n_tasks=-1, random_state=0)
     later = timed(lambda: forest.fit(rows[marked], marks.ravel()[marked]).predict(rows))[0]
     return measuring + later, later
 
@@ -104,14 +104,14 @@ def paint_slide(folder):
         dock.paint_class.value = value
         driver.drag(layer, place, np.add(place, 100))
     session, path = Session.of(viewer), Path(folder) / "slide_labels.ome.zarr"
-    painted = session.current.annotation.labels.copy()
-    save(session.current, session.current.annotation.layer, path)
+    painted = session.current.annotations.current.labels.copy()
+    save(session.current, session.current.annotations.current.layer, path)
     driver.settle(dock)
     viewer.layers.clear()
     viewer.add_image(levels)
     viewer.open(path, plugin="napari-flic")
     driver.settle(dock)
-    reopened = session.current.annotation.labels
+    reopened = session.current.annotations.current.labels
     is_same = all(np.array_equal(painted[each], reopened[each]) for each in painted.regions())
     kept = sum(
         is_same and value in reopened[y : y + 100, x : x + 100] for value, (y, x) in places.items()

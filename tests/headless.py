@@ -65,10 +65,10 @@ class Headless:
     def run(self, count=20, **options):
         segmenting.run(self.model, {"n_segments": count, **options})
         self.wait()
-        return self.model.result.layer
+        return self.model.superpixels.result.layer
 
     def merge_to(self, count):
-        self.model.merge_count = count
+        self.model.superpixels.merge_count = count
         segmenting.merge(self.model)
         self.wait()
 

@@ -145,6 +145,7 @@ def test_any_labels_layer_serves_under_any_transform(viewer, driver):
     blocks = np.arange(1, 13, dtype=np.uint8).reshape(3, 4).repeat(50, 0).repeat(40, 1)
     lazy = viewer.add_labels(da.from_array(blocks, 60), rotate=25, scale=(1, 2), shear=[0.3])
     tools = driver.dock("Superpixel annotation")
+    tools.superpixels.choose(lazy)
     driver.wait(at_least=0.2)
     viewer.reset_view()
     driver.drag(lazy, (75, 60))

@@ -30,7 +30,7 @@ def learner(work):
 
 
 def mark(work, marks, region=None):
-    layer = work.model.require_annotation().layer
+    layer = work.model.annotations.require().layer
     patch = Patch(region or whole(marks.shape), marks > 0)
     work.model.history.write(layer, patch, marks[marks > 0])
     work.wait()
@@ -68,7 +68,7 @@ def test_the_prediction_is_the_librarys_and_follows_strokes(work, learner, monke
     assert ((first == 2) != TRUTH)[unsure].mean() > 3 * ((first == 2) != TRUTH).mean()
     mark(work, np.full((12, 12), 3), (slice(24, 36), slice(24, 36)))
     assert learner.prediction.classes[30, 30] == 3
-    work.model.undo()
+    work.model.history.undo()
     work.wait()
     np.testing.assert_array_equal(learner.prediction.classes, first)
     image.data = IMAGE[::-1, ::-1]
@@ -107,14 +107,14 @@ def test_accept_fills_unmarked_places_in_one_step(work, learner, axes):
     if axes == "levels":
         marks = marks.repeat(2, 0).repeat(2, 1)
         work.add_image([IMAGE.repeat(2, 0).repeat(2, 1), IMAGE])
-        work.model.set_inputs(level=1)
+        work.model.inputs.change(level=1)
     else:
         if axes == "TCYX":
             marks = np.stack([marks, 0 * marks])[:, None]
         data = np.broadcast_to(IMAGE, (2,) * (len(axes) - 2) + IMAGE.shape)
         work.add_image(data, axis_labels=tuple(axes.lower()))
     mark(work, marks)
-    annotation, predicted = work.model.annotation, predict(work, learner)
+    annotation, predicted = work.model.annotations.current, predict(work, learner)
     annotation.labels[..., 0, 0] = 7  # Against the prediction.
     marks = annotation.labels.copy()
     if axes == "levels":
@@ -123,7 +123,7 @@ def test_accept_fills_unmarked_places_in_one_step(work, learner, axes):
     work.wait()
     np.testing.assert_array_equal(annotation.labels, np.where(marks, marks, predicted))
     assert len(counting.table_of(make_objects(work, learner))) == (24 if "T" in axes else 12)
-    work.model.undo()
+    work.model.history.undo()
     np.testing.assert_array_equal(annotation.labels, marks)
 
 
@@ -134,8 +134,8 @@ def test_objects_are_measured_and_can_be_mended(work, learner):
     predict(work, learner)
     make_objects(work, learner)
     objects = make_objects(work, learner)
-    assert len(work.model.annotations) == 2
-    assert work.model.annotation.layer is classes
+    assert len(work.model.annotations.by_layer) == 2
+    assert work.model.annotations.current.layer is classes
     assert (len(counting.table_of(objects)), objects.settings["size"]) == (12, ["area", "µm²"])
     counting.paint_objects(work.model, True)
     work.stroke((0, 0))
@@ -150,7 +150,7 @@ def test_objects_are_measured_and_can_be_mended(work, learner):
     assert objects.layer in work.viewer.layers
     assert not objects.layer.visible
     assert "lack your mends" in work.messages[-1]
-    assert work.model.annotation.layer is classes
+    assert work.model.annotations.current.layer is classes
 
 
 def test_names_are_saved_with_the_annotation_and_the_model(work, learner, tmp_path):
@@ -222,11 +222,11 @@ def test_a_slide_learns_from_distant_marks_and_predicts_the_screen(work, learner
     assert "part on screen" in work.messages[-1]
     assert found["centroid-0"].between(5700, 6300).all()
     learner.accept()
-    assert finest(work.model.annotation.layer)[5950:6050, 5950:6050].all()
+    assert finest(work.model.annotations.current.layer)[5950:6050, 5950:6050].all()
     work.run(30)
     counting.paint_objects(work.model, True)
     work.stroke((5, 5))
-    assert counting.table_of(work.model.annotation)["label"].tolist() == [1]
+    assert counting.table_of(work.model.annotations.current)["label"].tolist() == [1]
 
 
 def test_the_brush_takes_every_superpixel_within_its_radius(work):

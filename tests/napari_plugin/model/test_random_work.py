@@ -70,7 +70,7 @@ class RandomWork(RuleBasedStateMachine):
     )
     def run(self, name, count, scope, level):
         model, image = self.select(name), self.images[name]
-        model.set_inputs(chosen_scope=scope, level=level * image.multiscale)
+        model.inputs.change(chosen_scope=scope, level=level * image.multiscale)
         low, high = [0] * image.ndim, list(image.level_shapes[0])
         if image.ndim == 3 and scope == "Current slice":
             low[0] = int(np.clip(image.world_to_data(self.viewer.dims.point)[0] + 0.5, 0, 3))
@@ -80,10 +80,10 @@ class RandomWork(RuleBasedStateMachine):
     @rule(name=names, count=st.integers(2, 4))
     def merge_to(self, name, count):
         model = self.select(name)
-        if model.result and count != model.merge_count:
-            place = self.places[model.result.layer][1] + 0.5
+        if model.superpixels.result and count != model.superpixels.merge_count:
+            place = self.places[model.superpixels.result.layer][1] + 0.5
             self.work.merge_to(count)
-            self.note_result(name, model.result.layer, place[0], place[-1])
+            self.note_result(name, model.superpixels.result.layer, place[0], place[-1])
 
     @rule(
         name=names,
@@ -93,7 +93,7 @@ class RandomWork(RuleBasedStateMachine):
     )
     def stroke(self, name, tool, path, value):
         model, image = self.select(name), self.images[name]
-        superpixels = model.superpixels
+        superpixels = model.superpixels.layer
         assert superpixels not in self.painted
         if superpixels is None:
             return
@@ -104,8 +104,8 @@ class RandomWork(RuleBasedStateMachine):
         if (superpixels.data != before).any():
             assert (tool != "Paint", superpixels.visible) == (True, True)
             self.steps[name].append((superpixels, before))
-        if tool == "Paint" and model.annotation.layer.visible:
-            layer, full = model.annotation.layer, image.level_shapes[0]
+        if tool == "Paint" and model.annotations.current.layer.visible:
+            layer, full = model.annotations.current.layer, image.level_shapes[0]
             if layer not in self.painted:
                 self.painted[layer] = np.zeros(full, int)
                 self.note_result(name, layer, 0, full)
@@ -119,7 +119,7 @@ class RandomWork(RuleBasedStateMachine):
 
     @rule(name=names)
     def undo(self, name):
-        self.select(name).undo()
+        self.select(name).history.undo()
         self.steps[name] = [step for step in self.steps[name] if step[0] in self.viewer.layers]
         if self.steps[name]:
             layer, before = self.steps[name].pop()
@@ -142,7 +142,9 @@ class RandomWork(RuleBasedStateMachine):
 
     @rule(name=names, seeds=st.booleans())
     def inspect(self, name, seeds):
-        self.select(name).set_look(dataclasses.replace(Look(), seeds=seeds, style="Mean colour"))
+        self.select(name).superpixels.set_look(
+            dataclasses.replace(Look(), seeds=seeds, style="Mean colour")
+        )
 
     @rule(pick=picks, action=st.sampled_from(["delete", "reorder", "hide", "select"]))
     def use_the_layer_list(self, pick, action):

@@ -44,18 +44,20 @@ def test_a_stroke_is_recovered_after_the_process_is_killed(qtbot, work, cache_fo
                 assert time.monotonic() < deadline
                 time.sleep(0.05)
             work.add_image(PLANE, name="while the other is at work")
-            assert not work.model.recoverable
+            assert not work.model.annotations.recoverable
         finally:
             process.kill()
     work.add_image(PLANE[::-1], name="another image")
-    assert not work.model.recoverable
+    assert not work.model.annotations.recoverable
     work.add_image(PLANE, name="the same image")
     widget = SuperpixelWidget(work.viewer)
     assert "was never saved" in widget.recovery.note.value
     widget.recovery.recover.native.click()
-    assert work.model.annotation.labels[30, 40] == 5
-    np.testing.assert_array_equal(work.model.annotation.labels, np.load(tmp_path / "seen.npy"))
-    assert not work.model.recoverable
+    assert work.model.annotations.current.labels[30, 40] == 5
+    np.testing.assert_array_equal(
+        work.model.annotations.current.labels, np.load(tmp_path / "seen.npy")
+    )
+    assert not work.model.annotations.recoverable
     assert len(copies(cache_folder)) == 1  # It is still unsaved, so there is a new copy.
     widget.close()
 
@@ -66,23 +68,23 @@ def test_the_copy_follows_strokes_and_undo(work, monkeypatch, dense_pixels):
     monkeypatch.setattr(recovery, "_TILE_WIDTH", 16)
     stack = texture((3, 2, 40, 50))
     work.add_image(stack)
-    work.model.set_inputs(typed_axes="TCYX")
+    work.model.inputs.change(typed_axes="TCYX")
     work.run()
     work.stroke((0, 0, 5, 5), paint_class=2)
     work.stroke((2, 1, 35, 45))
-    work.model.annotation.settings["names"] = ["cell"]
-    work.model.annotation.recovery.flush()
-    work.model.undo()
-    expected = np.array(work.model.annotation.labels)
+    work.model.annotations.current.settings["names"] = ["cell"]
+    work.model.annotations.current.recovery.flush()
+    work.model.history.undo()
+    expected = np.array(work.model.annotations.current.labels)
     work.close()
 
     later = Headless()
     later.add_image(stack)
     recover(later.model)
     assert np.unique(expected).tolist() == [0, 2]
-    np.testing.assert_array_equal(later.model.annotation.labels, expected)
-    assert later.model.annotation.layer.data.shape == stack.shape
-    assert later.model.annotation.settings["names"] == ["cell"]
+    np.testing.assert_array_equal(later.model.annotations.current.labels, expected)
+    assert later.model.annotations.current.layer.data.shape == stack.shape
+    assert later.model.annotations.current.settings["names"] == ["cell"]
     later.close()
 
 
@@ -91,7 +93,7 @@ def test_only_unsaved_painting_has_a_copy(work, cache_folder, tmp_path, through)
     work.add_image(PLANE)
     work.run()
     layer = work.stroke((9, 9))
-    copy = work.model.annotation.recovery
+    copy = work.model.annotations.current.recovery
     if through == "our button":
         save(work.model, layer, tmp_path / "a.ome.tif")
     else:
@@ -102,9 +104,9 @@ def test_only_unsaved_painting_has_a_copy(work, cache_folder, tmp_path, through)
     layer.paint((50, 50), 3)  # napari's own brush.
     copy.flush()
     assert copies(cache_folder)
-    assert not work.model.recoverable
+    assert not work.model.annotations.recoverable
     work.viewer.layers.remove(layer)
-    assert work.model.recoverable
+    assert work.model.annotations.recoverable
     discard_copy(work.model)
     assert not copies(cache_folder)
 
@@ -120,13 +122,13 @@ def test_damaged_and_old_copies_do_no_harm(work, cache_folder, monkeypatch):
         ("cut", "{"),
         ("old", json.dumps(json.loads(about.read_text()) | {"time": 0})),
     ):
-        (folder := about.parent.with_name(f"{work.model.key}-{name}")).mkdir()
+        (folder := about.parent.with_name(f"{work.model.inputs.key}-{name}")).mkdir()
         (folder / "about.json").write_text(text)
-    work.model.look_for_copies()
-    assert len(work.model.recoverable) == 1
+    work.model.annotations.look_for_copies()
+    assert len(work.model.annotations.recoverable) == 1
     assert not folder.exists()
     recover(work.model)
-    assert work.model.annotation.labels[[5, 55], [5, 75]].tolist() == [0, 1]
+    assert work.model.annotations.current.labels[[5, 55], [5, 75]].tolist() == [0, 1]
     assert "1 of its tiles" in work.messages[-1]
 
 
@@ -135,6 +137,6 @@ def test_a_cache_that_cannot_be_written_is_reported(work, cache_folder):
     work.add_image(PLANE)
     work.run()
     work.stroke((9, 9))
-    work.model.annotation.recovery.flush()
+    work.model.annotations.current.recovery.flush()
     assert work.stroke((50, 70)).data[50, 70] == 1
     assert "No recovery copy" in work.messages[-1]

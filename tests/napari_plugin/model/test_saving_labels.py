@@ -24,7 +24,7 @@ CALIBRATED = {"scale": (2, 0.5, 0.5), "translate": (4, 10, -3), "units": ("um",)
 def test_a_result_and_its_annotation_line_up_when_reopened(work, tmp_path, name, inputs):
     image = work.add_image([VOLUME, VOLUME[:, ::2, ::2]], **CALIBRATED)
     work.viewer.dims.set_current_step(0, 3)
-    work.model.set_inputs(**inputs)
+    work.model.inputs.change(**inputs)
     result = work.run()
     painted = work.stroke((0, 9, 9))
     for layer in (result, painted):
@@ -36,7 +36,7 @@ def test_a_result_and_its_annotation_line_up_when_reopened(work, tmp_path, name,
         np.testing.assert_array_equal(reopened.data, layer.data)
         assert_lines_up(reopened, layer, (0, 7, 9), (0, 7, 9))
         assert reopened.units == image.units
-    assert work.model.superpixels.metadata["flic"]["n_segments"] == 20
+    assert work.model.superpixels.layer.metadata["flic"]["n_segments"] == 20
     assert work.stroke((0, 9, 9), erases=True) is reopened
     assert painted.data.any()
     assert not reopened.data.any()
@@ -94,21 +94,24 @@ def test_any_axes_come_back_even_before_their_image(
     monkeypatch.setattr(annotation, "DENSE_PIXELS", dense_pixels)
     stack = texture((3, 2, 20, 24))
     work.add_image(stack, scale=(2, 3, 1, 1))
-    work.model.set_inputs(typed_axes=axes)
+    work.model.inputs.change(typed_axes=axes)
     pixel = (1,) * (work.run().ndim - 2) + (9, 9)
     painted = work.stroke(pixel, paint_class=7)
-    work.model.annotation.settings["names"] = {"7": "nucleus"}
+    work.model.annotations.current.settings["names"] = {"7": "nucleus"}
     save(work.model, painted, tmp_path / "a_labels.ome.tif")
     work.wait()
 
     later = Headless()
     later.open(tmp_path / "a_labels.ome.tif", plugin="napari-flic")
     image = later.add_image(stack, name="renamed")
-    reopened = later.model.annotation.layer
+    reopened = later.model.annotations.current.layer
     assert np.asarray(painted.data)[pixel] == 7
     np.testing.assert_array_equal(np.asarray(reopened.data), np.asarray(painted.data))
     assert_lines_up(reopened, image, pixel, (0, *pixel)[-4:])
-    assert (later.model.axes, later.model.annotation.settings["names"]) == (axes, {"7": "nucleus"})
+    assert (later.model.inputs.axes, later.model.annotations.current.settings["names"]) == (
+        axes,
+        {"7": "nucleus"},
+    )
     later.close()
 
 
@@ -119,7 +122,7 @@ def test_an_annotation_is_not_given_to_another_image_of_its_shape(work, tmp_path
     work.viewer.layers.clear()
     work.add_image(PLANE[::-1])
     work.open(tmp_path / "a.ome.tif")
-    assert (work.model.annotation, work.model.superpixels) == (None, None)
+    assert (work.model.annotations.current, work.model.superpixels.layer) == (None, None)
 
 
 def test_labels_that_are_not_ours_are_saved_whole(work, tmp_path):
@@ -135,7 +138,7 @@ def test_axes_corrected_after_painting_are_saved(work, tmp_path):
     work.add_image(VOLUME)
     work.run()
     painted = work.stroke((0, 9, 9))
-    work.model.set_inputs(typed_axes="TYX")
+    work.model.inputs.change(typed_axes="TYX")
     painted.save(str(tmp_path / "a.ome.tif"))
     assert open_image(tmp_path / "a.ome.tif").axes == "TYX"
 
@@ -150,7 +153,7 @@ def test_a_failed_save_is_told_in_the_annotation_dock_and_keeps_the_copy(work, t
     work.wait()
     assert "Choose another path" in told[-1]
     work.viewer.layers.remove(painted)
-    assert work.model.recoverable
+    assert work.model.annotations.recoverable
 
 
 def test_reopened_superpixels_turn_to_their_image_and_have_a_table(work, tmp_path):
@@ -162,7 +165,7 @@ def test_reopened_superpixels_turn_to_their_image_and_have_a_table(work, tmp_pat
     work.open(tmp_path / "a.ome.tif")
     assert work.model.layer is first
     assert "under 'B'" in work.messages[-1]
-    export_table(work.model, work.model.superpixels, tmp_path / "a.csv")
+    export_table(work.model, work.model.superpixels.layer, tmp_path / "a.csv")
     work.wait()
     means = pd.read_csv(tmp_path / "a.csv")["intensity_mean"]
     np.testing.assert_allclose(means, result.features["intensity_mean"])

@@ -102,7 +102,7 @@ def test_hovering_over_a_tracked_label_tells_of_the_frame_on_show(work):
         told = layer.get_status((2 * frame, 5, 5), world=True)["coordinates"]
         size = np.count_nonzero(layer.data[frame] == layer.data[frame, 5, 5])
         assert f"t: {frame}, num_pixels: {size}," in told
-    assert len(work.model.result.table) == 60
+    assert len(work.model.superpixels.result.table) == 60
 
 
 def test_track_is_offered_for_frames_only(viewer, driver, widget, work):
@@ -111,7 +111,7 @@ def test_track_is_offered_for_frames_only(viewer, driver, widget, work):
     widget.settings.by_name["n_segments"].value = 20
     widget.settings.by_name["track"].value = True
     np.testing.assert_array_equal(driver.run(widget).data, flic(movie, 20, axes="TYX", track=True))
-    assert work.model.result.is_tracked
+    assert work.model.superpixels.result.is_tracked
     assert widget.status.value.startswith("20 superpixels")
     assert not widget.granularity.visible
     viewer.add_image(PLANE)
@@ -204,8 +204,8 @@ def test_a_write_goes_on_beside_previews_until_it_is_cancelled(viewer, driver, w
     viewer.add_image(gate, name="slide", contrast_limits=(0, 1))
     widget.to_disk_button.native.click()
     driver.wait(lambda: gate.reads)
-    next(iter(widget.jobs.rows.values())).cancel.native.click()
-    assert (widget.status.value, widget.jobs.rows) == ("Cancelled.", {})
+    next(iter(widget.tasks.rows.values())).cancel.native.click()
+    assert (widget.status.value, widget.tasks.rows) == ("Cancelled.", {})
     viewer.layers[0].name = "again"
     widget.to_disk_button.native.click()
     widget.run_button.native.click()
@@ -315,7 +315,7 @@ def test_a_late_result_does_not_land_on_an_image_opened_meanwhile(viewer, driver
     widget.run()
     second = viewer.add_image(PLANE[::-1], name="B")
     assert "Running" not in widget.status.value
-    assert [job.title for job in widget.jobs.rows] == ["A: Running…"]
+    assert [job.title for job in widget.tasks.rows] == ["A: Running…"]
     gate.open.set()
     driver.settle(widget)
     assert viewer.layers.index("A superpixels") < viewer.layers.index(second)

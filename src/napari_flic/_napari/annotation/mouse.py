@@ -1,21 +1,21 @@
 """The mouse and the keys on the canvas, while the annotation dock is open."""
 
 from collections.abc import Callable, Iterator
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
-from napari.components import ViewerModel
 from napari.layers import Image, Labels
 
 from napari_flic._napari.layers.bindings import Bindings
 from napari_flic._napari.layers.coordinates import Pixel, pixels_between, to_pixel
+from napari_flic._napari.messages import reporting
 from napari_flic._napari.model import segmenting
 from napari_flic._napari.model.brush import brush_width
-from napari_flic._napari.model.image import REDO_KEY, UNDO_KEY, ImageModel
+from napari_flic._napari.model.history import REDO_KEY, UNDO_KEY
+from napari_flic._napari.model.image import ImageModel
 from napari_flic._napari.model.session import Session
 from napari_flic._napari.model.strokes import MERGE, PAINT, PAN, label_at, stroke
 from napari_flic._napari.outlines import highlight
-from napari_flic._napari.qt.shared_rows import reporting
 
 from .pointer import is_in_3d, pixel_under
 from .stacking import require_in_view
@@ -33,7 +33,8 @@ class CanvasTools:
 
     def __init__(self, session: Session, choose_class: Callable[[int], None]) -> None:
         self._choose_class = choose_class
-        self._layer_keys: Bindings | None = None
+        self._keys: list[Bindings] = []
+        self._keys_are_for: object = None
         self._session, self._viewer = session, session.viewer
         self._report = session.tool_reported.emit
         self.bindings = Bindings(session.viewer)
@@ -45,33 +46,48 @@ class CanvasTools:
     def attach(self) -> None:
         if self.bindings:
             return
-        viewer, session = self._viewer, self._session
+        viewer = self._viewer
         self.bindings.mouse(viewer.mouse_drag_callbacks, self._on_drag)
         self.bindings.mouse(viewer.mouse_move_callbacks, self._on_hover)
-        self.bindings.key("Space", lambda _: (yield from self._pan_while_held()))
-        self.bindings.key(UNDO_KEY, lambda _: session.undo())
-        self.bindings.key(REDO_KEY, lambda _: session.redo())
         self.bindings.event(viewer.dims.events.point, self._clear_highlight)
-        self.bindings.event(viewer.layers.selection.events.active, self._bind_active_layer)
-        self._bind_numbers(self.bindings)
-        self._bind_active_layer()
+        self.bindings.event(viewer.layers.selection.events.changed, self._bind_keys)
+        self.bindings.event(viewer.layers.selection.events.active, self._bind_keys)
+        self._session.changed.connect(self._bind_keys)  # The active layer may have become ours.
+        self._bind_keys()
 
-    def _bind_numbers(self, bindings: Bindings) -> None:
-        for number in range(1, 10):
-            bindings.key(str(number), lambda _, value=number: self._choose_class(value))
+    def _has_own_layer(self) -> bool:
+        """Say whether the selected layers belong to the current image."""
+        model = self._session.current
+        return model is not None and model.owned.is_selected
 
-    def _bind_active_layer(self) -> None:
-        """Take the number keys from an active image or labels, whose own keys come first."""
-        if self._layer_keys:
-            self._layer_keys.release()
+    def _bind_keys(self) -> None:
+        """Hold our keys for just as long as one of the image's own layers is selected."""
         layer = self._viewer.layers.selection.active
-        if self.bindings and isinstance(layer, Image | Labels):
-            self._layer_keys = Bindings(cast("ViewerModel", layer))  # Its keymap is all they use.
-            self._bind_numbers(self._layer_keys)
+        is_wanted = bool(self.bindings) and self._has_own_layer()
+        wanted_for = is_wanted, layer and layer.unique_id
+        if wanted_for == self._keys_are_for:
+            return
+        self._keys_are_for = wanted_for
+        while self._keys:
+            self._keys.pop().release()
+        if not is_wanted:
+            return
+        on_viewer = Bindings(self._viewer)
+        on_viewer.key("Space", lambda _: (yield from self._pan_while_held()))
+        on_viewer.key(UNDO_KEY, lambda _: self._session.undo())
+        on_viewer.key(REDO_KEY, lambda _: self._session.redo())
+        self._keys.append(on_viewer)
+        # The active layer's own number keys would come before the viewer's.
+        if isinstance(layer, Image | Labels):
+            self._keys.append(Bindings(layer))
+        for bindings in self._keys:
+            for number in range(1, 10):
+                bindings.key(str(number), lambda _, value=number: self._choose_class(value))
 
     def detach(self) -> None:
         self.bindings.release()
-        self._bind_active_layer()
+        self._session.changed.disconnect(self._bind_keys)
+        self._bind_keys()
         self._show_brush(None)
         self._clear_highlight()
 
@@ -93,7 +109,9 @@ class CanvasTools:
             layer.mode = mode
 
     def _is_in_charge(self) -> bool:
-        """Say whether the mouse is ours. It is not while one of napari's own tools is in use."""
+        """Say whether the mouse is ours: not on another's layer, nor under a tool of napari's."""
+        if not self._has_own_layer():
+            return False
         active = self._viewer.layers.selection.active
         is_free = active is None or active.mode == "pan_zoom"
         return is_free and self._session.tools.tool != PAN and not self._is_panning
@@ -116,7 +134,7 @@ class CanvasTools:
 
     def _on_hover(self, _: Any, event: Any) -> None:
         model = self._session.current
-        layer = model.superpixels if model and self._is_in_charge() else None
+        layer = model.superpixels.layer if model and self._is_in_charge() else None
         if layer is not self._highlighted:
             self._clear_highlight()
         tools, is_flat = (
@@ -132,7 +150,7 @@ class CanvasTools:
         model = self._session.current
         if event.button != 1 or model is None or not self._is_in_charge():
             return
-        layer = model.superpixels
+        layer = model.superpixels.layer
         pixel = None if layer is None else pixel_under(self._viewer, layer, event)
         if layer is not None and pixel is not None and not is_in_3d(self._viewer, layer):
             with reporting(self._report):
@@ -148,7 +166,7 @@ class CanvasTools:
         with reporting(self._report):
             if layer is None or pixel is None:
                 self._report(segmenting.explain_missed_click(model, position))
-                self._click_is_waiting = "run" in model.jobs
+                self._click_is_waiting = "run" in model.tasks
             else:
                 self._click(model, layer, pixel, erases)
 

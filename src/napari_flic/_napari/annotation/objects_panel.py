@@ -11,7 +11,7 @@ from napari_flic._io.exports import write_table
 from napari_flic._napari.learning import counting
 from napari_flic._napari.learning.classes import marks_of
 from napari_flic._napari.learning.learner import Learner
-from napari_flic._napari.model.segmenting import counted
+from napari_flic._napari.messages import counted
 from napari_flic._napari.model.session import Session
 from napari_flic._napari.qt.parts import group, paragraph, row, set_quietly
 from napari_flic._napari.qt.shared_rows import ask_for_path, ask_to_save

@@ -9,9 +9,10 @@ from qtpy.QtWidgets import QFileDialog
 from napari_flic._annotate.model_file import SUFFIX
 from napari_flic._napari.learning.classes import marks_of
 from napari_flic._napari.learning.learner import Learner
+from napari_flic._napari.messages import reporting
 from napari_flic._napari.model.session import Session
 from napari_flic._napari.qt.parts import group, paragraph, row, set_quietly
-from napari_flic._napari.qt.shared_rows import ask_for_path, reporting
+from napari_flic._napari.qt.shared_rows import ask_for_path
 
 _WIDTHS = (3, 4, 6, 8, 12, 16, 24, 32)
 

@@ -11,7 +11,7 @@ from napari_flic._napari.model.image import ImageModel
 def _covers(model: ImageModel) -> list[str]:
     if compat.grid(model.viewer).enabled:
         return []
-    return [layer.name for layer in model.covering_images() if layer.visible]
+    return [layer.name for layer in model.owned.covering_images() if layer.visible]
 
 
 def require_in_view(model: ImageModel) -> None:
@@ -39,5 +39,5 @@ def bring_into_view(model: ImageModel) -> None:
     if _covers(model):
         layers = model.viewer.layers
         with keeping_selection(model.viewer):
-            for layer in [each for each in layers if model.owns(each)]:
+            for layer in [each for each in layers if each in model.owned]:
                 layers.move(layers.index(layer), len(layers))

@@ -12,6 +12,7 @@ from napari_flic._napari.layers.bindings import Bindings
 from napari_flic._napari.learning import counting
 from napari_flic._napari.learning.learner import Learner
 from napari_flic._napari.learning.superpixels import make_superpixels, needs_superpixels
+from napari_flic._napari.messages import reporting
 from napari_flic._napari.model import calibration
 from napari_flic._napari.model.brush import tracked_axes
 from napari_flic._napari.model.session import Session
@@ -20,8 +21,9 @@ from napari_flic._napari.qt.dock import DockWatcher, Subscriptions
 from napari_flic._napari.qt.layer_choice import LayerChoice
 from napari_flic._napari.qt.parts import group, make_scrollable, paragraph, row, set_quietly
 from napari_flic._napari.qt.polling import keep_polling
-from napari_flic._napari.qt.shared_rows import RecoveryOffer, ask_to_save, reporting
-from napari_flic._napari.superpixels.job_rows import JobRows
+from napari_flic._napari.qt.shared_rows import RecoveryOffer, ask_to_save
+from napari_flic._napari.qt.status import StatusLine
+from napari_flic._napari.qt.task_rows import TaskRows
 
 from .class_table import ClassTable
 from .mouse import CanvasTools
@@ -156,11 +158,11 @@ class AnnotationWidget(Container[Widget]):
         self._file_offer.native.layout().setStretch(0, 1)
         self.prediction = PredictPanel(session, learner)
         self.objects = ObjectsPanel(session, learner)
-        self._jobs = JobRows(session.scheduler)
-        self._hint, self.status = paragraph(), paragraph(name="status")
+        self._tasks = TaskRows(session.scheduler)
+        self._hint, self.status = paragraph(), StatusLine()
         super().__init__(labels=False, widgets=self._arranged())
         make_scrollable(self)
-        for always_in_view in (self._jobs.widget, self.status):
+        for always_in_view in (self._tasks.widget, self.status):
             self.native.layout().addWidget(always_in_view.native)
         self.native.layout().setContentsMargins(0, 0, 4, 2)
         for name in _TOOL_SETTINGS:
@@ -206,7 +208,7 @@ class AnnotationWidget(Container[Widget]):
         if not self._subscriptions:
             self._subscriptions.add(self._session.changed, self._show_model)
             self._subscriptions.add(self._session.tool_reported, self._set_status)
-            self._subscriptions.add(self._session.scheduler.changed, self._show_jobs)
+            self._subscriptions.add(self._session.scheduler.changed, self._show_tasks)
             self._subscriptions.add(self._session.reported, self._show_report)
             self._canvas.attach()
             self._show_model()
@@ -217,7 +219,7 @@ class AnnotationWidget(Container[Widget]):
         self._canvas.detach()
 
     def _set_status(self, text: str) -> None:
-        self.status.value = text
+        self.status.say(text)
 
     def _show_report(self, text: str) -> None:
         self._set_status(self._canvas.with_reminder(text))
@@ -239,8 +241,8 @@ class AnnotationWidget(Container[Widget]):
     def _make_superpixels(self) -> None:
         make_superpixels(self._session.require_image())
 
-    def _show_jobs(self) -> None:
-        self._jobs.refresh(None)
+    def _show_tasks(self) -> None:
+        self._tasks.refresh(None)
 
     def _show_tools(self) -> None:
         # A number box takes the focus when it is set, and would then swallow the next key.
@@ -253,15 +255,17 @@ class AnnotationWidget(Container[Widget]):
 
     def _show_model(self) -> None:
         model, tool = self._session.current, self._session.tools.tool
-        superpixels = model.superpixels if model else None
-        annotation = model.annotation.layer if model and model.annotation else None
+        superpixels = model.superpixels.layer if model else None
+        annotation = (
+            model.annotations.current.layer if model and model.annotations.current else None
+        )
         self.recovery.show_model(model)
         self.image.show_layer(model.layer if model else None)
         self.superpixels.show_layer(superpixels)
         self.target.show_layer(annotation)
         self._show_tools()
         self.classes.show_classes(self._session.tools.paint_class)
-        is_objects = bool(model and holds_objects(model.annotation))
+        is_objects = bool(model and holds_objects(model.annotations.current))
         set_quietly(self.object_mode, is_objects)
         self._file_note.value = calibration.file_offer(model) if model else ""
         self._file_offer.visible = bool(self._file_note.value)
@@ -275,7 +279,7 @@ class AnnotationWidget(Container[Widget]):
         self.through_time.visible = tracked > 0 and tool in (PAINT, MERGE)
         self.prediction.show_model()
         self.objects.show_model()
-        self._show_jobs()
+        self._show_tasks()
         self.save_button.enabled = annotation is not None
         hint = _HINTS[tool] + f" {_ALWAYS}" * (tool != PAN)
         self._hint.value = _NO_SUPERPIXELS if superpixels is None else hint
@@ -298,6 +302,6 @@ class AnnotationWidget(Container[Widget]):
             self._show_model()
 
     def _save(self) -> None:
-        if (model := self._session.current) and model.annotation:
+        if (model := self._session.current) and model.annotations.current:
             with reporting(self._set_status):
-                ask_to_save(self.native, model, model.annotation.layer)
+                ask_to_save(self.native, model, model.annotations.current.layer)

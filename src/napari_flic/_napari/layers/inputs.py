@@ -14,11 +14,12 @@ from napari_flic._base.arrays import Array, Region, lengths
 from napari_flic._base.axes import SPATIAL, read_layout
 from napari_flic._base.errors import InputError
 from napari_flic._base.lazy import Polygons, Resampled, Window, ellipse_outline
-from napari_flic._io.calibration import unit_name, unit_symbol
 from napari_flic._segment.source import ImageSource
 
-from .coordinates import matrix_between, shown_axes, to_pixel, unit_ratio, visible_box
-from .placement import Placement, finest, world_matrix
+from .channels import coincide
+from .coordinates import matrix_between, shown_axes, to_pixel, visible_box
+from .pixel_size import PixelSize
+from .placement import Placement, finest
 
 CURRENT_SLICE, EACH_SLICE = "Current slice", "Each slice"
 CURRENT_VOLUME, VOLUME = "Current volume", "Volume"
@@ -57,32 +58,6 @@ def axes_from_names(names: Sequence[object], shape: tuple[int, ...]) -> tuple[st
     return "".join(letters), "".join(letters[axis] for axis in unnamed)
 
 
-def unit_text(unit: object) -> str:
-    """Return a unit's symbol. pint's own for micrometres differs between its versions."""
-    if name := unit_name(unit):
-        return unit_symbol(name)
-    return "px" if str(unit) == "pixel" else str(unit)
-
-
-def pixel_sizes(layer: Layer, axes: str) -> tuple[Array, str]:
-    """Return the world size of a step along each dimension, with lengths in one unit."""
-    sizes = np.linalg.norm(world_matrix(layer, layer.ndim)[:-1, :-1], axis=0)
-    unit = layer.units[max(axes.find(letter) for letter in SPATIAL)]
-    for axis, own in enumerate(layer.units):
-        if axes[axis] in SPATIAL:
-            sizes[axis] *= unit_ratio(own, unit)
-    return sizes, unit_text(unit)
-
-
-def coincide(first: Image, other: Image) -> bool:
-    """Say whether two layers have the same pixels in the same place."""
-    return bool(
-        other.ndim == first.ndim
-        and np.array_equal(other.level_shapes, first.level_shapes)
-        and np.allclose(world_matrix(first, first.ndim), world_matrix(other, first.ndim), atol=0)
-    )
-
-
 def scopes_for(axes: str) -> list[str]:
     """List the ways to segment an image with these axes, the usual one first."""
     if not set(axes) >= set(SPATIAL):
@@ -99,8 +74,12 @@ class LayerInput(NamedTuple):
 
 @dataclass(frozen=True)
 class InputSelection:
-    """What to segment. `axes` has a letter for each dimension of the layers."""
+    """What to segment: `layers` are the channels, and results follow the place of `anchor`.
 
+    `axes` has a letter for each dimension of the layers.
+    """
+
+    anchor: Image
     layers: tuple[Image, ...]
     axes: str
     scope: str = VOLUME
@@ -109,8 +88,11 @@ class InputSelection:
 
     @property
     def arrays(self) -> list[Any]:
-        first = self.layers[0]
-        for other in self.layers[1:]:
+        """The pixels of each channel at this level, if the layers can be joined."""
+        first = self.anchor
+        for other in self.layers:
+            if other is first:
+                continue
             if first.rgb or other.rgb or "C" in self.axes:
                 raise InputError(
                     "Only grey layers can be joined as channels. Select just one layer."
@@ -124,12 +106,12 @@ class InputSelection:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return tuple(int(n) for n in self.layers[0].level_shapes[self.level][: self.layers[0].ndim])
+        return tuple(int(n) for n in self.anchor.level_shapes[self.level][: self.anchor.ndim])
 
     @property
     def factors(self) -> Array:
         """How many of the finest pixels make one of this level, along each dimension."""
-        return np.asarray(self.layers[0].downsample_factors[self.level], float)
+        return np.asarray(self.anchor.downsample_factors[self.level], float)
 
 
 def checked_axes(shape: Sequence[int], axes: str) -> str:
@@ -143,7 +125,7 @@ def checked_axes(shape: Sequence[int], axes: str) -> str:
 
 
 def _current_index(viewer: ViewerModel, choices: InputSelection) -> list[int]:
-    position = (to_pixel(viewer, choices.layers[0], viewer.dims.point) + 0.5) / choices.factors
+    position = (to_pixel(viewer, choices.anchor, viewer.dims.point) + 0.5) / choices.factors
     return list(np.clip(position, 0, np.subtract(choices.shape, 1)).astype(int).tolist())
 
 
@@ -158,7 +140,7 @@ def _visible_part(
     viewer: ViewerModel, choices: InputSelection, axes: str, region: Region, budget: int
 ) -> Region:
     """Cut a region to the current frame and what is on screen, and then to `budget` pixels."""
-    layer, here = choices.layers[0], _current_index(viewer, choices)
+    layer, here = choices.anchor, _current_index(viewer, choices)
     low, high = visible_box(viewer, layer) / choices.factors
     shown = shown_axes(viewer, layer)
     sides, middles = [], []
@@ -215,7 +197,7 @@ def _mask(layer: Labels | Shapes, matrix: Array, shape: tuple[int, ...]) -> Any:
 def read(viewer: ViewerModel, choices: InputSelection, budget: int | None = None) -> LayerInput:
     """With a `budget` of pixels, take only the visible region, or the middle of it."""
     axes = checked_axes(choices.shape, choices.axes)
-    layer, here = choices.layers[0], _current_index(viewer, choices)
+    layer, here = choices.anchor, _current_index(viewer, choices)
     spatial = _plane(viewer, axes) if choices.scope in (CURRENT_SLICE, EACH_SLICE) else SPATIAL
     spare = iter(letter for letter in "NPQRUVWABDEFG" if letter not in axes)
     axes = "".join(next(spare) if a in SPATIAL and a not in spatial else a for a in axes)
@@ -243,11 +225,9 @@ def read(viewer: ViewerModel, choices: InputSelection, budget: int | None = None
         len(arrays) == 1 and hasattr(arrays[0], "dask") and not hasattr(arrays[0], "dims")
     )
     image = arrays[0][region] if is_lazy_already else Window(arrays, region + samples)
-    sizes = pixel_sizes(layer, axes)[0] * step
-    spacing = tuple(
-        size for size, letter in zip(sizes.tolist(), axes, strict=True) if letter in SPATIAL
-    )
-    skip = int(axes[0] == "C")  # Without a leading axis, napari shows labels on all of it.
+    skip = 1 if axes[0] == "C" else 0  # Without a leading axis, napari shows labels on all of it.
+    placement = Placement.of(layer, start, step, skip)
+    spacing = PixelSize.of(placement, axes).spacing
     image_axes = axes + "S" * layer.rgb + "C" * (len(arrays) > 1)
     source = ImageSource(image, image_axes, spacing, mask, axes[skip:])
-    return LayerInput(source, Placement.of(layer, start, step, skip), choices.layers)
+    return LayerInput(source, placement, choices.layers)

@@ -44,9 +44,11 @@ def default_name(value: int) -> str:
 
 def marks_of(model: ImageModel) -> Annotation | None:
     """Return the annotation that holds an image's classes, even while objects are painted."""
-    if not holds_objects(model.annotation):
-        return model.annotation
-    return next((a for a in reversed(model.annotations.values()) if not holds_objects(a)), None)
+    if not holds_objects(model.annotations.current):
+        return model.annotations.current
+    return next(
+        (a for a in reversed(model.annotations.by_layer.values()) if not holds_objects(a)), None
+    )
 
 
 def names_in(annotation: Annotation | None) -> dict[int, str]:

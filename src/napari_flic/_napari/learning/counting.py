@@ -13,11 +13,12 @@ from napari_flic._base.arrays import Region, whole
 from napari_flic._base.errors import InputError
 from napari_flic._base.progress import Progress
 from napari_flic._io.calibration import unit_symbol
+from napari_flic._napari.layers.helpers import remove
 from napari_flic._napari.layers.identity import ANNOTATION
 from napari_flic._napari.layers.placement import Placement, placement_of
+from napari_flic._napari.messages import counted
 from napari_flic._napari.model.annotation import Annotation, empty_labels
 from napari_flic._napari.model.image import ImageModel
-from napari_flic._napari.model.segmenting import counted
 from napari_flic._napari.model.strokes import OBJECTS, holds_objects
 
 from .classes import marks_of
@@ -29,7 +30,7 @@ UNEDITED = "flic_unedited"  # In a layer's metadata: the class of objects that m
 
 def objects_of(model: ImageModel) -> Annotation | None:
     """Return the objects that are being painted, or else the newest."""
-    candidates = (model.annotation, *reversed(model.annotations.values()))
+    candidates = (model.annotations.current, *reversed(model.annotations.by_layer.values()))
     return next(filter(holds_objects, candidates), None)
 
 
@@ -37,19 +38,19 @@ def _add(model: ImageModel, labels: Any, name: str, placement: Placement) -> Ann
     # They count as saved, since only what the user paints into them needs a recovery copy.
     metadata = {ANNOTATION: {OBJECTS: True}}
     name = " ".join(filter(None, (model.layer.name, name, "objects")))
-    return model.add_annotation(labels, name, placement, metadata, True)
+    return model.annotations.add(labels, name, placement, metadata, True)
 
 
 def paint_objects(model: ImageModel, wanted: bool) -> None:
     """Turn the strokes to a layer of objects, or back to the classes."""
     if not wanted:
-        model.annotation = marks_of(model)
+        model.annotations.current = marks_of(model)
     else:
         shape, objects = ImageView(model, level=0).shape, objects_of(model)
         if objects and objects.labels.shape == shape:
-            model.use_annotation(objects.layer)
+            model.annotations.use(objects.layer)
         else:
-            _add(model, empty_labels(shape, np.int32), "", model.full_grid)
+            _add(model, empty_labels(shape, np.int32), "", model.inputs.full_grid)
     model.changed.emit()
 
 
@@ -80,7 +81,7 @@ def measure(model: ImageModel, objects: Annotation) -> None:
         raise InputError(
             f"'{objects.layer.name}' is not on the image's pixels, so is not measured."
         )
-    labels, source = objects.labels.copy(), model.read_whole(levels[0]).source
+    labels, source = objects.labels.copy(), model.inputs.read_whole(levels[0]).source
     view = ImageView(model, levels[0])
     origin = view.region_of(placement, labels.shape)
 
@@ -102,7 +103,7 @@ def measure(model: ImageModel, objects: Annotation) -> None:
         objects.layer.features = table.assign(index=table["label"])
         model.changed.emit()
 
-    model.jobs.start(f"measure {objects.layer.unique_id}", work, show)
+    model.tasks.start(f"measure {objects.layer.unique_id}", work, show)
 
 
 def table_of(objects: Annotation | None) -> pd.DataFrame | None:
@@ -131,7 +132,7 @@ def start_making(
         region = bounding(shown)
     predicted = np.array(prediction.classes[region]) if prediction else 0
     marks = view.seen(annotation.layer) if annotation else None
-    source = model.read_whole(view.level).source
+    source = model.inputs.read_whole(view.level).source
 
     def work(progress: Progress) -> Objects:
         marked = 0 if marks is None else marks[region]
@@ -147,11 +148,13 @@ def start_making(
             model.tool_reported.emit(f"There is no {name} here. Choose a class in the list.")
             return
         painting = marks_of(model)
-        for layer in [each for each in model.annotations if each.metadata.get(UNEDITED) == value]:
-            model.viewer.layers.remove(layer)
+        for layer in [
+            each for each in model.annotations.by_layer if each.metadata.get(UNEDITED) == value
+        ]:
+            remove(model.viewer, layer)
         mended = [
             layer
-            for layer, each in model.annotations.items()
+            for layer, each in model.annotations.by_layer.items()
             if each.settings.get("class") == value and layer.visible
         ]
         for layer in mended:
@@ -159,7 +162,7 @@ def start_making(
         objects = _add(model, found.labels, name, view.placement_at(region))
         objects.layer.metadata[UNEDITED] = value
         objects.settings.update({"class": value, "class_name": name})
-        model.annotation = painting
+        model.annotations.current = painting
         model.changed.emit()
         is_all = math.prod(found.labels.shape) == math.prod(view.shape)
         message = f"Made {counted(len(found.table), 'object')} of {name}"
@@ -170,4 +173,4 @@ def start_making(
             message += f" Left out {counted(found.specks, 'speck')}."
         model.tool_reported.emit(message)
 
-    model.jobs.start("objects", work, show, "Making objects…")
+    model.tasks.start("objects", work, show, "Making objects…")

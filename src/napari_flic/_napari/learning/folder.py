@@ -13,7 +13,7 @@ from napari_flic._annotate.trained import TrainedModel
 from napari_flic._base.errors import InputError
 from napari_flic._base.progress import Progress
 from napari_flic._io.reading import format_of
-from napari_flic._napari.model.segmenting import counted
+from napari_flic._napari.messages import counted
 
 _POLL_SECONDS = 0.2
 

@@ -9,14 +9,14 @@ from napari.layers import Labels
 
 from napari_flic._annotate.model_file import load_model, save_model
 from napari_flic._annotate.trained import TrainedModel
-from napari_flic._base.errors import InputError, explain
+from napari_flic._base.errors import InputError
 from napari_flic._base.progress import Progress
 from napari_flic._napari import compat
+from napari_flic._napari.messages import counted, problem
 from napari_flic._napari.model.image import ImageModel
-from napari_flic._napari.model.jobs import Jobs
-from napari_flic._napari.model.segmenting import counted
 from napari_flic._napari.model.session import Session
 from napari_flic._napari.model.strokes import holds_objects
+from napari_flic._napari.tasks import Tasks
 
 from . import counting
 from .classes import ClassList, marks_of
@@ -40,7 +40,7 @@ class Learner:
 
     def __init__(self, session: Session) -> None:
         self._session, self._report = session, session.tool_reported.emit
-        self._jobs = Jobs(session.scheduler, self._report)
+        self._tasks = Tasks(session.scheduler, self._report)
         self.classes = ClassList(session)
         self.lessons = Lessons(session, self.classes)
         self.is_predicting, self.shows_unsure, self.splits_objects = False, True, True
@@ -81,7 +81,7 @@ class Learner:
         vars(self).update(settings)
         if "is_predicting" in settings:
             self._asked = None
-            self._jobs.cancel("predict")
+            self._tasks.cancel("predict")
         for prediction in self._predictions.values() if "shows_unsure" in settings else ():
             prediction.unsure_layer.visible = self.shows_unsure
         self._session.changed.emit()
@@ -94,7 +94,7 @@ class Learner:
             self._look_again()
 
     def _on_edited(self, model: ImageModel, layer: Labels) -> None:
-        annotation = model.annotations.get(layer)
+        annotation = model.annotations.by_layer.get(layer)
         if holds_objects(annotation):
             layer.metadata.pop(counting.UNEDITED, None)
             self._measured.pop(layer, None)
@@ -107,14 +107,14 @@ class Learner:
     def _measure_objects(self) -> None:
         """Measure those that are new or edited, or whose pixel size has changed."""
         for model in self._session.images:
-            for layer, objects in model.annotations.items():
-                size = tuple(layer.scale), tuple(layer.units), len(model.kept_channels)
+            for layer, objects in model.annotations.by_layer.items():
+                size = tuple(layer.scale), tuple(layer.units), len(model.inputs.channels)
                 if holds_objects(objects) and self._measured.get(layer) != size:
                     self._measured[layer] = size
                     try:
                         counting.measure(model, objects)
                     except ValueError as error:
-                        self._report(explain(error))
+                        self._report(problem(error))
 
     def _update(self) -> None:
         session = self._session
@@ -130,7 +130,7 @@ class Learner:
             return
         if not session.images:
             self._trainer = Trainer()
-        elif "predict" not in self._jobs:  # Or it looks again when that has ended.
+        elif "predict" not in self._tasks:  # Or it looks again when that has ended.
             try:
                 self._start_predicting(session.require_image())
             except Exception as error:
@@ -142,38 +142,37 @@ class Learner:
         """Say why there is no prediction, and take away the one that no longer holds."""
         if prediction := self.prediction:
             self._predictions.pop(prediction.view.model).remove()
-        self._report(explain(error))
+        self._report(problem(error))
 
     def _start_predicting(self, model: ImageModel) -> None:
         view, trainer = ImageView(model), self._trainer
         lesson, notes = self.lessons.prepare(view)
         pieces = self.lessons.pieces(view, lesson.settings, [view.on_screen()])
         sources = [piece.key for piece, _ in lesson.marked], marks_of(model), id(lesson.loaded)
-        asked = self._edits, sources, [piece.key for piece in pieces], model.mask
+        asked = self._edits, sources, [piece.key for piece in pieces], model.inputs.mask
         if asked == self._asked:
             return
         self._asked = asked
         if lesson.marked and not all(map(trainer.has_described, pieces)):
             self._report("Measuring the image. Later predictions will be quicker.")
 
-        def work(progress: Progress) -> tuple[TrainedModel, list[Predicted]] | Exception:
-            try:
-                trained, mask = trainer.learn(lesson, progress), view.source.mask
-                return trained, [trainer.predict(trained, each, mask, progress) for each in pieces]
-            except Exception as error:  # The job would report it, but not go on to later strokes.
-                return error
+        def work(progress: Progress) -> tuple[TrainedModel, list[Predicted]]:
+            trained, mask = trainer.learn(lesson, progress), view.source.mask
+            return trained, [trainer.predict(trained, each, mask, progress) for each in pieces]
 
-        def show(outcome: tuple[TrainedModel, list[Predicted]] | Exception) -> None:
+        def fail(error: Exception) -> None:
             self._look_again()
-            if isinstance(outcome, Exception):
-                self._fail(outcome)
-            elif model.is_open:
+            self._fail(error)
+
+        def show(outcome: tuple[TrainedModel, list[Predicted]]) -> None:
+            self._look_again()
+            if model.is_open:
                 self._show(view, *outcome)
                 learned = counted(len(outcome[0].examples.classes), "small superpixel")
                 where = "" if view.is_small else " the part on screen"
                 self._report(" ".join([f"Predicted{where} from {learned}.", *notes]))
 
-        self._jobs.start("predict", work, show)
+        self._tasks.start("predict", work, show, on_error=fail)
 
     def _show(self, view: ImageView, trained: TrainedModel, parts: list[Predicted]) -> None:
         old, dtype = self._predictions.get(view.model), trained.classes.dtype
@@ -190,9 +189,9 @@ class Learner:
         model, prediction = self._session.require_image(), self.prediction
         if prediction is None:
             raise InputError("There is no prediction to accept. Press Predict first.")
-        model.annotation = marks_of(model)
+        model.annotations.current = marks_of(model)
         were_current = not self.objects_are_outdated
-        count = prediction.accept(model.require_annotation())
+        count = prediction.accept(model.annotations.require())
         if were_current and model in self._counted:
             self._counted[model] = self._knowledge
         # The marks now cover the prediction, and learning from it would teach nothing.
@@ -216,10 +215,9 @@ class Learner:
             names = {value: lesson.names.get(value, old) for value, old in trained.names.items()}
             return " ".join([use(dataclasses.replace(trained, names=names), progress), *notes])
 
-        if name in self._jobs:
+        if name in self._tasks:
             raise InputError("That is under way. Wait for it, or cancel it first.")
-        self._report(title)
-        self._jobs.start(name, work, lambda message: message, title)
+        self._tasks.start(name, work, lambda message: message, title)
 
     def _view(self) -> ImageView:
         return ImageView(self._session.require_image())
@@ -246,7 +244,10 @@ class Learner:
     def process_folder(self, folder: Path) -> None:
         """Classify a folder's images, and count objects as they were made on the current one."""
         model = self._session.require_image()
-        flags, objects = [f"--level={model.level}"] * bool(model.level), counting.objects_of(model)
+        flags, objects = (
+            [f"--level={model.inputs.level}"] * bool(model.inputs.level),
+            counting.objects_of(model),
+        )
         if objects and "class" in objects.settings:
             flags += [f"--objects={objects.settings['class']}"]
             flags += ["--no-split"] * (not self.splits_objects)

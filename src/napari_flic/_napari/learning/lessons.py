@@ -40,7 +40,7 @@ class Lessons:
     ) -> list[Piece]:
         """List the pieces of an image that meet any of some regions."""
         job, model = view.job(settings), view.model
-        versions = tuple(map(self._version, (model.layer, *model.kept_channels)))
+        versions = tuple(map(self._version, model.inputs.channels))
         image = view.identity, versions, job.spacing, settings.size, str(settings.options)
         return [
             Piece((image, tuple(side.start for side in part.core)), job, part)

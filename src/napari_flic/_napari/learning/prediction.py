@@ -47,9 +47,11 @@ class Prediction:
         view, model, layers = self.view, self.view.model, self.view.model.viewer.layers
         data = layer_data(labels, view.source.layer_axes, view.layout.length("C"))
         name = f"{view.name} {name}"
-        layer = model.add_labels(data, name, view.placement, metadata=helper_metadata(), **settings)
+        layer = model.owned.add_labels(
+            data, name, view.placement, metadata=helper_metadata(), **settings
+        )
         layer.editable = False
-        above = 1 + max(map(layers.index, (model.layer, *model.kept_channels)))
+        above = 1 + max(map(layers.index, model.inputs.image_layers))
         with keeping_selection(model.viewer):
             layers.move(layers.index(layer), above)
         return layer

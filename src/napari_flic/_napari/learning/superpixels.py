@@ -11,11 +11,11 @@ _WIDTH = 12  # In pixels: narrower than most nuclei, and wide enough to click.
 
 def needs_superpixels(model: ImageModel) -> bool:
     """Say whether an image has none, or is so large that each preview covers only a part."""
-    if not model.is_image or model.superpixels is None:
+    if not model.is_image or model.superpixels.layer is None:
         return model.is_image
     try:
         return segmenting.is_too_large(
-            read(model.viewer, replace(model.selection, mask=None)).source
+            read(model.viewer, replace(model.inputs.selection, mask=None)).source
         )
     except ValueError:  # The other dock says what is wrong with the axes or channels.
         return False
@@ -23,9 +23,13 @@ def needs_superpixels(model: ImageModel) -> bool:
 
 def make_superpixels(model: ImageModel) -> None:
     """Segment as last time, or else into small refined superpixels."""
-    if model.result:
-        options = {k: v for k, v in model.result.options.items() if k not in ("axes", "spacing")}
+    if model.superpixels.result:
+        options = {
+            k: v
+            for k, v in model.superpixels.result.options.items()
+            if k not in ("axes", "spacing")
+        }
     else:
-        spacing = read(model.viewer, model.selection).source.spacing
+        spacing = read(model.viewer, model.inputs.selection).source.spacing
         options = {"size": _WIDTH * min(spacing), "refine": True}
     segmenting.run(model, options)

@@ -27,7 +27,6 @@ from napari_flic._napari.layers.inputs import (
 )
 from napari_flic._napari.layers.placement import Placement, placement_of
 from napari_flic._napari.model.annotation import Annotation
-from napari_flic._napari.model.calibration import calibration_of
 from napari_flic._napari.model.image import ImageModel
 from napari_flic._segment.job import Job
 
@@ -66,15 +65,17 @@ class ImageView:
 
     def __init__(self, model: ImageModel, level: int | None = None) -> None:
         self.model, self.name = model, model.layer.name
-        scope = EACH_SLICE if model.scope in (CURRENT_SLICE, EACH_SLICE) else VOLUME
-        layers, level = (model.image, *model.kept_channels), model.level if level is None else level
-        self._selection = InputSelection(layers, model.axes, scope, level, model.mask)
+        scope = EACH_SLICE if model.inputs.scope in (CURRENT_SLICE, EACH_SLICE) else VOLUME
+        layers, level = model.inputs.channels, model.inputs.level if level is None else level
+        self._selection = InputSelection(
+            model.inputs.image, layers, model.inputs.axes, scope, level, model.inputs.mask
+        )
         self.source, self.placement, _ = read(model.viewer, self._selection)
         self.level = level
         self.layout = layout = self.source.layout
         self.shape = layout.shape_of(layout.label_axes)
-        self.unit = calibration_of(self.placement.keywords, self.source.layer_axes).unit("X")
-        self._own = [axis for axis, letter in enumerate(model.axes) if letter != "C"]
+        self.unit = model.inputs.pixel_size.unit
+        self._own = [axis for axis, letter in enumerate(model.inputs.axes) if letter != "C"]
         # While this stays the same, so do the pixels.
         self.identity = (tuple(each.unique_id for each in layers), layout, level, self.unit)
         self._ndim = 3 if min(layout.shape_of(SPATIAL)) > 1 else 2

@@ -14,7 +14,7 @@ from napari_flic._base.lazy import along_channels
 from napari_flic._io.lazy_array import sliceable
 from napari_flic._io.reading import is_our_labels
 from napari_flic._napari.layers.coordinates import matrix_between
-from napari_flic._napari.layers.helpers import keeping_selection
+from napari_flic._napari.layers.helpers import keeping_selection, remove
 from napari_flic._napari.layers.identity import (
     ANNOTATION,
     FILE,
@@ -31,7 +31,6 @@ from .image import ImageModel
 from .saving import FILLED_REGIONS
 
 _SAMPLE_WIDTH = 1024
-_FEWEST_SUPERPIXELS = 10
 
 
 def reread(viewer: ViewerModel, layer: Layer) -> Layer:
@@ -48,7 +47,7 @@ def reread(viewer: ViewerModel, layer: Layer) -> Layer:
         Placement.of(proper).apply(layer)
         return layer
     was_active = layer is viewer.layers.selection.active
-    viewer.layers.remove(layer)
+    remove(viewer, layer)
     with keeping_selection(viewer):
         viewer.add_layer(proper)
     if was_active:
@@ -70,14 +69,13 @@ def restore_metadata(layer: Labels) -> None:
             layer.metadata.setdefault(key, stored[key])
 
 
-def looks_like_superpixels(layer: Labels) -> bool:
-    """Say whether a layer is known to hold superpixels, or is covered by many labels."""
-    if ANNOTATION in layer.metadata or OPTIONS in layer.metadata:
-        return ANNOTATION not in layer.metadata
-    data = layer.data[-1] if layer.multiscale else layer.data
-    middle = [n // 2 for n in data.shape[:-2]]
-    sample = np.asarray(data[(*middle, slice(_SAMPLE_WIDTH), slice(_SAMPLE_WIDTH))])
-    return bool(sample.all()) and len(np.unique(sample)) >= _FEWEST_SUPERPIXELS
+def is_ours(layer: Labels) -> bool:
+    """Say whether we made a layer, or a file or layer that it came from. No other is adopted."""
+    return GRID in layer.metadata or bool(_stored(layer))
+
+
+def holds_superpixels(layer: Labels) -> bool:
+    return OPTIONS in layer.metadata and ANNOTATION not in layer.metadata
 
 
 def _is_unplaced(layer: Layer) -> bool:
@@ -87,7 +85,7 @@ def _is_unplaced(layer: Layer) -> bool:
 def grid_by_shape(model: ImageModel, layer: Labels) -> Placement | None:
     """Return the level of an image that has a layer's shape, if there is one."""
     image, skip = model.layer, model.layer.ndim - layer.ndim
-    if skip == 0 or (skip == 1 and model.axes.startswith("C")):
+    if skip == 0 or (skip == 1 and model.inputs.axes.startswith("C")):
         for shape, factors in zip(image.level_shapes, image.downsample_factors, strict=True):
             if list(shape[skip : image.ndim]) == shape_of(layer):
                 step = np.asarray(factors[: image.ndim], float)
@@ -98,7 +96,7 @@ def grid_by_shape(model: ImageModel, layer: Labels) -> Placement | None:
 def grid_by_position(model: ImageModel, layer: Labels) -> Placement | None:
     """Return the grid on which a layer lies now, if that runs along an image's own axes."""
     skip = model.layer.ndim - layer.ndim
-    if skip != 0 and not (skip == 1 and model.axes.startswith("C")):
+    if skip != 0 and not (skip == 1 and model.inputs.axes.startswith("C")):
         return None
     matrix = matrix_between(model.viewer, layer, model.layer)[skip:-1]
     step, start = np.diag(matrix[:, :-1]), matrix[:, -1]
@@ -111,15 +109,19 @@ def grid_by_position(model: ImageModel, layer: Labels) -> Placement | None:
 
 
 def line_up(model: ImageModel, layer: Labels) -> None:
-    """Make a layer follow an image. It is moved only if it, or the image, has lost its place."""
+    """Give a layer to an image, which it then follows. It moves only if it has lost its place."""
     if layer is model.layer:
         return
     has_lost_place = _is_unplaced(layer) or (FILE in layer.metadata and _is_unplaced(model.layer))
     placement = grid_by_shape(model, layer) if has_lost_place else None
+    model.owned.take(layer)
     if placement := placement or grid_by_position(model, layer):
         placement.attach(layer)
-        if len(model.axes) == model.layer.ndim and "C" not in model.axes[placement.skip :]:
-            layer.metadata.update(model.grid_metadata(placement))
+        if (
+            len(model.inputs.axes) == model.layer.ndim
+            and "C" not in model.inputs.axes[placement.skip :]
+        ):
+            layer.metadata.update(model.inputs.grid_metadata(placement))
 
 
 def _in_axes(data: Any, axes: str, wanted: str) -> Any:
@@ -151,15 +153,15 @@ def _loaded(labels: Any, filled: Sequence[Sequence[Sequence[int]]] | None) -> An
 def _image_of(grid: dict[str, Any], models: Sequence[ImageModel]) -> ImageModel | None:
     image = grid["image"]
     fitting = [model for model in models if shape_of(model.layer) == image["shape"]]
-    same = [model for model in fitting if model.key == image["key"]]
+    same = [model for model in fitting if image["key"] in model.inputs.keys]
     return next(iter([m for m in same if m.layer.name == image["name"]] or same), None)
 
 
 def _take_axes(model: ImageModel, grid: dict[str, Any]) -> Placement:
     """Read an image by the axes that a saved grid was made with, and return that grid."""
     placement = placement_on(model.layer, grid)
-    if model.axes != (axes := "C" * placement.skip + grid["axes"]):
-        model.set_inputs(typed_axes=axes)
+    if model.inputs.axes != (axes := "C" * placement.skip + grid["axes"]):
+        model.inputs.change(typed_axes=axes)
     return placement
 
 
@@ -180,45 +182,44 @@ def _put_back(model: ImageModel, layer: Labels, grid: dict[str, Any]) -> Labels:
     levels = [_in_axes(level, present["axes"], axes.replace("C", "")) for level in levels]
     filled, name = _stored(layer).get(FILLED_REGIONS), layer.name
     painted = _loaded(levels[0], filled) if is_annotation else None
-    model.viewer.layers.remove(layer)
+    remove(model.viewer, layer)
     if is_annotation:
-        return model.add_annotation(painted, name, placement, metadata, is_saved=True).layer
-    channels = shape_of(model.layer)[model.axes.find("C")]
+        return model.annotations.add(painted, name, placement, metadata, is_saved=True).layer
+    channels = shape_of(model.layer)[model.inputs.axes.find("C")]
     levels = [along_channels(level, axes, channels) for level in levels]
-    return model.add_labels(levels if levels[1:] else levels[0], name, placement, metadata=metadata)
+    return model.owned.add_labels(
+        levels if levels[1:] else levels[0], name, placement, metadata=metadata
+    )
 
 
 def adopt(layer: Labels, models: Sequence[ImageModel]) -> ImageModel | None:
-    """Give a layer to the image that it was made from, if that is among `models`."""
+    """Give a layer of ours to the image that it was made from, if that is among `models`."""
     restore_metadata(layer)
-    is_superpixels = looks_like_superpixels(layer)
     if grid := layer.metadata.get(GRID) or _stored(layer).get(GRID):
-        # Where the image is open in another form, such as split into channels, shapes decide.
-        model = _image_of(grid, models)
-        if model:
-            layer = _put_back(model, layer, grid)
-            _give_role(model, layer, is_superpixels)
+        if model := _image_of(grid, models):
+            _give_role(model, _put_back(model, layer, grid))
             return model
         models = [each for each in models if shape_of(each.layer) != grid["image"]["shape"]]
-    if is_superpixels or FILE in layer.metadata:
-        for model in models:
-            if grid_by_shape(model, layer):
-                line_up(model, layer)
-                _give_role(model, layer, is_superpixels)
-                return model
+    # The command line stores no grid, and the image may be open in another form, such as split
+    # into channels. Then only the shape tells which image it is.
+    for model in models:
+        if grid_by_shape(model, layer):
+            line_up(model, layer)
+            _give_role(model, layer)
+            return model
     return None
 
 
-def _give_role(model: ImageModel, layer: Labels, is_superpixels: bool) -> None:
+def _give_role(model: ImageModel, layer: Labels) -> None:
+    """Own a layer, and paint into it or with it if the image has no other for that."""
+    model.owned.take(layer)
     if ANNOTATION in layer.metadata:
-        is_free = model.annotation is None
-        if is_free and is_writable(labels_of(layer)):
-            model.use_annotation(layer, is_saved=FILE in layer.metadata)
-    elif is_superpixels:
-        if OPTIONS in layer.metadata:
-            model.style(layer)
-        if model.superpixels is None:
-            model.use_superpixels(layer)
+        if model.annotations.current is None and is_writable(labels_of(layer)):
+            model.annotations.use(layer, is_saved=FILE in layer.metadata)
+    elif holds_superpixels(layer):
+        model.superpixels.style(layer)
+        if model.superpixels.layer is None:
+            model.superpixels.use(layer)
 
 
 def is_candidate(layer: Layer) -> bool:
@@ -227,18 +228,18 @@ def is_candidate(layer: Layer) -> bool:
 
 def recover(model: ImageModel) -> None:
     """Open the newest recovery copy as a new annotation layer."""
-    found = model.recoverable[0]
+    found = model.annotations.recoverable[0]
     about = copy.deepcopy(found.about)
     labels = empty_labels(tuple(about["shape"]), about["dtype"])
     damaged = found.read_into(labels)
-    grid, placement = about["metadata"].pop(GRID, None), model.full_grid
+    grid, placement = about["metadata"].pop(GRID, None), model.inputs.full_grid
     if grid:
         placement = _take_axes(model, grid)
-    annotation = model.add_annotation(labels, about["name"], placement, about["metadata"], False)
+    annotation = model.annotations.add(labels, about["name"], placement, about["metadata"], False)
     annotation.recovery.flush()
     if annotation.recovery.error is None:
         found.discard()
-    model.recoverable = model.recoverable[1:]
+    model.annotations.recoverable = model.annotations.recoverable[1:]
     model.changed.emit()
     lost = f" {damaged} of its tiles were damaged, and are empty." * bool(damaged)
     message = f"Recovered '{annotation.layer.name}'.{lost} Save it to keep it."
@@ -246,5 +247,5 @@ def recover(model: ImageModel) -> None:
 
 
 def discard_copy(model: ImageModel) -> None:
-    model.recoverable.pop(0).discard()
+    model.annotations.recoverable.pop(0).discard()
     model.changed.emit()

@@ -5,6 +5,7 @@ import weakref
 from typing import Any
 
 import numpy as np
+from napari.components import ViewerModel
 from napari.layers import Labels
 from numpy.typing import DTypeLike
 
@@ -51,7 +52,7 @@ def labels_of(layer: Labels) -> Any:
 class Annotation:
     """A layer of classes. Whatever `settings` holds is saved and recovered with it."""
 
-    def __init__(self, layer: Labels, image_key: str, is_saved: bool) -> None:
+    def __init__(self, viewer: ViewerModel, layer: Labels, image_key: str, is_saved: bool) -> None:
         self.layer = layer
         layer.metadata.setdefault(ANNOTATION, {})
         is_saved = is_saved and is_writable(self.labels)

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,25 +10,16 @@ import numpy as np
 
 from napari_flic._base.axes import SPATIAL
 from napari_flic._base.errors import InputError
-from napari_flic._io.calibration import Calibration, length_unit
+from napari_flic._io.calibration import length_unit
 from napari_flic._io.reading import open_series
-from napari_flic._napari.layers.coordinates import to_pixel, to_world, unit_ratio
+from napari_flic._napari.layers.coordinates import to_pixel, to_world
 from napari_flic._napari.layers.identity import shape_of
-from napari_flic._napari.layers.inputs import unit_text
+from napari_flic._napari.layers.pixel_size import PixelSize, unit_text
 
-from .image import FileCalibration, ImageModel
+from .image import ImageModel
+from .inputs import FileCalibration
 
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
-
-
-def calibration_of(keywords: Mapping[str, Any], axes: str) -> Calibration:
-    """Return the calibration in a layer's keywords. A flip or rotation is not part of it."""
-    own = [(index, axis) for index, axis in enumerate(axes) if axis != "C"]
-    return Calibration.of(
-        {axis: abs(keywords["scale"][index]) for index, axis in own},
-        {axis: keywords["units"][index] for index, axis in own},
-        {axis: keywords["translate"][index] for index, axis in own},
-    )
 
 
 def _as_text(sizes: Sequence[float], unit: str) -> str:
@@ -37,32 +28,32 @@ def _as_text(sizes: Sequence[float], unit: str) -> str:
 
 def pixel_size_text(model: ImageModel) -> str:
     """Return the layer's pixel size along its spatial axes, such as "2 × 0.5 × 0.5 µm"."""
-    layer = model.layer
-    spatial = [i for i, axis in enumerate(model.axes[: layer.ndim]) if axis in SPATIAL]
-    if not spatial:
+    axes = model.inputs.axes[: model.layer.ndim]
+    if not set(axes) & set(SPATIAL):
         return ""
-    unit = layer.units[spatial[-1]]
-    sizes = [abs(layer.scale[i]) * unit_ratio(layer.units[i], unit) for i in spatial]
-    return _as_text(sizes, unit_text(unit))
+    size = PixelSize.of(model.layer, axes)
+    return _as_text(size.spacing, size.symbol)
 
 
 def _calibrate(model: ImageModel, **transform: Any) -> None:
     """Change the transform of an image and its channels, and stay on the same slice."""
     viewer, layer = model.viewer, model.layer
     pixel = to_pixel(viewer, layer, viewer.dims.point)
-    for each in (layer, *model.channels):
+    for each in dict.fromkeys(
+        (layer, *model.inputs.image_layers, *model.inputs.channels_to_segment)
+    ):
         for name, value in transform.items():
             setattr(each, name, value)
     viewer.dims.set_point(range(-layer.ndim, 0), to_world(viewer, layer, pixel).tolist())
     viewer.reset_view()
-    if model.result:
+    if model.superpixels.result:
         model.reported.emit("The superpixels were made with the old pixel size. Press Run again.")
 
 
 def set_pixel_size(model: ImageModel, text: str) -> None:
     """Calibrate an image from a text such as "0.65 µm" or "50 × 4.6 × 4.6 nm"."""
     layer = model.layer
-    axes = model.checked_axes
+    axes = model.inputs.checked_axes
     spatial = [index for index, axis in enumerate(axes) if axis in SPATIAL]
     parts = re.fullmatch(
         rf"\s*({_NUMBER}(?:(?:\s*[×x*;]\s*|,?\s+){_NUMBER})*)\s*([^\d\s]*)\s*", text
@@ -78,7 +69,9 @@ def set_pixel_size(model: ImageModel, text: str) -> None:
     if parts[2]:
         unit = "pixel" if parts[2] in ("px", "pixel", "pixels") else length_unit(parts[2])
     scale, units = np.array(layer.scale), list(layer.units)
-    scale[spatial] = np.sign(scale[spatial]) * sizes
+    # An affine may stretch the pixels further, so the scale is changed by the ratio that is needed.
+    stretch = np.divide(PixelSize.of(layer, axes).steps, scale)
+    scale[spatial] = sizes / stretch[spatial]
     for index in spatial:
         units[index] = unit
     _calibrate(model, scale=scale, units=tuple(units))
@@ -110,34 +103,34 @@ def look_in_file(model: ImageModel) -> None:
     layer = model.layer
     if not (model.is_image and layer.source.path and (np.array(layer.scale) == 1).all()):
         return
-    path, shape, is_rgb = Path(layer.source.path), shape_of(layer), model.image.rgb
+    path, shape, is_rgb = Path(layer.source.path), shape_of(layer), model.inputs.image.rgb
     if path.suffix.lower() in (".png", ".jpg", ".jpeg") or not path.exists():
         return
 
     def offer(found: FileCalibration | None) -> None:
-        model.file_calibration = found
+        model.inputs.file_calibration = found
         model.changed.emit()
 
-    model.jobs.start("read calibration", lambda _: _read_file(path, shape, is_rgb), offer)
+    model.tasks.start("read calibration", lambda _: _read_file(path, shape, is_rgb), offer)
 
 
 def file_offer(model: ImageModel) -> str:
     """Word what the file says, if the layer says otherwise."""
-    found, layer = model.file_calibration, model.layer
+    found, layer = model.inputs.file_calibration, model.layer
     if found is None or len(found.axes) != layer.ndim:
         return ""
     spatial = [index for index, axis in enumerate(found.axes) if axis in SPATIAL]
     unit, sizes = found.units[spatial[-1]], [found.scale[index] for index in spatial]
-    parts = [f"axes {found.axes}"] * (found.axes != model.axes)
+    parts = [f"axes {found.axes}"] * (found.axes != model.inputs.axes)
     if (np.array(layer.scale) == 1).all() and set(sizes) != {1}:
         parts.append(f"pixel size {_as_text(sizes, unit_text(unit))}")
     return f"The file gives the {' and the '.join(parts)}." if parts else ""
 
 
 def use_file_calibration(model: ImageModel) -> None:
-    if found := model.file_calibration:
-        model.file_calibration = None
-        model.set_inputs(typed_axes=found.axes)
+    if found := model.inputs.file_calibration:
+        model.inputs.file_calibration = None
+        model.inputs.change(typed_axes=found.axes)
         if (np.array(model.layer.scale) == 1).all():
             _calibrate(model, scale=found.scale, translate=found.translate, units=found.units)
         model.layer.axis_labels = tuple(found.axes.lower())

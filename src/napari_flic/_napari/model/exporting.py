@@ -12,10 +12,9 @@ from napari_flic._io.exports import write_geojson, write_table
 from napari_flic._measure.polygons import polygons
 from napari_flic._napari.layers.coordinates import pixels_between, shown_axes, to_pixel
 from napari_flic._napari.layers.placement import finest, placement_of
+from napari_flic._napari.messages import counted, short_name
 
 from .image import ImageModel
-from .jobs import short_name
-from .segmenting import counted
 from .strokes import source_under
 
 _LARGEST_PLANE = 1 << 28
@@ -38,11 +37,11 @@ def export_table(model: ImageModel, layer: Labels, path: Path) -> None:
         write_table(path, table := source.table(labels))
         return len(table)
 
-    model.start_job(
+    model.tasks.start(
         f"save {path}",
-        f"Saving {short_name(path)}…",
         work,
         lambda rows: f"Saved {counted(rows, 'row')} as {short_name(path)}.",
+        f"Saving {short_name(path)}…",
     )
 
 
@@ -82,9 +81,9 @@ def export_outlines(model: ImageModel, layer: Labels, path: Path) -> None:
         return len(collection["features"])
 
     where = " of the slice on screen" * (layer.ndim > 2)
-    model.start_job(
+    model.tasks.start(
         f"save {path}",
-        f"Saving {short_name(path)}…",
         work,
         lambda count: f"Saved {counted(count, 'outline')}{where} as {short_name(path)}.",
+        f"Saving {short_name(path)}…",
     )

@@ -13,8 +13,12 @@ from psygnal import Signal
 from napari_flic._annotate.editing import Patch
 from napari_flic._base.arrays import Array
 from napari_flic._base.errors import InputError
+from napari_flic._napari.layers.bindings import Bindings
 from napari_flic._napari.layers.placement import finest
+from napari_flic._napari.messages import Report
 
+UNDO_KEY = "Control-Z"
+REDO_KEY = "Control-Shift-Z"
 DEPTH = 100  # As napari's own history, which holds most of the steps.
 
 
@@ -48,7 +52,9 @@ class History:
 
     changed = Signal(object)  # The layer that an edit, an undo or a redo has changed.
 
-    def __init__(self) -> None:
+    def __init__(self, report: Report) -> None:
+        self._report = report
+        self._tracked: dict[Layer, Bindings] = {}
         self._done: deque[_Step] = deque(maxlen=DEPTH)
         self._undone: list[_Step] = []
         self._open: _Step | None = None
@@ -59,18 +65,28 @@ class History:
         return self._open is not None
 
     def track(self, layer: Labels) -> None:
-        layer.events.paint.connect(self._on_paint)
-        layer.events.data.connect(self._on_replaced)
-        layer.events.editable.connect(self._on_replaced)
+        """Record a layer's edits from now on, and make its undo keys walk this history."""
+        bindings = Bindings(layer)
+        bindings.event(layer.events.paint, self._on_paint)
+        bindings.event(layer.events.data, self._on_replaced)
+        bindings.event(layer.events.editable, self._on_replaced)
+        bindings.key(UNDO_KEY, lambda _: self.undo())
+        bindings.key(REDO_KEY, lambda _: self.redo())
+        self._tracked[layer] = bindings
 
-    def forget(self, layer: Layer) -> None:
-        """Drop a layer's steps."""
+    def release(self, layer: Layer) -> None:
+        """Drop a layer's steps, and give it its own undo keys again."""
+        if layer in self._tracked:
+            self._tracked.pop(layer).release()
+        self._drop_steps(layer)
+
+    def _drop_steps(self, layer: Layer) -> None:
         self._done = deque((step for step in self._done if step.layer is not layer), DEPTH)
         self._undone = [step for step in self._undone if step.layer is not layer]
 
     def _on_replaced(self, event: Any) -> None:
         if event.type == "data" or not event.source.editable:
-            self.forget(event.source)
+            self._drop_steps(event.source)
 
     def _on_paint(self, event: Any) -> None:
         is_ours = self._open is not None and self._open.layer is event.source
@@ -116,19 +132,24 @@ class History:
                 data[indices] = after
                 layer.refresh()
 
-    def undo(self) -> str:
-        """Undo the last step, and return what to tell the user."""
+    def undo(self) -> None:
+        """Undo the last step, and report it."""
         if self._open or not self._done:
-            return "There is nothing to undo."
-        self._undone.append(step := self._done.pop())
+            self._report("There is nothing to undo.")
+            return
+        step = self._done.pop()
+        self._undone.append(step)
         step.undo()
         self.changed.emit(step.layer)
-        return f"Undid the {step.name} in '{step.layer.name}'."
+        self._report(f"Undid the {step.name} in '{step.layer.name}'.")
 
-    def redo(self) -> str:
+    def redo(self) -> None:
+        """Redo the last step that was undone, and report it."""
         if self._open or not self._undone:
-            return "There is nothing to redo."
-        self._done.append(step := self._undone.pop())
+            self._report("There is nothing to redo.")
+            return
+        step = self._undone.pop()
+        self._done.append(step)
         step.redo()
         self.changed.emit(step.layer)
-        return f"Redid the {step.name} in '{step.layer.name}'."
+        self._report(f"Redid the {step.name} in '{step.layer.name}'.")

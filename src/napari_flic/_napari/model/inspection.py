@@ -15,9 +15,10 @@ from napari_flic._napari.layers.coordinates import matrix_between
 from napari_flic._napari.layers.helpers import add_helper, as_vectors, is_present, remove
 from napari_flic._napari.layers.inputs import on_grid
 from napari_flic._napari.layers.style import mark_size
+from napari_flic._napari.tasks import Tasks
 
 from . import inspection_arrays as arrays
-from .jobs import Jobs
+from .ownership import OwnedLayers
 from .result import ResultLayer
 
 OUTLINES, FILLED, MEAN_COLOUR = "Outlines", "Filled", "Mean colour"
@@ -41,9 +42,15 @@ class Inspection:
     """The helper layers around one result, which are redrawn whenever its table changes."""
 
     def __init__(
-        self, viewer: ViewerModel, jobs: Jobs, look: Look, on_change: Callable[[], None]
+        self,
+        viewer: ViewerModel,
+        owned: OwnedLayers,
+        tasks: Tasks,
+        look: Look,
+        on_change: Callable[[], None],
     ) -> None:
-        self._viewer, self._jobs, self._on_change = viewer, jobs, on_change
+        self._viewer, self._tasks, self._on_change = viewer, tasks, on_change
+        self._owned = owned
         self.look = look
         self.truth: Labels | None = None
         self.comparison: Comparison | None = None
@@ -59,7 +66,7 @@ class Inspection:
         self._on_table()
 
     def _on_table(self) -> None:
-        self._jobs.cancel("compare")
+        self._tasks.cancel("compare")
         remove(self._viewer, self._helpers.pop("leaks", None))
         if self.comparison:
             self.comparison = None
@@ -70,11 +77,11 @@ class Inspection:
         result, look = self._result, self.look
         wanted = look.style == MEAN_COLOUR, look.seeds, look.graph
         if result is None or result.table is None or not len(result.table) or not any(wanted):
-            self._jobs.cancel("draw")
+            self._tasks.cancel("draw")
             self._draw((None, None, None))
             return
         source, table, labels = result.reading.source, result.table, result.labels
-        self._jobs.start(
+        self._tasks.start(
             "draw",
             lambda _: (
                 arrays.mean_colours(source, table, labels) if wanted[0] else None,
@@ -88,6 +95,7 @@ class Inspection:
         name = f"{result.layer.name}: {role}"
         layer = add_helper(self._viewer, kind, data, name, result.reading.placement, **settings)
         self._helpers[role] = layer
+        self._owned.take(layer)
         return layer
 
     def _draw(self, drawn: tuple[Array | None, Array | None, Array | None]) -> None:
@@ -124,7 +132,7 @@ class Inspection:
         source, labels = result.reading.source, result.labels
         matrix = matrix_between(self._viewer, result.layer, truth)[:, [*source.label_columns, -1]]
         true = on_grid(truth, matrix, labels.shape)
-        self._jobs.start(
+        self._tasks.start(
             "compare",
             lambda _: arrays.compare(source, labels, true[whole(labels.shape)]),
             lambda found: self._show_comparison(result, *found),

@@ -15,7 +15,7 @@ import uuid
 import weakref
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -190,7 +190,7 @@ def has_copies() -> bool:
     return bool(_abandoned())
 
 
-def find_copies(image_key: str) -> list[Recoverable]:
+def find_copies(image_keys: Collection[str]) -> list[Recoverable]:
     """List an image's copies, newest first, and delete all that are older than `KEPT_DAYS`."""
     found = []
     for file in _abandoned():
@@ -200,6 +200,6 @@ def find_copies(image_key: str) -> list[Recoverable]:
                 continue
             if time.time() - copy.about["time"] > KEPT_DAYS * 24 * 3600:
                 copy.discard()
-            elif file.parent.name.startswith(f"{image_key}-"):
+            elif file.parent.name.partition("-")[0] in image_keys:
                 found.append(copy)
     return sorted(found, key=lambda copy: -copy.about["time"])

@@ -11,14 +11,14 @@ from napari.layers import Labels
 
 from napari_flic._annotate.editing import remeasured
 from napari_flic._base.arrays import Array, Region
-from napari_flic._base.axes import SPATIAL
 from napari_flic._napari.layers.coordinates import to_pixel
 from napari_flic._napari.layers.identity import OPTIONS
-from napari_flic._napari.layers.inputs import LayerInput, pixel_sizes
+from napari_flic._napari.layers.inputs import LayerInput
+from napari_flic._napari.layers.pixel_size import PixelSize
+from napari_flic._napari.tasks import Tasks
 from napari_flic._segment.hierarchy import Hierarchy
 
 from .history import DEPTH
-from .jobs import Jobs
 
 
 def checksum(array: Array) -> int:
@@ -37,10 +37,10 @@ class ResultLayer:
     table: pd.DataFrame | None
 
     def __init__(
-        self, viewer: ViewerModel, layer: Labels, reading: LayerInput, labels: Array, jobs: Jobs
+        self, viewer: ViewerModel, layer: Labels, reading: LayerInput, labels: Array, tasks: Tasks
     ) -> None:
-        self.layer, self._viewer, self._jobs = layer, viewer, jobs
-        self._job_name = f"table of {layer.unique_id}"
+        self.layer, self._viewer, self._tasks = layer, viewer, tasks
+        self._task_name = f"table of {layer.unique_id}"
         self._adopt(reading, labels)
         layer.events.set_data.connect(self._follow_edits)  # Undo sends no event of its own.
         layer.events.set_data.connect(self._follow_frame)
@@ -83,10 +83,10 @@ class ResultLayer:
         source, labels = self.reading.source, self.labels
         self._set_table(None)
         # It gets a copy, because an edit may change the labels meanwhile.
-        self._jobs.start(self._job_name, lambda _: source.table(labels.copy()), self._set_table)
+        self._tasks.start(self._task_name, lambda _: source.table(labels.copy()), self._set_table)
 
     def close(self) -> None:
-        self._jobs.cancel(self._job_name)
+        self._tasks.cancel(self._task_name)
         self.layer.events.set_data.disconnect(self._follow_edits)
         self.layer.events.set_data.disconnect(self._follow_frame)
 
@@ -96,8 +96,7 @@ class ResultLayer:
         axes = source.axes[: len(placement.step)]
         if placement.anchor.ndim != len(axes):
             return
-        sizes = pixel_sizes(placement.anchor, axes)[0] * placement.step
-        spacing = tuple(size for size, a in zip(sizes.tolist(), axes, strict=True) if a in SPATIAL)
+        spacing = PixelSize.of(placement, axes).spacing
         if not np.allclose(spacing, source.spacing, atol=0):
             source = dataclasses.replace(source, spacing=spacing)
             self.reading = self.reading._replace(source=source)

@@ -14,11 +14,11 @@ from napari_flic._base.progress import Progress
 from napari_flic._io.writing import write_labels
 from napari_flic._napari.layers.identity import ANNOTATION, FILE, GRID, OPTIONS
 from napari_flic._napari.layers.inputs import axes_from_names
+from napari_flic._napari.layers.pixel_size import PixelSize, matrix_of
+from napari_flic._napari.messages import short_name
 
 from .annotation import annotation_with, is_writable
-from .calibration import calibration_of
 from .image import ImageModel
-from .jobs import short_name
 from .recovery import checksums
 
 FILLED_REGIONS = "flic_filled"
@@ -43,23 +43,22 @@ def _take(data: Any, keywords: Mapping[str, Any]) -> tuple[Any, str]:
 def _write(
     path: Path, labels: Any, axes: str, keywords: Mapping[str, Any], progress: Progress | None
 ) -> None:
-    metadata, ndim = keywords.get("metadata", {}), len(axes)
+    metadata = keywords.get("metadata", {})
+    size = PixelSize.of_keywords(keywords, axes)
     options = {key: metadata[key] for key in (OPTIONS, GRID, ANNOTATION) if key in metadata}
     options["layer"] = {"name": keywords["name"]}
-    # The file's own calibration has no place for these, and they suit only the same order of axes.
+    # A file's calibration has no place for a rotation, a flip or a shear, so they go into an
+    # affine. That suits only a layer whose axes come back in the same order.
     if axes[-2:] == "YX" and "C" not in axes and "Z" not in axes[:-3]:
-        flips = np.diag(np.sign(keywords["scale"]))
-        for name, value, plain in (
-            ("rotate", np.array(keywords["rotate"]) @ flips, np.eye(ndim)),
-            ("shear", keywords["shear"], 0),
-            ("affine", keywords["affine"], np.eye(ndim + 1)),
-        ):
-            if not np.allclose(value, plain):
-                options["layer"][name] = value
+        calibrated = np.diag([*size.steps, 1])
+        calibrated[:-1, -1] = size.origin
+        rest = matrix_of(keywords) @ np.linalg.inv(calibrated)
+        if not np.allclose(rest, np.eye(len(rest))):
+            options["layer"]["affine"] = rest
     filled = labels.regions() if isinstance(labels, SparseLabels) else None
     if filled is not None:
         options[FILLED_REGIONS] = [[(side.start, side.stop) for side in each] for each in filled]
-    calibration = calibration_of(keywords, axes)
+    calibration = size.calibration
     own_axes = axes.replace("C", "")
     write_labels(path, labels, own_axes, calibration, options, filled=filled, progress=progress)
 
@@ -78,7 +77,7 @@ def save(model: ImageModel, layer: Labels, path: Path) -> None:
     kept = (OPTIONS, GRID, ANNOTATION, FILE)
     keywords["metadata"] = copy.deepcopy({k: v for k, v in layer.metadata.items() if k in kept})
     labels, axes = _take(data, keywords)
-    annotation = model.annotations.get(layer) if is_writable(labels) else None
+    annotation = model.annotations.by_layer.get(layer) if is_writable(labels) else None
     if is_writable(labels):
         labels = labels.copy()
 

@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 from typing import Any
 
-from napari.layers import Labels
+from napari.layers import Labels, Layer
 from numpy.typing import ArrayLike
 
 from napari_flic._base.arrays import Array
@@ -15,22 +15,19 @@ from napari_flic._base.memory import is_large
 from napari_flic._napari.layers.coordinates import pixels_between, to_pixel
 from napari_flic._napari.layers.identity import OPTIONS
 from napari_flic._napari.layers.inputs import CURRENT_SLICE, CURRENT_VOLUME, LayerInput, read
+from napari_flic._napari.layers.pixel_size import PixelSize
+from napari_flic._napari.messages import counted, short_name
 from napari_flic._segment.options import DEFAULT_COUNT
 from napari_flic._segment.source import ImageSource
 
 from . import work
-from .calibration import calibration_of
-from .image import ImageModel, Recorded
-from .jobs import short_name
+from .image import ImageModel
 from .result import ResultLayer
+from .superpixels import Recorded
 
 RECORDED_PIXELS = 1 << 22
 PREVIEW_PIXELS = 1 << 23
 MERGED_AT_ONCE_PIXELS = 1 << 20  # Larger results are merged in the background.
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def _duration(seconds: float) -> str:
@@ -67,7 +64,7 @@ def starting_count(source: ImageSource) -> int:
 
 def count_made(model: ImageModel, source: ImageSource) -> int | None:
     """Return the number of superpixels a frame in the latest result, if it is of this source."""
-    result = model.result
+    result = model.superpixels.result
     if result is None or result.nested is None:
         return None
     made = result.reading.source
@@ -76,33 +73,37 @@ def count_made(model: ImageModel, source: ImageSource) -> int | None:
 
 
 def _all_options(model: ImageModel, options: dict[str, Any]) -> dict[str, Any]:
-    if not model.uses_contrast_limits:
+    if not model.inputs.uses_contrast_limits:
         return options
-    limits = [tuple(map(float, layer.contrast_limits)) for layer in model.selection.layers]
+    limits = [tuple(map(float, layer.contrast_limits)) for layer in model.inputs.selection.layers]
     return options | {"intensity_range": tuple(limits) if len(limits) > 1 else limits[0]}
 
 
 def _metadata(model: ImageModel, reading: LayerInput, options: dict[str, Any]) -> dict[str, Any]:
     source = reading.source
-    return model.grid_metadata(reading.placement) | {
+    return model.inputs.grid_metadata(reading.placement) | {
         OPTIONS: options | {"axes": source.axes, "spacing": source.spacing},
         "flic_images": [layer.name for layer in reading.layers],
     }
 
 
 def _keep_channels(model: ImageModel) -> None:
-    model.kept_channels, model.selected_channels = model.channels, None
+    """Make the channels that are selected in napari's list the picked ones."""
+    inputs = model.inputs
+    inputs.channels = inputs.channels_to_segment
+    inputs.selected_channels = None
 
 
-def _select(model: ImageModel, layer: Labels) -> None:
-    """Make a new layer the active one, unless the user has turned to other layers."""
-    if model.is_selected:
-        model.viewer.layers.selection.active = layer
+def _select(model: ImageModel, layer: Labels, selected_before: set[Layer]) -> None:
+    """Make a result the active layer, unless the user has turned to other layers meanwhile."""
+    selection = model.viewer.layers.selection
+    if set(selection) == selected_before or not selection:
+        selection.active = layer
 
 
 def run(model: ImageModel, options: dict[str, Any], recorded: bool = False) -> None:
     """Segment an image in the job "run", or only its visible region if it is too large."""
-    selection, options, note = model.selection, _all_options(model, options), ""
+    selection, options, note = model.inputs.selection, _all_options(model, options), ""
     reading = read(model.viewer, selection)
     layout = reading.source.layout
     if recorded and layout.length(layout.label_axes) > RECORDED_PIXELS:
@@ -117,43 +118,48 @@ def run(model: ImageModel, options: dict[str, Any], recorded: bool = False) -> N
 
     def show(outcome: work.Outcome) -> str:
         model.end_steps()
-        model.jobs.cancel("merge")
-        model.merge_count = None
+        model.tasks.cancel("merge")
+        model.superpixels.merge_count = None
         result = _put(model, reading, outcome.labels, metadata)
+        _select(model, result.layer, selected)
         result.layer.metadata.pop("flic_cut", None)
         result.nested = nested = outcome.nested
         if nested is not None:  # The first cut works out the hierarchy.
-            model.jobs.start("hierarchy", lambda _: nested.cut(1), lambda _: None)
+            model.tasks.start("hierarchy", lambda _: nested.cut(1))
         if outcome.timeline:
             result.layer.visible = False
-            model.recorded = Recorded(result, outcome.timeline)
+            model.superpixels.recorded = Recorded(result, outcome.timeline)
             model.steps_changed.emit()
         model.changed.emit()
         made = counted(outcome.superpixels, _noun(reading.source))
-        covers = [each.name for each in model.covering_images() if each.visible]
+        covers = [each.name for each in model.owned.covering_images() if each.visible]
         covered = f" The image is under '{covers[-1]}': hide that to see it." if covers else ""
         return f"{made} in {_duration(outcome.seconds)}.{note}{covered}"
 
     _keep_channels(model)
-    model.run_layers = reading.layers
-    model.start_job("run", "Running…", lambda progress: work.segment(job, recorded, progress), show)
+    selected = set(model.viewer.layers.selection)
+    model.superpixels.run_layers = (model.inputs.image, *reading.layers)
+    model.tasks.start(
+        "run", lambda progress: work.segment(job, recorded, progress), show, "Running…"
+    )
 
 
 def _put(
     model: ImageModel, reading: LayerInput, labels: Array, metadata: dict[str, Any]
 ) -> ResultLayer:
     """Show labels in the latest result's layer, or in a new one if that has been edited."""
-    result = model.result
+    result = model.superpixels.result
     if result and result.can_take(reading):
         result.replace(reading, labels)
         result.layer.metadata.update(metadata)
     else:
         name, data = f"{model.layer.name} superpixels", reading.source.for_layer(labels)
-        layer = model.add_labels(data, name, reading.placement, metadata=metadata)
-        model.result = result = ResultLayer(model.viewer, layer, reading, labels, model.jobs)
-        model.results.append(result)
-        _select(model, layer)
-    model.show_only(result.layer)
+        layer = model.owned.add_labels(data, name, reading.placement, metadata=metadata)
+        model.superpixels.result = result = ResultLayer(
+            model.viewer, layer, reading, labels, model.tasks
+        )
+        model.superpixels.results.append(result)
+    model.superpixels.show_only(result.layer)
     model.inspection.show(result)
     result.measure()
     result.follow_spacing()  # The image may have been calibrated during the run.
@@ -161,9 +167,9 @@ def _put(
 
 
 def merge(model: ImageModel) -> None:
-    """Merge the latest result into `model.merge_count` superpixels a frame, unless it is so."""
-    old, count = model.result, model.merge_count
-    model.jobs.cancel("merge")
+    """Merge the latest result into `merge_count` superpixels a frame, unless it is so."""
+    old, count = model.superpixels.result, model.superpixels.merge_count
+    model.tasks.cancel("merge")
     if old is None or old.nested is None or count in (None, old.layer.metadata.get("flic_cut")):
         return
     assert count is not None
@@ -178,48 +184,49 @@ def merge(model: ImageModel) -> None:
     if old.labels.size <= MERGED_AT_ONCE_PIXELS:
         model.reported.emit(show(nested.cut(count)))
     else:
-        model.jobs.start("merge", lambda _: nested.cut(count), show)
+        model.tasks.start("merge", lambda _: nested.cut(count), show)
 
 
 def run_to_disk(model: ImageModel, options: dict[str, Any], folder: Path) -> None:
     """Segment the whole image in parts, into OME-Zarr. Other work does not interrupt it."""
-    reading, options = read(model.viewer, model.selection), _all_options(model, options)
+    reading, options = read(model.viewer, model.inputs.selection), _all_options(model, options)
     source, metadata = reading.source, _metadata(model, reading, options)
     job = source.job(**options)
     out = folder / (re.sub(r"[^\w.-]+", "_", model.layer.name) + "_labels.ome.zarr")
-    if f"write {out}" in model.jobs:
+    if f"write {out}" in model.tasks:
         raise InputError(f"{short_name(out)} is being written. Wait for that, or cancel it first.")
-    calibration = calibration_of(reading.placement.keywords, source.layer_axes)
+    calibration = PixelSize.of(reading.placement, source.axes[: model.layer.ndim]).calibration
 
     def show(found: tuple[list[Any], int, float]) -> str:
         levels, count, seconds = found
         if model.is_open:
             data, name = list(map(source.for_layer, levels)), f"{model.layer.name} superpixels"
-            layer = model.add_labels(data, name, reading.placement, metadata=metadata)
-            model.show_only(layer)
-            _select(model, layer)
+            layer = model.owned.add_labels(data, name, reading.placement, metadata=metadata)
+            model.superpixels.show_only(layer)
+            _select(model, layer, selected)
         return (
             f"{counted(count, _noun(source))} in {_duration(seconds)}, saved as {short_name(out)}."
         )
 
     _keep_channels(model)
-    model.start_job(
+    selected = set(model.viewer.layers.selection)
+    model.tasks.start(
         f"write {out}",
-        f"Writing {short_name(out)}…",
         lambda progress: work.segment_to_disk(job, out, calibration, progress),
         show,
+        f"Writing {short_name(out)}…",
     )
 
 
 def explain_missed_click(model: ImageModel, position: ArrayLike) -> str:
     """Say why a click met no superpixel. On a slice that has none yet, start to segment it."""
-    name, layer, result = model.layer.name, model.superpixels, model.result
+    name, layer, result = model.layer.name, model.superpixels.layer, model.superpixels.result
     if layer is None:
         return f"'{name}' has no superpixels. Make some with FLIC superpixels, or choose a layer."
     pixel = to_pixel(model.viewer, model.layer, position)
     if model.viewer.dims.ndisplay == 3 or not pixels_between(model.layer, pixel, pixel):
         return f"That is beside '{name}', the image that is being annotated."
-    is_one_slice = model.scope in (CURRENT_SLICE, CURRENT_VOLUME) and model.layer.ndim > 2
+    is_one_slice = model.inputs.scope in (CURRENT_SLICE, CURRENT_VOLUME) and model.layer.ndim > 2
     if not (result and result.layer is layer and is_one_slice):
         return f"'{layer.name}' does not cover this place. Make superpixels here first."
     options = {k: v for k, v in result.options.items() if k not in ("axes", "spacing")}

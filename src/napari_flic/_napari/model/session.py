@@ -9,6 +9,7 @@ from psygnal import Signal
 
 from napari_flic._base.errors import InputError, explain
 from napari_flic._napari.compat import unwrapped
+from napari_flic._napari.layers.channels import is_next_channel
 from napari_flic._napari.layers.helpers import (
     is_helper,
     is_present,
@@ -17,12 +18,14 @@ from napari_flic._napari.layers.helpers import (
 )
 from napari_flic._napari.layers.identity import OPTIONS
 from napari_flic._napari.layers.placement import placement_of
+from napari_flic._napari.messages import Problem
+from napari_flic._napari.tasks import Scheduler, Tasks
 
 from . import adoption
 from .calibration import look_in_file
 from .image import ImageModel
+from .inputs import NO_IMAGE
 from .inspection import Look
-from .jobs import Jobs, Scheduler
 from .strokes import Tools
 
 _SESSIONS: "weakref.WeakValueDictionary[int, Session]" = weakref.WeakValueDictionary()
@@ -46,8 +49,9 @@ class Session:
         return session
 
     def __init__(self, viewer: ViewerModel) -> None:
-        self.viewer, self.scheduler = viewer, Scheduler()
-        self.jobs = Jobs(self.scheduler, self.reported.emit)
+        self.viewer = viewer
+        self.scheduler = Scheduler.of(viewer)
+        self.tasks = Tasks(self.scheduler, self.reported.emit)
         self.models: list[ImageModel] = []  # The current one first, then the most recent.
         self.look, self.tools = Look(), Tools()
         self.controls: dict[str, Any] = {}  # The options as last set in the dock.
@@ -73,32 +77,35 @@ class Session:
     @property
     def images(self) -> list[ImageModel]:
         """The models of the open images. A layer that is a channel of another has none."""
-        channels = {layer for model in self.models for layer in model.kept_channels}
-        return [model for model in self.models if model.is_image and model.layer not in channels]
+        images = [model for model in self.models if model.is_image]
+        return [model for model in images if self.owner_of(model.layer) is model]
 
     def require_image(self) -> ImageModel:
         if self.current is None or not self.current.is_image:
-            raise InputError("There is no image. Open one, or select an Image layer.")
+            raise InputError(NO_IMAGE)
         return self.current
 
     def _announce(self) -> None:
         if (model := self.current) is not self._announced:
             before, self._announced = self._announced, model
-            if model and (model.status or "compile" not in self.jobs or (before and before.status)):
+            if model and (
+                model.status or "compile" not in self.tasks or (before and before.status)
+            ):
                 self.reported.emit(model.status)
         self.changed.emit()
 
     def model_of(self, layer: Image | Labels) -> ImageModel:
-        """Return a layer's own model, and make it if need be."""
+        """Return the model of a layer or of its file, and make it if need be."""
         for model in self.models:
-            if model.layer is layer:
+            if model.layer is layer or layer in model.inputs.file_channels:
                 return model
-        model = ImageModel(self.viewer, layer, self.scheduler, self.look)
+        model = ImageModel(self.viewer, layer, self.look)
 
         def report(text: str) -> None:
             model.status = text
-            is_named = model is self.current or not model.is_open
-            self.reported.emit(text if is_named else f"{layer.name}: {text}")
+            if model is not self.current and model.is_open:
+                text = type(text)(f"{layer.name}: {text}")  # A problem stays one.
+            self.reported.emit(text)
 
         def on_inputs() -> None:
             if model is self.current:
@@ -112,13 +119,17 @@ class Session:
         model.history.changed.connect(lambda edited: self.edited.emit(model, edited))
         self.models.append(model)
         look_in_file(model)
-        self.scheduler.later(model.look_for_copies)
+        self.scheduler.later(model.annotations.look_for_copies)
         return model
 
     def owner_of(self, layer: Layer) -> ImageModel | None:
         """Return the model of the image that a layer belongs to, if that is known."""
-        owners = [model for model in self.models if model.owns(layer)]
-        return min(owners, key=lambda model: model.layer is layer, default=None)
+        owners = [model for model in self.models if layer in model.owned]
+        return min(
+            owners,
+            key=lambda model: layer is model.layer or layer in model.inputs.file_channels,
+            default=None,
+        )
 
     def _make_current(self, model: ImageModel) -> None:
         if (before := self.current) and model is not before:
@@ -128,20 +139,29 @@ class Session:
             before.end_steps("Step mode ended, because another image was chosen.")
         self._announce()
 
+    def _turn_to(self, model: ImageModel) -> None:
+        """Act on an image that the user chose in a dock, and select it so that the tools work."""
+        self._make_current(model)
+        if not model.owned.is_selected:
+            self.viewer.layers.selection.active = model.layer
+
     def choose_image(self, layer: Image | None) -> None:
         """Act on this image from now on, even if it was a channel of another."""
         if layer is None:
             return
+        chosen = self.model_of(layer)
         for model in self.models:
-            model.kept_channels = tuple(each for each in model.kept_channels if each is not layer)
-            model.selected_channels = None
-        self._make_current(self.model_of(layer))
+            model.inputs.selected_channels = None
+            if model is not chosen:
+                for channel in set(chosen.inputs.file_channels) & set(model.inputs.channels):
+                    model.inputs.drop(channel)
+        self._turn_to(chosen)
 
     def choose_superpixels(self, layer: Labels | None) -> None:
         """Give the annotation tools a layer of superpixels, and turn to its image."""
         if layer is None:
             if self.current:
-                self.current.use_superpixels(None)
+                self.current.superpixels.use(None)
             return
         model = self.owner_of(layer)
         if model is None:
@@ -153,40 +173,42 @@ class Session:
             )
             model = next(fitting, None) or self.model_of(layer)
             adoption.line_up(model, layer)
-        model.use_superpixels(layer)
-        self._make_current(model)
+        model.superpixels.use(layer)
+        self._turn_to(model)
 
     def choose_annotation(self, layer: Labels | None) -> None:
         """Paint into this layer, or into a new one. Another image's annotation stays its own."""
-        owners = (model for model in self.models if layer in model.annotations)
+        owners = (model for model in self.models if layer in model.annotations.by_layer)
         model = next(owners, None) or (layer is not None and self.owner_of(layer)) or self.current
         if not model:
             return
         if layer is None:
-            model.annotation = None
-        elif layer is model.superpixels or OPTIONS in layer.metadata:
+            model.annotations.current = None
+        elif layer is model.superpixels.layer or OPTIONS in layer.metadata:
             self.tool_reported.emit(
-                f"'{layer.name}' holds superpixels. Paint into another layer, or a new one."
+                Problem(
+                    f"'{layer.name}' holds superpixels. Paint into another layer, or a new one."
+                )
             )
         else:
-            if not model.owns(layer):
+            if layer not in model.owned:
                 adoption.line_up(model, layer)
-            model.use_annotation(layer, is_saved=bool(layer.source.path))
-        self._make_current(model)
+            model.annotations.use(layer, is_saved=bool(layer.source.path))
+        self._turn_to(model)
 
     def undo(self) -> None:
         if self.current:
-            self.current.undo()
+            self.current.history.undo()
 
     def redo(self) -> None:
         if self.current:
-            self.current.redo()
+            self.current.history.redo()
 
     def set_look(self, look: Look) -> None:
         """Show the current image's result in this way, and those of images opened later."""
         self.look = look
         if self.current:
-            self.current.set_look(look)
+            self.current.superpixels.set_look(look)
 
     def _follow_selection(self) -> None:
         selection = self.viewer.layers.selection
@@ -205,43 +227,62 @@ class Session:
         if isinstance(layer, Image):
             self.model_of(layer)
             for each in self.models:
-                each.selected_channels = None
+                each.inputs.selected_channels = None
         if model := self.owner_of(layer):
-            if isinstance(layer, Labels) and layer.visible and layer in model.superpixel_layers:
-                model.use_superpixels(layer)
+            if isinstance(layer, Labels) and layer.visible and layer in model.superpixels.layers:
+                model.superpixels.use(layer)
             self._make_current(model)
 
     def _join(self, images: list[Image]) -> None:
         """Take selected images as the channels of one: that which has work already, if any."""
         models = list(map(self.model_of, images))
-        with_work = (each for each in models if each.superpixels or each.annotation)
+        with_work = (each for each in models if each.superpixels.layer or each.annotations.current)
         model = next(with_work, models[0])
         for each in self.models:
-            each.selected_channels = None
+            each.inputs.selected_channels = None
         self._make_current(model)
-        model.set_inputs(selected_channels=tuple(i for i in images if i is not model.layer))
+        model.inputs.select_channels(images)
 
     def _on_inserted(self, layer: Layer) -> None:
         if is_helper(layer):
             return
         layer.events.name.connect(self._announce)
         if isinstance(layer, Image):
-            self.model_of(layer)
-            self._has_new_image = True
+            self._take_in_image(layer)
         if placement_of(layer) is None:
             self.scheduler.later(self._take_in_labels)
         else:
             self._examined.add(layer)
         self._announce()
 
+    def _take_in_image(self, layer: Image) -> None:
+        """Give a new layer to the image whose next channel it is, or else a model of its own."""
+        self._has_new_image = True
+        layers = self.viewer.layers
+        if any(layer in model.inputs.file_channels for model in self.models):
+            return
+        below = [each for each in layers[: layers.index(layer)] if isinstance(each, Image)]
+        for model in self.models:
+            channels = model.inputs.file_channels
+            if below and below[-1] in channels and is_next_channel(layer, channels):
+                model.inputs.add_file_channel(layer)
+                return
+        self.model_of(layer)
+
     def _on_removed(self, event: Any) -> None:
         layer = event.value
         if is_helper(layer):
+            for model in self.models:
+                model.owned.release(layer)
             return
         for model in list(self.models):
             model.forget(layer)
             if model.layer is layer:
                 self.models.remove(model)
+                for channel in model.inputs.file_channels:
+                    if channel is not layer:
+                        self._take_in_image(channel)
+                        self.scheduler.later(self._take_in_labels)
         self._selected.discard(layer)
         self._announced = self.current  # What the removal has ended stays on the status line.
         self._announce()
@@ -260,25 +301,44 @@ class Session:
                     self._take_in(layer)
             except Exception as error:
                 for signal in (self.reported, self.tool_reported):
-                    signal.emit(f"'{layer.name}' could not be put in place. {explain(error)}")
+                    signal.emit(
+                        Problem(f"'{layer.name}' could not be put in place. {explain(error)}")
+                    )
         self._announce()
 
     def _take_in(self, layer: Labels) -> None:
         owner = self.owner_of(layer)
         if (owner and owner.is_image) or not is_present(self.viewer, layer):
             return
+        if not adoption.is_ours(layer):
+            # The user gave us these superpixels while there was no image for them.
+            if owner and owner.layer is layer:
+                fitting = [each for each in self.images if adoption.grid_by_shape(each, layer)]
+                if fitting:
+                    self._hand_over(owner, fitting[0])
+            return
         is_active = layer is self.viewer.layers.selection.active
         before, model = self.current, adoption.adopt(layer, self.images)
         if model and is_active and model is not before and not owner:
             self._make_current(model)
-            covers = [each.name for each in model.covering_images() if each.visible]
+            covers = [each.name for each in model.owned.covering_images() if each.visible]
             covered = f" That is under '{covers[-1]}': hide this to see it." if covers else ""
             model.report_in_both_docks(f"These labels belong to '{model.layer.name}'.{covered}")
-        if model and owner and owner.layer is layer:  # Its image was opened after it.
-            self.models.remove(owner)
-            for painted, annotation in owner.annotations.items():
-                annotation.close()
-                adoption.line_up(model, painted)
-                model.use_annotation(painted)
-        elif not (model or owner or self.images) and adoption.looks_like_superpixels(layer):
+        if model and owner and owner.layer is layer:
+            self._hand_over(owner, model)
+        elif not (model or owner or self.images) and adoption.holds_superpixels(layer):
             self.choose_superpixels(layer)
+
+    def _hand_over(self, bare: ImageModel, model: ImageModel) -> None:
+        """Move the work on superpixels that had no image to the image that has been opened."""
+        assert isinstance(bare.layer, Labels)
+        self.models.remove(bare)
+        model.owned.release(bare.layer)
+        bare.owned.release_all()
+        adoption.line_up(model, bare.layer)
+        if model.superpixels.layer is None:
+            model.superpixels.use(bare.layer)
+        for painted, annotation in bare.annotations.by_layer.items():
+            annotation.close()
+            adoption.line_up(model, painted)
+            model.annotations.use(painted)

@@ -113,7 +113,7 @@ class Paint(Stroke):
     def __init__(
         self, model: ImageModel, superpixels: Labels, axes: list[int], value: int, radius: int
     ) -> None:
-        self._annotation = annotation = model.require_annotation()
+        self._annotation = annotation = model.annotations.require()
         if annotation.layer is superpixels:
             raise InputError(
                 "The annotation must be another layer than the superpixels. Choose 'new layer'."
@@ -165,7 +165,7 @@ class _Edit(Stroke):
 
     def _write(self, patch: Patch, values: Any) -> None:
         self._model.history.write(self.layer, patch, values)
-        if result := self._model.result_for(self.layer):
+        if result := self._model.superpixels.result_for(self.layer):
             result.note_edit(patch.region)
 
 
@@ -189,10 +189,10 @@ class Merge(_Edit):
 
 def source_under(model: ImageModel, superpixels: Labels) -> ImageSource:
     """Return the image on the grid of some superpixels."""
-    if result := model.result_for(superpixels):
+    if result := model.superpixels.result_for(superpixels):
         return result.reading.source
     for level in range(len(model.layer.level_shapes) * model.is_image):
-        source = model.read_whole(level).source
+        source = model.inputs.read_whole(level).source
         if source.layout.shape_of(source.layer_axes) == finest(superpixels).shape:
             return source
     raise InputError("A split follows an image's edges. Choose an image of the superpixels' shape.")
@@ -227,7 +227,7 @@ class Split(_Edit):
 @contextlib.contextmanager
 def stroke(model: ImageModel, tools: Tools, erases: bool = False) -> Iterator[Stroke]:
     """Yield a stroke of the chosen tool. All that it does is one step of the image's history."""
-    superpixels = model.superpixels
+    superpixels = model.superpixels.layer
     if superpixels is None:
         raise InputError(f"'{model.layer.name}' has no superpixels. Make some, or choose a layer.")
     through_time = tools.through_time and tools.tool != SPLIT

@@ -16,7 +16,7 @@ from napari.utils.events import Event
 
 from napari_flic._napari import compat
 from napari_flic._napari.layers.bindings import Bindings
-from napari_flic._napari.layers.helpers import is_helper
+from napari_flic._napari.layers.helpers import is_helper, remove
 from napari_flic._napari.layers.placement import TRANSFORM_EVENTS
 from napari_flic._render.colours import OUTLINE, Rgb, outline_colour, rgb
 
@@ -224,8 +224,7 @@ class LayerStyle:
     def _remove_drawing(self, drawing: Drawing) -> None:
         self.drawing = None
         drawing.close()
-        if drawing.layer in self._viewer.layers:
-            self._viewer.layers.remove(drawing.layer)
+        remove(self._viewer, drawing.layer)
 
     def _deselect_helper(self) -> None:
         """Select the labels in place of their helper, so that Save and Delete act on them."""

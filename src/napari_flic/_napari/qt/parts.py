@@ -96,12 +96,17 @@ class Offered:
 def paragraph(text: str = "", rich: bool = False, **settings: Any) -> Label:
     """Return a label that wraps, and so never widens the dock."""
     label = Label(value=text, **settings)
+    wrap(label, rich)
+    return label
+
+
+def wrap(label: Label, rich: bool = False) -> None:
+    """Make a label take the dock's width, and as many lines as it needs."""
     label.native.setWordWrap(True)
     label.native.setTextFormat(Qt.TextFormat.RichText if rich else Qt.TextFormat.PlainText)
     policy = QSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Minimum)
     policy.setHeightForWidth(True)
     label.native.setSizePolicy(policy)
-    return label
 
 
 def narrow(box: ComboBox) -> ComboBox:

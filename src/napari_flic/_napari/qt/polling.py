@@ -1,11 +1,11 @@
-"""The timer that hands the results of background jobs to the GUI thread."""
+"""The timer that hands the results of background tasks to the GUI thread."""
 
 import weakref
 
 from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QApplication
 
-from napari_flic._napari.model.jobs import Scheduler
+from napari_flic._napari.tasks import Scheduler
 
 _MILLISECONDS = 5
 _NAME = "napari-flic polling"
@@ -37,7 +37,7 @@ def _wake() -> None:
 
 
 def _poll() -> None:
-    for scheduler in [each for each in _schedulers if each.busy]:
+    for scheduler in [each for each in _schedulers if each.needs_polling]:
         scheduler.poll()
-    if not any(each.busy for each in _schedulers):
+    if not any(each.needs_polling for each in _schedulers):
         _timer().stop()

@@ -1,16 +1,15 @@
 """Rows that both docks have: the offer to recover painting, and saving."""
 
-import contextlib
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from magicgui.widgets import PushButton
 from napari.layers import Labels
 from qtpy.QtWidgets import QFileDialog, QMessageBox, QWidget
 
-from napari_flic._base.errors import explain
 from napari_flic._napari.layers.identity import IMAGE_PATH
+from napari_flic._napari.messages import reporting
 from napari_flic._napari.model.adoption import discard_copy, recover
 from napari_flic._napari.model.image import ImageModel
 from napari_flic._napari.model.saving import save
@@ -19,15 +18,6 @@ from napari_flic._napari.model.session import Session
 from .parts import group, paragraph, row
 
 LABEL_FORMATS = {"OME-TIFF": (".ome.tif", ".tif", ".tiff"), "OME-Zarr": (".ome.zarr", ".zarr")}
-
-
-@contextlib.contextmanager
-def reporting(report: Callable[[str], object]) -> Iterator[None]:
-    """Put an error into a status line, in place of raising it."""
-    try:
-        yield
-    except Exception as error:
-        report(explain(error))
 
 
 def ask_for_path(
@@ -83,14 +73,14 @@ class RecoveryOffer:
         self.discard.changed.connect(lambda: self._answer(discard_copy))
 
     def _answer(self, action: Callable[[ImageModel], None]) -> None:
-        if (model := self._session.current) and model.recoverable:
+        if (model := self._session.current) and model.annotations.recoverable:
             with reporting(self._report):
                 action(model)
 
     def show_model(self, model: ImageModel | None) -> None:
-        self.widget.visible = bool(model and model.recoverable)
-        if model and model.recoverable:
-            first, others = model.recoverable[0], len(model.recoverable) - 1
+        self.widget.visible = bool(model and model.annotations.recoverable)
+        if model and model.annotations.recoverable:
+            first, others = model.annotations.recoverable[0], len(model.annotations.recoverable) - 1
             more = f" Another {others} will be offered next." * bool(others)
             name = first.about["name"].removeprefix(f"{model.layer.name} ")
             self.note.value = f"This image's '{name}' from {first.when} was never saved.{more}"

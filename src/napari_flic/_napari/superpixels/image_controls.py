@@ -6,29 +6,34 @@ from typing import Any
 from magicgui.widgets import CheckBox, ComboBox, LineEdit, PushButton, Select
 from napari.layers import Image, Labels, Shapes
 
+from napari_flic._napari.layers.channels import channel_name
 from napari_flic._napari.layers.helpers import users_layers
 from napari_flic._napari.layers.inputs import InputSelection, guess_axes, scopes_for
+from napari_flic._napari.messages import reporting
 from napari_flic._napari.model import calibration
 from napari_flic._napari.model.image import ImageModel
 from napari_flic._napari.model.session import Session
 from napari_flic._napari.qt.layer_choice import LayerChoice
 from napari_flic._napari.qt.parts import Offered, group, narrow, paragraph, set_quietly
-from napari_flic._napari.qt.shared_rows import reporting
 
 _MEANINGS = {"T": "time", "Z": "depth", "C": "channels"}
 
 
 def _describe(model: ImageModel) -> str:
-    layer, axes = model.layer, model.axes
+    layer, axes = model.layer, model.inputs.axes
     if len(axes) != layer.ndim:
         return f"Axes needs {layer.ndim} letters, one for each dimension."
-    notes = [f"{len(model.channels) + 1} layers are its channels."] * bool(model.channels)
-    sides = zip(axes, model.selection.shape, strict=True)
+    notes = []
+    channels = model.inputs.channels_to_segment
+    if len(channels) > 1 or len(model.inputs.file_channels) > 1:
+        noun = "Channels" if len(channels) > 1 else "Channel"
+        notes.append(f"{noun}: {', '.join(map(channel_name, channels))}.")
+    sides = zip(axes, model.inputs.selection.shape, strict=True)
     named = [f"{a} is {_MEANINGS.get(a, 'frames')} ({n})" for a, n in sides if a not in "YX"]
     notes += [f"{', '.join(named)}."] * bool(named)
     if offer := calibration.file_offer(model):
         notes.append(offer)
-    elif model.typed_axes is None and "Z" in guess_axes(model.viewer, layer)[1]:
+    elif model.inputs.typed_axes is None and "Z" in guess_axes(model.viewer, layer)[1]:
         notes.append("Depth is a guess: if that axis is time, change Z to T.")
     return " ".join(notes)
 
@@ -83,11 +88,12 @@ class ImageControls:
         self.channels = Select(
             name="channels",
             choices=self._others,
-            label="Also use",
-            tooltip="Layers that are further channels of this image. Selecting several layers in "
-            "napari's list does the same.",
+            label="Channels",
+            tooltip="Click a layer to use it as a channel of this image, or to leave it out. "
+            "Selecting several layers in napari's list picks them too.",
         )
-        self.channels.max_height = 70
+        self.channels.max_height = 90
+        self.channels.native.setSelectionMode(self.channels.native.SelectionMode.MultiSelection)
         self.channels.native.setMinimumWidth(80)
         self.mask = LayerChoice(
             session.viewer,
@@ -114,15 +120,19 @@ class ImageControls:
         self.use_file.changed.connect(self._on_use_file)
 
     def choices(self) -> InputSelection:
-        return self._session.require_image().selection
+        return self._session.require_image().inputs.selection
 
     def _set(self, **inputs: Any) -> None:
         if model := self._session.current:
-            model.set_inputs(**inputs)
+            model.inputs.change(**inputs)
 
     def _on_channels(self, ids: list[str]) -> None:
-        layers = tuple(each for each in self._session.viewer.layers if str(each.unique_id) in ids)
-        self._set(kept_channels=layers, selected_channels=None)
+        layers = tuple(
+            each for each in users_layers(self._session.viewer, Image) if str(each.unique_id) in ids
+        )
+        with reporting(self._report):
+            self._session.require_image().inputs.pick_channels(layers)
+        self.show_model(self._session.current)  # The last channel cannot be unpicked.
 
     def _on_pixel_size(self) -> None:
         model, text = self._session.current, self.pixel_size.value
@@ -139,11 +149,13 @@ class ImageControls:
     def show_model(self, model: ImageModel | None) -> None:
         layer = model.layer if model else None
         self.image.show_layer(layer)
-        self.mask.show_layer(model.mask if model else None)
-        others = [each for each in users_layers(self._session.viewer, Image) if each is not layer]
-        joined = [str(each.unique_id) for each in others if model and each in model.channels]
+        self.mask.show_layer(model.inputs.mask if model else None)
+        candidates = model.inputs.candidates if model else ()
+        picked = model.inputs.channels_to_segment if model else ()
         self._others.show(
-            self.channels, [(each.name, str(each.unique_id)) for each in others], joined
+            self.channels,
+            [(channel_name(each), str(each.unique_id)) for each in candidates],
+            [str(each.unique_id) for each in candidates if each in picked],
         )
         self.axes.visible = self.scope.visible = layer is not None and layer.ndim > 2
         self.level.visible = layer is not None and layer.multiscale
@@ -153,13 +165,17 @@ class ImageControls:
         self.note.visible = bool(self.note.value)
         if model is None:
             return
-        if self.axes.value.strip().upper() != model.axes:
-            set_quietly(self.axes, model.axes)
+        if self.axes.value.strip().upper() != model.inputs.axes:
+            set_quietly(self.axes, model.inputs.axes)
         if not self.pixel_size.native.isModified():
             self.pixel_size.value = calibration.pixel_size_text(model)
-        set_quietly(self.contrast, model.uses_contrast_limits)
+        set_quietly(self.contrast, model.inputs.uses_contrast_limits)
         self._scopes.show(
-            self.scope, [(scope, scope) for scope in scopes_for(model.axes)], model.scope
+            self.scope,
+            [(scope, scope) for scope in scopes_for(model.inputs.axes)],
+            model.inputs.scope,
         )
         shapes = [" × ".join(map(str, s[: model.layer.ndim])) for s in model.layer.level_shapes]
-        self._levels.show(self.level, [(f"{n}: {s}", n) for n, s in enumerate(shapes)], model.level)
+        self._levels.show(
+            self.level, [(f"{n}: {s}", n) for n, s in enumerate(shapes)], model.inputs.level
+        )

@@ -5,12 +5,12 @@ from collections.abc import Callable
 from magicgui.widgets import CheckBox, ComboBox, PushButton
 from napari.layers import Labels
 
+from napari_flic._napari.messages import reporting
 from napari_flic._napari.model.image import ImageModel
 from napari_flic._napari.model.inspection import FILLED, LEAK_COLOUR, MEAN_COLOUR, OUTLINES, Look
 from napari_flic._napari.model.session import Session
 from napari_flic._napari.qt.layer_choice import LayerChoice
 from napari_flic._napari.qt.parts import group, narrow, paragraph, row, set_quietly
-from napari_flic._napari.qt.shared_rows import reporting
 
 _COLOURS = {
     "automatic": "",

@@ -5,11 +5,12 @@ from collections.abc import Callable
 from magicgui.widgets import PushButton
 from napari.layers import Labels
 
+from napari_flic._napari.messages import reporting
 from napari_flic._napari.model import exporting
 from napari_flic._napari.model.image import ImageModel
 from napari_flic._napari.model.session import Session
 from napari_flic._napari.qt.parts import row
-from napari_flic._napari.qt.shared_rows import ask_for_path, ask_to_save, reporting
+from napari_flic._napari.qt.shared_rows import ask_for_path, ask_to_save
 
 
 class SaveControls:
@@ -36,12 +37,14 @@ class SaveControls:
         self.outlines.changed.connect(lambda: self._act(self._save_outlines))
 
     def show_model(self, model: ImageModel | None) -> None:
-        self.widget.visible = bool(model and model.superpixels and not model.recorded)
+        self.widget.visible = bool(
+            model and model.superpixels.layer and not model.superpixels.recorded
+        )
 
     def _act(self, action: Callable[[ImageModel, Labels], None]) -> None:
-        if (model := self._session.current) and model.superpixels is not None:
+        if (model := self._session.current) and model.superpixels.layer is not None:
             with reporting(self._report):
-                action(model, model.superpixels)
+                action(model, model.superpixels.layer)
 
     def _save_labels(self, model: ImageModel, layer: Labels) -> None:
         ask_to_save(self.widget.native, model, layer)

@@ -11,7 +11,8 @@ from qtpy.QtWidgets import QFileDialog
 from superqt.utils import QSignalDebouncer, QSignalThrottler
 
 from napari_flic._base.progress import Progress
-from napari_flic._napari.layers.inputs import pixel_sizes, read
+from napari_flic._napari.layers.inputs import read
+from napari_flic._napari.messages import reporting
 from napari_flic._napari.model import segmenting
 from napari_flic._napari.model.image import ImageModel
 from napari_flic._napari.model.session import Session
@@ -25,13 +26,14 @@ from napari_flic._napari.qt.parts import (
     with_readout_tooltip,
 )
 from napari_flic._napari.qt.polling import keep_polling
-from napari_flic._napari.qt.shared_rows import RecoveryOffer, reporting
+from napari_flic._napari.qt.shared_rows import RecoveryOffer
+from napari_flic._napari.qt.status import StatusLine
+from napari_flic._napari.qt.task_rows import TaskRows
 from napari_flic._napari.step_mode.panel import StepPanel
 from napari_flic._segment.warm_up import warm_up
 
 from .image_controls import ImageControls
 from .inspect_panel import InspectPanel
-from .job_rows import JobRows
 from .option_controls import OptionControls
 from .save_controls import SaveControls
 
@@ -53,7 +55,7 @@ class SuperpixelWidget(Container[Widget]):
         report = self._set_status
         self.inputs, self.settings = ImageControls(session, report), OptionControls(session)
         self.inspect, self.saving = InspectPanel(session, report), SaveControls(session, report)
-        self.recovery, self.jobs = RecoveryOffer(session, report), JobRows(session.scheduler)
+        self.recovery, self.tasks = RecoveryOffer(session, report), TaskRows(session.scheduler)
         self.steps = StepPanel(session.viewer, self._start_job)
         self.run_button = PushButton(name="run_button", text="Run", tooltip="Make the superpixels.")
         self.cancel_button = PushButton(
@@ -74,7 +76,7 @@ class SuperpixelWidget(Container[Widget]):
         self.progress = ProgressBar(
             name="progress", max=100, tooltip="How much of the run is done."
         )
-        self.status = paragraph(name="status")
+        self.status = StatusLine()
         self.granularity = Slider(
             name="granularity",
             label="Merge to",
@@ -106,7 +108,7 @@ class SuperpixelWidget(Container[Widget]):
                 row(self.run_button, self.to_disk_button),
                 self._progress_row,
                 self.status,
-                self.jobs.widget,
+                self.tasks.widget,
                 self._granularity_row,
                 self.saving.widget,
                 self.steps.widget,
@@ -119,7 +121,7 @@ class SuperpixelWidget(Container[Widget]):
         self._watcher = DockWatcher(self.native, self._attach, self.steps.pause, self._detach)
         self._attach()
         self._set_status(_PREPARING)
-        session.jobs.start("compile", warm_up, self._on_compiled)
+        session.tasks.start("compile", warm_up, self._on_compiled)
 
     def _connect(self) -> None:
         self._live = QSignalDebouncer(parent=self.native)
@@ -153,7 +155,7 @@ class SuperpixelWidget(Container[Widget]):
             subscribe(session.changed, self._show_model)
             subscribe(session.inputs_changed, self._rerun_if_live)
             subscribe(session.reported, self._set_status)
-            subscribe(session.scheduler.changed, self._show_jobs)
+            subscribe(session.scheduler.changed, self._show_tasks)
             subscribe(session.steps_changed, self._show_steps)
             self._show_model()
 
@@ -165,8 +167,8 @@ class SuperpixelWidget(Container[Widget]):
             model.end_steps()
 
     def _set_status(self, text: str) -> None:
-        is_waiting = text == "Running…" and "compile" in self._session.jobs
-        self.status.value = f"{text} {_PREPARING}" if is_waiting else text
+        is_waiting = text == "Running…" and "compile" in self._session.tasks
+        self.status.say(f"{text} {_PREPARING}" if is_waiting else text)
 
     def _on_compiled(self, _: None) -> str | None:
         return "Ready." if self._subscriptions.is_live and self.status.value == _PREPARING else None
@@ -178,52 +180,54 @@ class SuperpixelWidget(Container[Widget]):
         source, unit = None, "px"
         if model:
             with reporting(lambda _: None):  # Run will say what is wrong.
-                source = read(model.viewer, replace(model.selection, mask=None)).source
-                unit = pixel_sizes(model.layer, model.axes)[1]
+                source = read(model.viewer, replace(model.inputs.selection, mask=None)).source
+                unit = model.inputs.pixel_size.symbol
         is_large = source is not None and segmenting.is_too_large(source)
         made = segmenting.count_made(model, source) if model and source else None
         self.settings.show_source(source, unit, is_large, made)
         self._large_note.visible = self.to_disk_button.visible = is_large
         self.run_button.text = "Preview visible region" if is_large else "Run"
-        result = model.result if model and not model.recorded else None
+        result = model.superpixels.result if model and not model.superpixels.recorded else None
         self._granularity_row.visible = bool(result and result.nested)
         if model and result and result.nested:
             with self.granularity.changed.blocked():
                 self.granularity.max = result.nested.n_segments
-                self.granularity.value = model.merge_count or result.nested.n_segments
-        self._show_jobs()
+                self.granularity.value = model.superpixels.merge_count or result.nested.n_segments
+        self._show_tasks()
 
-    def _show_jobs(self) -> None:
-        running = self._model.jobs.get("run") if self._model else None
+    def _show_tasks(self) -> None:
+        running = self._model.tasks.get("run") if self._model else None
         self._progress_row.visible = running is not None
         self.progress.value = round(100 * running.fraction) if running else 0
-        self.jobs.refresh(shown_elsewhere=running)
+        self.tasks.refresh(shown_elsewhere=running)
 
     def _show_steps(self) -> None:
         self.steps.close()
-        if (model := self._model) and model.recorded:
+        if (model := self._model) and model.superpixels.recorded:
             if not self.step_mode.value:  # It was unticked during the run.
                 model.end_steps()
                 return
             for section in self.sections.values():
                 section.collapse()
-            self.steps.open(model.recorded.result.reading, model.recorded.timeline)
+            self.steps.open(
+                model.superpixels.recorded.result.reading, model.superpixels.recorded.timeline
+            )
 
     def run(self) -> None:
         """Segment the chosen image, or its visible region if the whole is too large."""
         self._pending.discard("live")
         with reporting(self._set_status):
             model = self._session.require_image()
-            model.jobs.cancel("run")
+            model.tasks.cancel("run")
             segmenting.run(model, self.settings.values(), self.step_mode.value)
 
     def _cancel(self) -> None:
-        if self._model and (job := self._model.jobs.get("run")):
+        if self._model and (job := self._model.tasks.get("run")):
             self._session.scheduler.cancel(job)
 
     def _rerun_if_live(self) -> None:
         if self.live.value and self._model:
-            self._model.jobs.cancel("run")
+            self._model.tasks.cancel("run")
             self._pending.add("live")
             self._live.throttle()
 
@@ -233,7 +237,7 @@ class SuperpixelWidget(Container[Widget]):
 
     def _on_granularity(self, count: int) -> None:
         if model := self._model:
-            model.merge_count = count
+            model.superpixels.merge_count = count
             self._pending.add("merge")
             self._merging.throttle()
 
@@ -248,14 +252,14 @@ class SuperpixelWidget(Container[Widget]):
         if model and not enabled:
             model.end_steps()
             self.steps.close()
-        elif enabled and not (model and "run" in model.jobs):
+        elif enabled and not (model and "run" in model.tasks):
             self._set_status("Press Run to record the search.")
             self._rerun_if_live()
 
     def _start_job(
         self, title: str, task: Callable[[Progress], Any], on_done: Callable[[Any], str | None]
     ) -> None:
-        self._session.require_image().start_job(f"step mode: {title}", title, task, on_done)
+        self._session.require_image().tasks.start(f"step mode: {title}", task, on_done, title)
 
     def _ask_for_folder(self) -> None:
         if folder := QFileDialog.getExistingDirectory(self.native, "Folder for the labels"):
