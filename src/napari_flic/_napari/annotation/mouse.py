@@ -148,7 +148,11 @@ class CanvasTools:
 
     def _on_drag(self, _: Any, event: Any) -> Iterator[None]:
         model = self._session.current
-        if event.button != 1 or model is None or not self._is_in_charge():
+        if event.button != 1 or model is None:
+            return
+        if not self._is_in_charge():
+            if not self._has_own_layer() and self._session.tools.tool != PAN:
+                self._report(f"To work on '{model.layer.name}', select it or one of its layers.")
             return
         layer = model.superpixels.layer
         pixel = None if layer is None else pixel_under(self._viewer, layer, event)

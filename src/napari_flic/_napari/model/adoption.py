@@ -197,7 +197,12 @@ def adopt(layer: Labels, models: Sequence[ImageModel]) -> ImageModel | None:
     restore_metadata(layer)
     if grid := layer.metadata.get(GRID) or _stored(layer).get(GRID):
         if model := _image_of(grid, models):
-            _give_role(model, _put_back(model, layer, grid))
+            selection = model.viewer.layers.selection
+            was_active = layer is selection.active
+            placed = _put_back(model, layer, grid)
+            _give_role(model, placed)
+            if was_active:
+                selection.active = placed
             return model
         models = [each for each in models if shape_of(each.layer) != grid["image"]["shape"]]
     # The command line stores no grid, and the image may be open in another form, such as split
