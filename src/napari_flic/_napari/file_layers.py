@@ -10,10 +10,7 @@ from napari_flic._io.lazy_array import sliceable
 from napari_flic._io.series import Series
 from napari_flic._io.value_range import channel_ranges
 
-from .layers.identity import FILE
-
-# A key of an image layer's metadata. It says which channel of which image the layer shows.
-CHANNEL = "flic_channel"
+from .layers.identity import CHANNEL, FILE
 
 _LOADED_BYTES = 1 << 28  # Smaller arrays are read whole, since napari is quicker with those.
 _MOST_CHANNEL_LAYERS = 8  # More channels than this share one layer, with a slider.

@@ -44,6 +44,7 @@ def add_layers(
 
 def show(viewer: "Viewer", image: Series | None, name: str, labels: Series | None) -> Any:
     """Add an image, or the sample, and segment it unless `labels` are given. Returns the widget."""
+    from napari_flic._napari.model.session import Session
     from napari_flic._napari.outlines import style_labels
 
     if image is None:
@@ -58,6 +59,9 @@ def show(viewer: "Viewer", image: Series | None, name: str, labels: Series | Non
         widget.run()
     else:
         style_labels(viewer, labelled, outlines=True, over=layers[0])
+        session = Session.of(viewer)
+        if session.owner_of(labelled) is None:  # Another program made them.
+            session.choose_superpixels(labelled)
     return widget
 
 

@@ -9,7 +9,11 @@ from napari.layers import Layer
 from .placement import Placement, finest
 
 # Keys of a layer's metadata.
-GRID, ANNOTATION, OPTIONS, FILE = "flic_grid", "flic_annotation", "flic", "flic_file"
+GRID = "flic_grid"  # Where the layer lies on which image.
+ANNOTATION = "flic_annotation"  # An annotation's settings, such as the names of its classes.
+OPTIONS = "flic"  # The keywords of `flic` that made a layer of superpixels.
+FILE = "flic_file"  # What our reader found in a file of labels.
+CHANNEL = "flic_channel"  # From our reader: {"image": a key, "number": its place, "name": a text}.
 IMAGE_PATH = "flic_image_path"  # For an image that napari did not open itself.
 _SAMPLE_WIDTH = 256
 
