@@ -9,7 +9,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from .arrays import Array
+from .arrays import Array, Region, lengths
 from .errors import InputError, InputTypeError
 
 ChannelAxis = int | Literal["auto"] | None
@@ -64,12 +64,22 @@ class AxisLayout:
         position = dict(zip(self.frame_axes, frame, strict=True))
         return tuple(position.get(axis, slice(None)) for axis in axes)
 
+    def under(self, region: Region, axes: str) -> Region:
+        """Turn a region of the labels into an index of an array with these `axes`."""
+        sides = dict(zip(self.label_axes, region, strict=True))
+        return tuple(sides.get(axis, slice(None)) for axis in axes)
+
+    def cropped(self, region: Region) -> "AxisLayout":
+        """Return the layout of the image under a region of the labels."""
+        sides = self._lengths | dict(zip(self.label_axes, lengths(region), strict=True))
+        return AxisLayout(self.axes, tuple(sides[axis] for axis in self.axes))
+
     def to_volume(self, frame: Array, channels: bool = True) -> Array:
         """See a frame of the image, or part of one, as (Z, Y, X, C); or of a mask as (Z, Y, X)."""
         axes = [a for a in self.axes if a in SPATIAL or (channels and a in _CHANNELS)]
         order = [axes.index(letter) for letter in SPATIAL + _CHANNELS if letter in axes]
-        lengths = dict(zip(axes, frame.shape, strict=True))
-        shape = [lengths.get(letter, 1) for letter in SPATIAL] + [self.channels] * channels
+        sides = dict(zip(axes, frame.shape, strict=True))
+        shape = [sides.get(letter, 1) for letter in SPATIAL] + [self.channels] * channels
         return frame.transpose(order).reshape(shape)
 
     def from_volumes(self, volumes: Array) -> Array:

@@ -52,8 +52,7 @@ class ImageSource:
 
     def crop(self, region: Region) -> Array:
         """Load the image under a region of the labels."""
-        sides = dict(zip(self.layout.label_axes, region, strict=True))
-        return np.asarray(self.image[tuple(sides.get(axis, slice(None)) for axis in self.axes)])
+        return np.asarray(self.image[self.layout.under(region, self.axes)])
 
     def table(self, labels: Array) -> pd.DataFrame:
         return region_table(labels, self.image, spacing=self.spacing, axes=self.axes)

@@ -8,6 +8,7 @@ import numpy as np
 
 from napari_flic._base.arrays import Array, Region
 from napari_flic._base.axes import AxisLayout
+from napari_flic._base.tiling import Block, within
 from napari_flic._engine.frame import FrameInput
 from napari_flic._engine.intensity import Intensity
 from napari_flic._engine.merge import Tree
@@ -16,7 +17,7 @@ from napari_flic._engine.settings import Settings
 from napari_flic._engine.workers import WorkerPool
 from napari_flic._segment.job import usable_pixels
 
-from .blocks import MARGIN_CELLS, Block, within
+from .blocks import MARGIN_CELLS
 from .claims import Claims
 
 _COUNT_LEEWAY = 1.5  # How far the window's count may stray, for the claimed count to be right.

@@ -1,16 +1,10 @@
 """How a volume is cut into blocks, and which blocks come first."""
 
-import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
-import numpy as np
-
-from napari_flic._base.arrays import Region, lengths
+from napari_flic._base.tiling import Block, Tiling
 from napari_flic._engine.grid import width_of_cells
-
-Block = tuple[int, ...]
 
 MARGIN_CELLS = 3
 _LEAST_CELLS = 8
@@ -19,60 +13,14 @@ _VALUES = {2: 1 << 24, 3: 9_000_000}  # In a block. A volume's margin is a large
 _STORED_SIDE = {2: 1024, 3: 128}
 
 
-def common(a: Region, b: Region) -> Region | None:
-    both = tuple(
-        slice(max(p.start, q.start), min(p.stop, q.stop)) for p, q in zip(a, b, strict=True)
-    )
-    return both if min(lengths(both)) > 0 else None
-
-
-def within(region: Region, outer: Region) -> Region:
-    """Return `region` as an index into an array that covers `outer`."""
-    return tuple(
-        slice(r.start - o.start, r.stop - o.start) for r, o in zip(region, outer, strict=True)
-    )
-
-
-@dataclass(frozen=True)
-class Blocks:
-    """A regular grid over (Z, Y, X). Margins are at most half a block."""
-
-    shape: tuple[int, ...]
-    size: tuple[int, ...]
-    margin: tuple[int, ...] = (0, 0, 0)
-
-    @property
-    def counts(self) -> tuple[int, ...]:
-        return tuple(math.ceil(n / step) for n, step in zip(self.shape, self.size, strict=True))
-
-    @property
-    def all(self) -> list[Block]:
-        return list(np.ndindex(self.counts))
+class Blocks(Tiling):
+    """A tiling of (Z, Y, X). Margins are at most half a block."""
 
     @property
     def stored_size(self) -> tuple[int, ...]:
         """Chunks that divide a block, and are small enough to browse."""
         limit = _STORED_SIDE[2 if self.shape[0] == 1 else 3]
         return tuple(math.ceil(side / math.ceil(side / limit)) for side in self.size)
-
-    def core(self, block: Block) -> Region:
-        return tuple(
-            slice(i * step, min((i + 1) * step, n))
-            for i, step, n in zip(block, self.size, self.shape, strict=True)
-        )
-
-    def window(self, block: Block) -> Region:
-        return tuple(
-            slice(max(side.start - margin, 0), min(side.stop + margin, n))
-            for side, margin, n in zip(self.core(block), self.margin, self.shape, strict=True)
-        )
-
-    def around(self, block: Block) -> list[Block]:
-        """List the block and those that touch it."""
-        ranges = [
-            range(max(i - 1, 0), min(i + 2, n)) for i, n in zip(block, self.counts, strict=True)
-        ]
-        return list(itertools.product(*ranges))
 
 
 def phase_of(block: Block) -> Block:

@@ -8,8 +8,9 @@ from numcodecs import LZ4
 
 from napari_flic._base.arrays import Array, Region, lengths
 from napari_flic._base.atomic import atomically
+from napari_flic._base.tiling import Block, common, within
 
-from .blocks import Block, Blocks, common, phase_of, within
+from .blocks import Blocks, phase_of
 
 
 def _name(index: tuple[int, ...]) -> str:

@@ -18,6 +18,7 @@ from napari_flic._base.axes import SPATIAL, AxisLayout
 from napari_flic._base.errors import InputError, InputTypeError
 from napari_flic._base.memory import TooLargeError, frame_bytes, memory_limit
 from napari_flic._base.progress import Progress, check_progress
+from napari_flic._base.tiling import Block
 from napari_flic._engine.grid import width_of_cells
 from napari_flic._engine.intensity import measure
 from napari_flic._engine.sample import combine
@@ -29,7 +30,7 @@ from napari_flic._segment.job import Job
 from napari_flic._segment.options import DEFAULTS
 
 from .block import BlockSettings, segment_block
-from .blocks import Block, Blocks, phase_of, survey_blocks, work_blocks
+from .blocks import Blocks, phase_of, survey_blocks, work_blocks
 from .claims import Claims
 from .output import Output
 from .survey import SAMPLED_PIXELS, survey
