@@ -212,3 +212,11 @@ def test_bad_flags_and_files_stop_before_any_work(tmp_path, capsys):
     assert "only one" in capsys.readouterr().err
     assert main(["view", str(tmp_path / "missing.png")]) == 1
     assert "missing.png: no such file" in capsys.readouterr().err
+
+
+def test_a_superpixel_that_is_followed_through_time_counts_once(tmp_path, capsys):
+    frame = np.random.default_rng(0).integers(0, 255, (60, 60), np.uint8)
+    np.save(tmp_path / "movie.npy", np.stack([frame] * 5))
+    words = ["run", str(tmp_path / "movie.npy"), "--axes=TYX", "--track", "-n", "50"]
+    assert main([*words, "-o", str(tmp_path / "out")]) == 0
+    assert ": 50 superpixels" in capsys.readouterr().out

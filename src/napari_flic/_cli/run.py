@@ -10,7 +10,7 @@ from typing import Any
 from napari_flic._base.errors import InputError
 from napari_flic._base.memory import is_large
 from napari_flic._base.progress import Progress
-from napari_flic._segment.frames import number_across_frames, run
+from napari_flic._segment.frames import count_labels, number_across_frames, run
 from napari_flic._segment.job import Job
 from napari_flic._segment.options import DEFAULTS, DESCRIPTIONS, Options
 
@@ -117,7 +117,8 @@ def _segment(
         count = Output(outputs.labels).count
     else:
         result = run(job, progress)
-        labels, count = number_across_frames(job, result.volumes, result.counts), sum(result.counts)
+        labels = number_across_frames(job, result.volumes, result.counts)
+        count = count_labels(job, result.counts)
         outputs.write_labels(labels, options)
     outputs.write_extras(labels, options, background=min(0, job.options.start_label - 1))
     return f"{count:,} superpixel{'s' * (count != 1)}"

@@ -127,6 +127,11 @@ def run(
     return labeller.result
 
 
+def count_labels(job: Job, counts: Sequence[int]) -> int:
+    """Return how many superpixels a run made. One that is followed through time counts once."""
+    return max(counts) if job.keeps_numbers else sum(counts)
+
+
 def number_across_frames(job: Job, volumes: Array, counts: list[int]) -> Array:
     """Give the frames' labels their final numbers, in place, and the image's own layout.
 
