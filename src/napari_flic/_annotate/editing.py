@@ -9,6 +9,7 @@ from skimage.segmentation import flood
 
 from napari_flic._base.arrays import Array, Region, lengths
 from napari_flic._base.errors import InputError
+from napari_flic._measure.outlines import boxes_of
 from napari_flic._measure.regions import region_table
 from napari_flic._segment.flic import flic
 from napari_flic._segment.source import ImageSource
@@ -108,26 +109,11 @@ def split(source: ImageSource, patch: Patch, count: int) -> Array:
     return flic(image, count, axes=source.axes, spacing=source.spacing, mask=patch.inside)
 
 
-def boxes_of(source: ImageSource, table: pd.DataFrame) -> tuple[Array, Array]:
-    """Return each row's first and last + 1 index along every axis of the labels."""
-    layout = source.layout
-    spatial = layout.spatial_axes
-    low, high = [], []
-    for axis in layout.label_axes:
-        if axis in spatial:
-            low.append(table[f"bbox-{spatial.index(axis)}"])
-            high.append(table[f"bbox-{spatial.index(axis) + len(spatial)}"])
-        else:
-            low.append(table[axis.lower()])
-            high.append(table[axis.lower()] + 1)
-    return np.column_stack(low), np.column_stack(high)
-
-
 def remeasured(
     source: ImageSource, table: pd.DataFrame, labels: Array, edited: Region
 ) -> pd.DataFrame:
     """Return `table` with new rows for whatever an edit within a region may have changed."""
-    low, high = boxes_of(source, table)
+    low, high = boxes_of(table, source.layout)
     start, stop = np.array([(side.start, side.stop) for side in edited]).T
     stale = ((low < stop) & (high > start)).all(axis=1) | table["label"].isin(
         np.unique(labels[edited])

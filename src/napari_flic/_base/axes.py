@@ -64,6 +64,13 @@ class AxisLayout:
         position = dict(zip(self.frame_axes, frame, strict=True))
         return tuple(position.get(axis, slice(None)) for axis in axes)
 
+    def by_slice(self) -> "AxisLayout":
+        """Return this layout with a volume's slices as separate frames, along an axis N."""
+        if len(self.spatial_axes) < len(SPATIAL):
+            return self
+        spare = next(letter for letter in "NPRUVWABD" if letter not in self.axes)
+        return AxisLayout(self.axes.replace("Z", spare), self.shape)
+
     def under(self, region: Region, axes: str) -> Region:
         """Turn a region of the labels into an index of an array with these `axes`."""
         sides = dict(zip(self.label_axes, region, strict=True))
