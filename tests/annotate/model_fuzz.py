@@ -21,7 +21,10 @@ import psutil
 import tifffile
 
 from napari_flic import Classifier
+from napari_flic._annotate.recipe import Counting, Recipe, recipe_as_plain
 from napari_flic._base.errors import AdviceError
+from napari_flic._io.channels import ChannelChoice
+from napari_flic._io.input_image import PixelSize, Reading
 
 STORED = Path(__file__).parents[1] / "released" / "stored"
 SPARE_BYTES = 10**9
@@ -39,6 +42,16 @@ PIPELINE = json.loads("""
 """)
 
 
+RECIPE = recipe_as_plain(
+    Recipe(
+        Reading(
+            ChannelChoice(("DAPI",), (0,)), taught_axes="YX", pixel_size=PixelSize((1, 1), "YX")
+        ),
+        Counting(2, walls=1, smallest=3.0),
+    )
+)
+
+
 def places(value):
     """Yield the container and the key of everything in a JSON value."""
     if isinstance(value, dict | list):
@@ -51,6 +64,8 @@ def spoil_header(rng, arrays):
     header = json.loads(arrays["header"].item())
     if rng.random() < 0.4:
         header["estimator"] = copy.deepcopy(PIPELINE)
+    if rng.random() < 0.4:
+        header["recipe"] = json.loads(json.dumps(RECIPE))
     container, key = rng.choice(list(places(header)))
     if rng.random() < 0.15:
         del container[key]

@@ -76,7 +76,7 @@ def test_a_damaged_file_is_refused_or_is_unharmed(saved, place, truncated):
 @pytest.mark.parametrize(
     ("entry", "change", "message"),
     [
-        ("header", lambda text: json.dumps(json.loads(str(text)) | {"version": 2}), "Upgrade"),
+        ("header", lambda text: json.dumps(json.loads(str(text)) | {"version": 99}), "Upgrade"),
         ("forest_children", lambda children: children + 9, "trees are broken"),
         ("forest_children", lambda children: children * 0, "trees are broken"),
         ("rows", lambda rows: rows[:, 1:], "do not fit"),

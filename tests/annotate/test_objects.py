@@ -49,7 +49,7 @@ def test_the_table_describes_the_labels(seed, level, split):
 
 
 def test_parts_find_the_same_objects_and_own_up_to_cutting_one(monkeypatch):
-    monkeypatch.setitem(parts._PIXELS_A_PART, 2, 90**2)
+    monkeypatch.setitem(parts.PART_PIXELS, 2, 90**2)
     image, truth = nuclei(shape=(170, 200))
     pieces = parts.cut_into_parts(AxisLayout("YX", image.shape), (1, 1), 21)
     whole, cut_up = (make_objects(truth, 1, image, "YX", (1, 1), parts=p) for p in (None, pieces))

@@ -1,6 +1,5 @@
 """The public classifier."""
 
-import contextlib
 import dataclasses
 import os
 import warnings
@@ -14,14 +13,20 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.exceptions import NotFittedError
 
 from napari_flic._base.arrays import Array
+from napari_flic._base.axes import AxisLayout
 from napari_flic._base.checks import checked_labels
 from napari_flic._base.errors import InputError, InputTypeError
 from napari_flic._io.calibration import length_unit
-from napari_flic._measure.regions import layout_of_image
+from napari_flic._io.input_image import Reading
 from napari_flic._segment.job import Job
 
+from .analysis import Plan, class_probabilities, classify, count, describe_part, plan_for
+from .appearance import appearance
+from .arrays import array_input, axes_by_marks
 from .frames import DEFAULT_OPTIONS, Examples, FeatureSettings
 from .model_file import load_model, save_model
+from .recipe import Counting, Recipe, class_value
+from .teaching import examples_in
 from .trained import TrainedModel
 
 
@@ -39,8 +44,8 @@ def _pairs(image: Any, marks: Any) -> list[tuple[Any, Any]]:
     return list(zip(image, marks, strict=True))
 
 
-def _checked_marks(marks: Any, job: Job) -> Array:
-    array, layout = checked_labels(marks, "marks"), job.layout
+def _checked_marks(marks: Any, layout: AxisLayout) -> Array:
+    array = checked_labels(marks, "marks")
     if array.shape != layout.shape_of(layout.label_axes):
         raise InputError(
             f"marks has shape {array.shape}, but must have the image's shape without its "
@@ -130,28 +135,31 @@ class Classifier(BaseEstimator):  # type: ignore[misc]
         self.size_ = model.settings.size
         return self
 
-    def _job(
-        self, image: Any, marks: Any, given: dict[str, Any], settings: FeatureSettings | None
-    ) -> tuple[Job, bool]:
-        """Check an image with the options, and say whether its spacing was given."""
+    def _checked_options(self) -> dict[str, Any]:
         options = DEFAULT_OPTIONS | self._options
-        options.pop("unit", None)
         for name in ("mask", "start", "track", "progress"):
             if options.get(name) is not None and options[name] is not False:
                 fix = "Pass it to predict." if name == "mask" else "Leave it out."
                 raise InputTypeError(f"{name} is not an option of Classifier. {fix}")
-        shape = tuple(np.shape(image))
-        if settings:  # They have taken over from the options.
-            options = {"workers": options.get("workers")}
-            if len(shape) == len(settings.axes):
-                options["axes"] = settings.axes
+        return options
+
+    def _first_settings(self, image: Any, marks: Any, given: dict[str, Any]) -> FeatureSettings:
+        """Settle how images are seen, on the first one that is marked."""
+        options = self._checked_options()
         options |= {name: value for name, value in given.items() if value is not None}
-        is_unnamed = options.get("axes") is None and options.get("channel_axis", "auto") == "auto"
-        if is_unnamed and marks is not None:
-            # The marks settle a guess: the axis that they lack is channels.
-            with contextlib.suppress(ValueError):
-                options["axes"] = layout_of_image(shape, np.shape(marks), None, "auto").axes
-        return Job.of(image, **options), options.get("spacing") is not None
+        unit = options.pop("unit", None)
+        if options.get("axes") is None and options.get("channel_axis", "auto") == "auto":
+            options["axes"] = axes_by_marks(np.shape(image), np.shape(marks))
+        job = Job.of(image, **options)
+        return FeatureSettings.of(job, unit and length_unit(unit))
+
+    def _plan(
+        self, settings: FeatureSettings, recipe: Recipe | None, image: Any, **given: Any
+    ) -> Plan:
+        workers = self._checked_options().get("workers")
+        reading = recipe.reading if recipe else Reading()
+        read = array_input(image, settings, reading, **given)
+        return plan_for(settings, read, workers=workers, prefers_whole=recipe is None)
 
     def _learn(
         self,
@@ -169,24 +177,31 @@ class Classifier(BaseEstimator):  # type: ignore[misc]
                 f"estimator must be a scikit-learn classifier, but got {self.estimator!r}. Give "
                 "options by name, as in Classifier(size=8)."
             )
-        unit = self._options.get("unit")
-        settings, found = (earlier.settings, [earlier.examples]) if earlier else (None, [])
+        if earlier:
+            settings = earlier.settings
+            recipe = earlier.recipe
+            found = [earlier.examples]
+            looks = [] if earlier.appearances is None else list(earlier.appearances)
+        else:
+            settings = self._first_settings(*pairs[0], given)
+            recipe = Recipe(Reading(taught_axes=settings.axes))
+            found = []
+            looks = []
         for image, marks in pairs:
-            job, has_spacing = self._job(image, marks, given, settings)
-            marks = _checked_marks(marks, job)
-            settings = settings or FeatureSettings.of(job, unit and length_unit(unit))
-            job = settings.fitted(job, has_spacing)
-            layout = job.layout
-            for frame in job.frames:
-                own = marks[layout.frame_index(frame, layout.label_axes)]
-                if own.any():
-                    features = settings.describe(job, frame)
-                    found.append(features.examples(layout.to_volume(own, channels=False)))
-        if settings is None or not found:
+            plan = self._plan(settings, recipe, image, marks_shape=np.shape(marks), **given)
+            marks = _checked_marks(marks, plan.image.layout)
+            marked = [part for part in plan.parts if marks[part.core].any()]
+            for part in marked:
+                features = describe_part(plan, part, plan.job.options.workers)
+                found.append(examples_in(features, plan, part, marks[part.core]))
+            if marked:
+                looks.append(appearance(plan.image, plan.superpixel_width))
+        if not found:
             raise InputError("marks is 0 everywhere. Mark some pixels of each class with 1, 2...")
         names = {**(earlier.names if earlier else {}), **(names or {})}
         model = TrainedModel.learn(settings, Examples.joined(found), names, self.estimator)
-        return self._adopt(model)
+        appearances = np.array(looks) if looks else None
+        return self._adopt(dataclasses.replace(model, recipe=recipe, appearances=appearances))
 
     def fit(
         self,
@@ -231,12 +246,12 @@ class Classifier(BaseEstimator):  # type: ignore[misc]
         given = {"spacing": spacing, "axes": axes}
         return self._learn(earlier, _pairs(image, marks), class_names, given)
 
-    def _predict(self, image: Any, probabilities: bool, **given: Any) -> Array:
+    def _plan_to_predict(self, image: Any, **given: Any) -> Plan:
         model = self._trained()
-        job = model.settings.fitted(*self._job(image, None, given, model.settings))
-        for caution in model.settings.cautions(job):
+        plan = self._plan(model.settings, model.recipe, image, **given)
+        for caution in plan.cautions:
             warnings.warn(caution, stacklevel=3)
-        return model.predict(job, probabilities)
+        return plan
 
     def predict(
         self,
@@ -260,7 +275,8 @@ class Classifier(BaseEstimator):  # type: ignore[misc]
         mask : array_like, optional
             Nonzero where to classify.
         """
-        return self._predict(image, False, spacing=spacing, axes=axes, mask=mask)
+        plan = self._plan_to_predict(image, spacing=spacing, axes=axes, mask=mask)
+        return np.asarray(classify(self._model, plan).classes)
 
     def predict_proba(
         self,
@@ -277,7 +293,56 @@ class Classifier(BaseEstimator):  # type: ignore[misc]
         image, spacing, axes, mask
             As for `predict`. Pixels that are left out get 0 for every class.
         """
-        return self._predict(image, True, spacing=spacing, axes=axes, mask=mask)
+        plan = self._plan_to_predict(image, spacing=spacing, axes=axes, mask=mask)
+        return class_probabilities(self._model, plan)
+
+    def predict_objects(
+        self,
+        image: ArrayLike,
+        of: int | str,
+        *,
+        split: bool = True,
+        walls: int | str | None = None,
+        smallest: float | None = None,
+        border: bool = True,
+        spacing: Sequence[float] | None = None,
+        axes: str | None = None,
+        mask: ArrayLike | None = None,
+    ) -> NDArray[np.int32]:
+        """Return the separate objects of one class, numbered from 1 without gaps.
+
+        `region_table` measures them. Objects in different frames get different numbers.
+
+        Parameters
+        ----------
+        image : array_like
+            As for `predict`.
+        of : int or str
+            The class, by its value or its name.
+        split : bool
+            Part objects that touch, where they narrow.
+        walls : int or str, optional
+            A class that lies between the objects, such as membrane. The objects then meet in
+            its middle.
+        smallest : float, optional
+            The least area or volume to keep, in the units of the spacing. By default, specks
+            are left out.
+        border : bool
+            False leaves out the objects that the image's edge cuts.
+        spacing, axes, mask
+            As for `predict`.
+        """
+        model = self._trained()
+        counting = Counting(
+            of=class_value(self.class_names_, of, "of ="),
+            split=bool(split),
+            walls=None if walls is None else class_value(self.class_names_, walls, "walls ="),
+            smallest=smallest,
+            border=bool(border),
+        )
+        plan = self._plan_to_predict(image, spacing=spacing, axes=axes, mask=mask)
+        objects = count(model, plan, classify(model, plan), counting)
+        return np.asarray(objects.labels)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the options, class names, training rows and trees to one file of plain data.

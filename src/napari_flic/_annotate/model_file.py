@@ -19,14 +19,16 @@ from napari_flic._base.atomic import atomically
 from napari_flic._base.errors import InputError
 from napari_flic._base.memory import memory_limit
 
+from .appearance import checked_appearances
 from .estimators import UnlistedError, build_estimator, describe_estimator
 from .forest import Forest
 from .model_checks import checked_examples, checked_forest, checked_names, checked_settings
+from .recipe import recipe_as_plain, recipe_from_plain
 from .trained import TrainedModel
 
 SUFFIX = ".flicmodel"
 _FORMAT = "napari-flic classifier"
-_VERSION = 1
+_VERSION = 2
 
 # A real model is mostly measured numbers, which hardly compress. So a large file may unpack to a
 # multiple of its size, and any file to an amount that holds half a million rows.
@@ -52,6 +54,10 @@ def save_model(model: TrainedModel, path: Path) -> None:
         "settings": dataclasses.asdict(model.settings),
     }
     arrays: dict[str, Any] = model.examples._asdict()
+    if model.recipe is not None:
+        header["recipe"] = recipe_as_plain(model.recipe)
+    if model.appearances is not None:
+        arrays["appearances"] = model.appearances
     if isinstance(model.predictor, Forest):
         arrays |= {f"forest_{name}": array for name, array in model.predictor._asdict().items()}
     else:
@@ -68,6 +74,18 @@ def save_model(model: TrainedModel, path: Path) -> None:
 def load_model(path: Path, estimator: Any = None) -> TrainedModel:
     """Read a model. Given an `estimator`, train that on the saved rows instead of the saved one."""
     header, arrays = _read(path)
+    model = _load_classifier(path, header, arrays, estimator)
+    with _as_advice(path):
+        recipe = None
+        if "recipe" in header:
+            recipe = recipe_from_plain(header["recipe"], model.names)
+        appearances = checked_appearances(arrays.get("appearances"))
+    return dataclasses.replace(model, recipe=recipe, appearances=appearances)
+
+
+def _load_classifier(
+    path: Path, header: dict[str, Any], arrays: dict[str, Array], estimator: Any
+) -> TrainedModel:
     with _as_advice(path):
         settings = checked_settings(header["settings"])
         names = checked_names(header["classes"])

@@ -9,13 +9,14 @@ from scipy import ndimage
 from skimage.morphology import local_maxima, reconstruction
 from skimage.segmentation import watershed
 
-from napari_flic._base.arrays import Array, Region, whole
+from napari_flic._base.arrays import Array, Region
 from napari_flic._base.axes import SPATIAL, AxisLayout
 from napari_flic._base.progress import Progress
+from napari_flic._base.tiling import Part
 from napari_flic._io.lazy_array import LazyArray
 from napari_flic._measure.regions import region_table
 
-from .parts import Part, under
+from .parts import whole_frames
 
 # Fractions of a piece's radius.
 _SMOOTHING, _WAIST = 0.1, 0.035
@@ -79,7 +80,7 @@ def measure_window(
     labels: Array, image: Any, layout: AxisLayout, spacing: Sequence[float], window: Region
 ) -> pd.DataFrame:
     """Measure labels that cover a window of an image, with positions in the whole image."""
-    pixels = np.asarray(image[under(window, layout, layout.axes)])
+    pixels = np.asarray(image[layout.under(window, layout.axes)])
     table = region_table(labels, pixels, spacing=spacing, axes=layout.axes)
     spatial = layout.spatial_axes
     for axis, side in zip(layout.label_axes, window, strict=True):
@@ -90,15 +91,6 @@ def measure_window(
         else:
             table[axis.lower()] += side.start
     return table
-
-
-def _whole_frames(layout: AxisLayout) -> list[Part]:
-    everything, parts = whole(layout.shape_of(layout.label_axes)), []
-    for frame in np.ndindex(layout.shape_of(layout.frame_axes)):
-        place = {a: slice(i, i + 1) for a, i in zip(layout.frame_axes, frame, strict=True)}
-        region = tuple(map(place.get, layout.label_axes, everything))
-        parts.append(Part(region, region))
-    return parts
 
 
 def _count_cut(labels: Array, window: Region, layout: AxisLayout) -> int:
@@ -120,6 +112,7 @@ def make_objects(
     *,
     split: bool = True,
     smallest: float | None = None,
+    proportions: Sequence[float] | None = None,
     parts: Sequence[Part] | None = None,
     store: Any = None,
     progress: Progress | None = None,
@@ -128,18 +121,22 @@ def make_objects(
 
     `smallest` is the least area or volume to keep; by default, 3% of a typical object's. For an
     image larger than memory, give `parts` and an int32 array of zeros on disk as the `store`.
+    Shapes are judged with the pixel size `proportions`, if that is known better than `spacing`.
     """
     layout = AxisLayout(axes, tuple(image.shape))
-    parts = parts or _whole_frames(layout)
+    parts = parts or whole_frames(layout)
     store = np.zeros(classes.shape, np.int32) if store is None else store
     frame = tuple(slice(None) if axis in SPATIAL else 0 for axis in layout.label_axes)
     tables: list[pd.DataFrame] = []
     count = cut = 0
+    # Only the steps' ratios matter, and rounding them makes the objects the same in any unit.
+    proportions = proportions or spacing
+    steps = [float(f"{step / min(proportions):.9g}") for step in proportions]
     for done, part in enumerate(parts):
         if progress:
             progress(done / len(parts))
         inside, earlier = np.asarray(classes[part.window]) == value, store[part.window]
-        found = separate((inside & (earlier == 0))[frame], spacing, split).reshape(inside.shape)
+        found = separate((inside & (earlier == 0))[frame], steps, split).reshape(inside.shape)
         found[earlier != 0] = 0
         # A part takes the whole of each object that reaches into its core.
         is_own = np.bincount(found[part.within].ravel(), minlength=found.max() + 1) > 0

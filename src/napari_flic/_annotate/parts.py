@@ -1,44 +1,33 @@
-"""Classifying an image that is larger than memory, in overlapping parts."""
+"""Where an image is cut into parts that are classified in turn, and how their pixels are read."""
 
-import itertools
+import functools
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from napari_flic._base.arrays import Array, Region, lengths
 from napari_flic._base.axes import SPATIAL, AxisLayout
 from napari_flic._base.memory import memory_limit
-from napari_flic._base.progress import Progress
-from napari_flic._engine.workers import available_cores
+from napari_flic._base.tiling import Part, Tiling
 from napari_flic._segment.job import Job
 
 from .features import REACH
-from .trained import TrainedModel
+from .frames import FeatureSettings
 
-_PIXELS_A_PART = {2: 1 << 22, 3: 1 << 24}
-_PARTS_A_ROUND = 128  # Their results are held in memory together.
-
-
-class Part(NamedTuple):
-    """A region of the labels, and a window around it that shows its surroundings."""
-
-    core: Region
-    window: Region
-
-    @property
-    def within(self) -> Region:
-        """Where the core lies in the window."""
-        pairs = zip(self.core, self.window, strict=True)
-        return tuple(slice(c.start - w.start, c.stop - w.start) for c, w in pairs)
-
-    def shape_in(self, layout: AxisLayout) -> tuple[int, ...]:
-        """Return the shape of the image under the window, with its channels."""
-        sides = dict(zip(layout.label_axes, lengths(self.window), strict=True))
-        return tuple(sides.get(axis, layout.length(axis)) for axis in layout.axes)
+# For flat images and for volumes: the largest frame that is taken whole, and the pixels in a
+# part of a larger one. They do not follow the machine, so that every machine gives the same result.
+WHOLE_PIXELS = {2: 1 << 24, 3: 1 << 25}
+PART_PIXELS = {2: 1 << 22, 3: 1 << 24}
 
 
+def whole_frames(layout: AxisLayout) -> list[Part]:
+    """Return a part for each frame."""
+    axes = layout.label_axes
+    size = tuple(layout.length(axis) if axis in SPATIAL else 1 for axis in axes)
+    return Tiling(layout.shape_of(axes), size).parts
+
+
+@functools.lru_cache(8)  # A slide has thousands, and the dock asks after every stroke.
 def cut_into_parts(
     layout: AxisLayout, spacing: Sequence[float], reach: float, budget: int = 0
 ) -> list[Part]:
@@ -47,72 +36,55 @@ def cut_into_parts(
     A window holds at most `budget` pixels, unless that would leave it mostly margin.
     """
     axes = layout.label_axes
-    shape, steps = layout.shape_of(axes), dict(zip(layout.spatial_axes, spacing, strict=True))
-    halos = np.array([math.ceil(reach / steps[a]) if a in steps else 0 for a in axes])
-    sides = np.array([n if a in SPATIAL else 1 for a, n in zip(axes, shape, strict=True)])
-    budget = budget or _PIXELS_A_PART[max(2, int(np.count_nonzero(sides > 1)))]
-    while np.minimum(sides + 2 * halos, shape).prod(dtype=float) > budget:
-        ratios = np.where(halos > 0, sides / np.maximum(halos, 1), 0)
-        if ratios.max() <= 2:
+    shape = layout.shape_of(axes)
+    steps = dict(zip(layout.spatial_axes, spacing, strict=True))
+    margins = np.array([math.ceil(reach / steps[a]) if a in steps else 0 for a in axes])
+    sides = np.array([layout.length(a) if a in SPATIAL else 1 for a in axes])
+    budget = budget or PART_PIXELS[max(2, int(np.count_nonzero(sides > 1)))]
+    while np.minimum(sides + 2 * margins, shape).prod(dtype=float) > budget:
+        in_margins = np.where(margins > 0, sides / np.maximum(margins, 1), 0)
+        if in_margins.max() <= 2:
             break
-        sides[ratios.argmax()] = (sides[ratios.argmax()] + 1) // 2
-    along = [
-        [
-            (slice(a, min(a + side, n)), slice(max(a - halo, 0), min(a + side + halo, n)))
-            for a in range(0, n, side)
-        ]
-        for n, side, halo in zip(shape, sides.tolist(), halos.tolist(), strict=True)
-    ]
-    return [Part(*zip(*pairs, strict=True)) for pairs in itertools.product(*along)]
+        longest = in_margins.argmax()
+        sides[longest] = (sides[longest] + 1) // 2
+    return Tiling(shape, tuple(sides.tolist()), tuple(margins.tolist())).parts
 
 
-def under(region: Region, layout: AxisLayout, axes: str) -> Region:
-    """Turn a region of the labels into an index of an array with these `axes`."""
-    sides = dict(zip(layout.label_axes, region, strict=True))
-    return tuple(sides.get(axis, slice(None)) for axis in axes)
+def fits_in_memory(settings: FeatureSettings, job: Job) -> bool:
+    """Say whether one frame can be described whole."""
+    return settings.bytes_needed(job) <= memory_limit()
 
 
-def _classify(
-    model: TrainedModel, keywords: dict[str, Any], within: Region, image: Any, mask: Any = None
-) -> Array:
-    job = Job.of(np.asarray(image), mask=None if mask is None else np.asarray(mask), **keywords)
-    return model.predict(job)[within].copy()
+def is_taken_whole(settings: FeatureSettings, job: Job) -> bool:
+    is_small = job.layout.length(SPATIAL) <= WHOLE_PIXELS[len(settings.spacing)]
+    return is_small and fits_in_memory(settings, job)
 
 
-def predict_in_parts(
-    model: TrainedModel, job: Job, out: Any, scheduler: Any = None, progress: Progress | None = None
-) -> None:
-    """Write the classes of a job from `FeatureSettings.fitted` into `out`, on dask."""
-    # This imports dask, which is slow.
-    from napari_flic._segment.chunked.tasks import TaskRunner, connected, reader, task
+def bytes_a_pixel(settings: FeatureSettings, job: Job) -> float:
+    return settings.bytes_needed(job) / job.layout.length(SPATIAL)
 
-    layout, settings = job.layout, model.settings
-    parts = cut_into_parts(layout, job.spacing, REACH * settings.size)
-    inputs = [(reader(job.image), layout.axes)]
+
+def classifying_parts(settings: FeatureSettings, job: Job, whole: bool) -> list[Part]:
+    """Return the parts in which a job from `FeatureSettings.fitted` is classified."""
+    if whole:
+        return whole_frames(job.layout)
+    room = int(memory_limit() / 2 / bytes_a_pixel(settings, job))
+    budget = min(PART_PIXELS[len(settings.spacing)], room)
+    return cut_into_parts(job.layout, job.spacing, REACH * settings.size, budget)
+
+
+def job_of_part(job: Job, part: Part, workers: int | None) -> Job:
+    """Load the pixels and the mask under a part's window, as a job of one frame."""
+    layout = job.layout
+    pixels = np.asanyarray(job.image[layout.under(part.window, layout.axes)])
+    mask = None
     if job.mask is not None:
-        inputs.append((reader(job.mask), job.mask_axes))
-    keywords = {"axes": layout.axes, "spacing": job.spacing, "convert2lab": settings.rgb}
-    a_pixel = settings.bytes_needed(job) / layout.length(SPATIAL)
-    a_part = a_pixel * _PIXELS_A_PART[len(settings.spacing)]
-    threads = max(
-        1, min(job.options.workers or available_cores(), int(memory_limit() / 2 / a_part))
+        mask = np.asarray(job.mask[layout.under(part.window, job.mask_axes)])
+    return Job.of(
+        pixels,
+        axes=layout.axes,
+        spacing=job.spacing,
+        mask=mask,
+        convert2lab=job.settings.lab,
+        workers=workers,
     )
-    model = model.without_examples()
-    with connected(scheduler) as client:
-        runner = TaskRunner(client, progress)
-        step = 4 * threads if scheduler is None else _PARTS_A_ROUND
-        for start in range(0, len(parts), step):
-            some = parts[start : start + step]
-            tasks = [
-                task(
-                    _classify,
-                    model,
-                    keywords | {"workers": 1},
-                    part.within,
-                    lazy=tuple(read(under(part.window, layout, axes)) for read, axes in inputs),
-                )
-                for part in some
-            ]
-            found = runner.compute(tasks, len(some) / len(parts), threads)
-            for part, classes in zip(some, found, strict=True):
-                out[part.core] = classes

@@ -9,13 +9,12 @@ import numpy as np
 
 from napari_flic._base.arrays import Array
 from napari_flic._base.errors import InputError
-from napari_flic._base.progress import Progress
 from napari_flic._engine.workers import available_cores
-from napari_flic._segment.job import Job
 
 from .forest import Forest, grow_forest
 from .frames import Examples, FeatureSettings, FrameFeatures
 from .graph import spread
+from .recipe import Recipe
 
 _SMOOTHING_STEPS = 4
 
@@ -28,6 +27,8 @@ class TrainedModel:
     examples: Examples
     names: dict[int, str]
     predictor: Any
+    recipe: Recipe | None = None  # A model of format 1 has none.
+    appearances: Array | None = None  # Of the images that it was taught on.
 
     @classmethod
     def learn(
@@ -79,25 +80,6 @@ class TrainedModel:
         else:
             votes = np.asarray(self.predictor.predict(rows))[:, None] == self.classes
         return spread(features.alike, votes, _SMOOTHING_STEPS).astype(np.float32)
-
-    def predict(
-        self, job: Job, probabilities: bool = False, progress: Progress | None = None
-    ) -> Array:
-        """Classify the pixels of a job from `FeatureSettings.fitted`."""
-        layout, frames = job.layout, job.frames
-        planes = len(self.names) if probabilities else 1
-        dtype = np.float32 if probabilities else self.classes.dtype
-        out = np.empty((len(frames), *job.volume_shape, planes), dtype)
-        for index, frame in enumerate(frames):
-            features = self.settings.describe(job, frame)
-            values = self.probabilities(features, job.options.workers)
-            if not probabilities:
-                values = self.classes[values.argmax(axis=1), None]
-            out[index] = features.painted(values)
-            if progress:
-                progress((index + 1) / len(frames))
-        arranged = [layout.from_volumes(out[..., plane]) for plane in range(planes)]
-        return np.stack(arranged, axis=-1) if probabilities else np.ascontiguousarray(arranged[0])
 
     def without_examples(self) -> "TrainedModel":
         """Return a model that predicts alike, and is small enough to send with every task."""

@@ -15,6 +15,11 @@ _COMMANDS = {
     "classify": (classify, "apply a saved classifier to files, and count objects"),
     "info": (info, "show how files are read"),
 }
+_RESUMING = {
+    "run": "A run in parts resumes when you repeat the command.",
+    "classify": "Finished images are kept, and the rest follow when you repeat the command.",
+}
+_INTERRUPTED = 130  # The shell's status for Ctrl+C.
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -48,4 +53,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = parser.parse_args(
         _with_negative_lists_joined(sys.argv[1:] if argv is None else argv)
     )
-    return int(_COMMANDS[arguments.command or "view"][0].main(parser, arguments))
+    module, _ = _COMMANDS[arguments.command or "view"]
+    try:
+        return int(module.main(parser, arguments))
+    except KeyboardInterrupt:
+        print(f"Interrupted. {_RESUMING.get(arguments.command, '')}".strip(), file=sys.stderr)
+        return _INTERRUPTED

@@ -7,7 +7,11 @@ import sys
 import warnings
 from collections.abc import Iterator, Sequence
 
+from tqdm import tqdm
+
 from napari_flic._base.axes import AxisLayout
+from napari_flic._base.errors import explain
+from napari_flic._base.wording import printable
 from napari_flic._io.calibration import Calibration, unit_symbol
 
 _IN_ASCII = {"×": "x", "µ": "u", "Å": "A"}
@@ -29,21 +33,38 @@ def tolerate_any_encoding() -> None:
 
 
 def note(subject: object, text: object) -> None:
-    print(f"note: {subject}: {text}", file=sys.stderr)
+    tqdm.write(printable(f"note: {subject}: {text}"), sys.stderr)
 
 
-def error(subject: object, cause: BaseException) -> None:
-    print(f"error: {subject}: {' '.join(str(cause).split()) or repr(cause)}", file=sys.stderr)
+def reason(cause: BaseException) -> str:
+    """Word an error on one line."""
+    return " ".join(explain(cause).split())
+
+
+def error(subject: object, cause: BaseException | str) -> None:
+    text = cause if isinstance(cause, str) else reason(cause)
+    tqdm.write(printable(f"error: {subject}: {text}"), sys.stderr)
+
+
+@contextlib.contextmanager
+def collecting_warnings(notes: list[str]) -> Iterator[None]:
+    """Add our own warnings to `notes`, and drop those of libraries."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("ignore")
+        warnings.filterwarnings("always", category=UserWarning, module="napari_flic")
+        try:
+            yield
+        finally:
+            notes += [str(each.message) for each in caught]
 
 
 @contextlib.contextmanager
 def warnings_as_notes(subject: object) -> Iterator[None]:
-    """Print our own warnings as notes, once each, and drop those of libraries."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("ignore")
-        warnings.filterwarnings("always", category=UserWarning, module="napari_flic")
+    """Print our own warnings as notes, once each."""
+    notes: list[str] = []
+    with collecting_warnings(notes):
         yield
-    for text in dict.fromkeys(str(each.message) for each in caught):
+    for text in dict.fromkeys(notes):
         note(subject, text)
 
 

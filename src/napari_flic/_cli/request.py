@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from napari_flic._io.calibration import length_unit
+from napari_flic._io.calibration import convert, length_unit
+from napari_flic._io.input_image import PixelSize, Reading
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,7 @@ class Request:
     spacing: Sequence[float] | None = None
     unit: str | None = None
     mask: Path | None = None
-    level: int = 0
+    level: int | None = None
     out: Path | None = None
     preview: bool = False
     geojson: bool = False
@@ -37,6 +38,25 @@ class Request:
     def of(cls, arguments: argparse.Namespace) -> "Request":
         names = {field.name for field in dataclasses.fields(cls)}
         return cls(**{name: value for name, value in vars(arguments).items() if name in names})
+
+    def reading(self, base: Reading | None = None) -> Reading:
+        """Return how the inputs are read: as the flags say, and otherwise as `base` does."""
+        reading = dataclasses.replace(base or Reading(), axes=self.axes)
+        changes: dict[str, Any] = {"channel_axis": self.channel_axis}
+        if self.channels is not None:
+            changes["channels"] = tuple(self.channels)
+        if self.level is not None:
+            changes["level"] = self.level
+        if self.spacing is not None:
+            level = changes.get("level", reading.level)
+            changes["pixel_size"] = PixelSize(tuple(self.spacing), level=level)
+            changes["unit"] = self.unit
+        elif self.unit is not None:
+            changes["unit"] = self.unit
+            if size := reading.pixel_size:
+                steps = tuple(convert(step, reading.unit, self.unit) for step in size.steps)
+                changes["pixel_size"] = dataclasses.replace(size, steps=steps)
+        return dataclasses.replace(reading, **changes)
 
     @property
     def names_one_output(self) -> bool:
@@ -135,6 +155,4 @@ def add_batch_flags(parser: argparse.ArgumentParser) -> None:
         help="The unit of --size and --spacing, such as um. The file's sizes are converted to it.",
     )
     add("--mask", type=Path, metavar="FILE", help="Work only where this image is nonzero.")
-    add(
-        "--level", type=int, default=0, metavar="N", help="The level of a pyramid; 0 is the finest."
-    )
+    add("--level", type=int, metavar="N", help="The level of a pyramid; 0 is the finest.")

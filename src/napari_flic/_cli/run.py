@@ -2,7 +2,6 @@
 
 import argparse
 import dataclasses
-import functools
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -10,13 +9,24 @@ from typing import Any
 from napari_flic._base.errors import InputError
 from napari_flic._base.memory import is_large
 from napari_flic._base.progress import Progress
+from napari_flic._base.wording import counted
+from napari_flic._io.input_image import InputImage
+from napari_flic._io.series import Series
 from napari_flic._segment.frames import count_labels, number_across_frames, run
 from napari_flic._segment.job import Job
 from napari_flic._segment.options import DEFAULTS, DESCRIPTIONS, Options
 
 from . import console
-from .batch import run_batch
-from .inputs import InputImage
+from .batch import (
+    Input,
+    Outcome,
+    checked_request,
+    list_inputs,
+    progress_bar,
+    read,
+    recorded_in,
+    show_outcome,
+)
 from .outputs import Outputs
 from .request import Request, add_batch_flags, numbers
 
@@ -83,13 +93,13 @@ def _warn_of_size(image: InputImage, size: float | None) -> None:
         )
 
 
-def _goes_in_parts(arguments: argparse.Namespace, image: InputImage) -> bool:
+def _goes_in_parts(arguments: argparse.Namespace, series: Series, image: InputImage) -> bool:
     request = Request.of(arguments)
     wanted = arguments.chunked or arguments.scheduler is not None
     if request.out is not None and request.names_one_output:
         in_parts = request.out.suffix.lower() == ".zarr"
     else:
-        is_best = image.series.in_parts and is_large(image.layout, image.pixels.dtype.itemsize)
+        is_best = series.in_parts and is_large(image.layout, image.pixels.dtype.itemsize)
         in_parts = wanted or is_best
     if (wanted and not in_parts) or (in_parts and request.out is None):
         raise InputError("a run in parts writes OME-Zarr; end -o in .ome.zarr or name a folder")
@@ -97,14 +107,19 @@ def _goes_in_parts(arguments: argparse.Namespace, image: InputImage) -> bool:
 
 
 def _segment(
-    arguments: argparse.Namespace, image: InputImage, outputs: Outputs, progress: Progress
+    arguments: argparse.Namespace,
+    series: Series,
+    image: InputImage,
+    outputs: Outputs,
+    progress: Progress,
 ) -> str:
+    """Segment one image and write its files. Returns what was made, such as "200 superpixels"."""
     options = {name: getattr(arguments, name) for name in DESCRIPTIONS}
     job = Job.of(
         image.pixels, axes=image.layout.axes, spacing=image.spacing, mask=image.mask, **options
     )
     _warn_of_size(image, job.options.size)
-    in_parts = _goes_in_parts(arguments, image)
+    in_parts = _goes_in_parts(arguments, series, image)
     outputs.reserve(in_parts)
     options = dataclasses.asdict(job.options)
     labels: Any
@@ -121,7 +136,17 @@ def _segment(
         count = count_labels(job, result.counts)
         outputs.write_labels(labels, options)
     outputs.write_extras(labels, options, background=min(0, job.options.start_label - 1))
-    return f"{count:,} superpixel{'s' * (count != 1)}"
+    return counted(count, "superpixel")
+
+
+def _process(arguments: argparse.Namespace, request: Request, each: Input) -> Outcome:
+    outcome = Outcome()
+    with recorded_in(outcome), progress_bar(each.name, request) as progress:
+        series, image = read(each, request, request.reading(), outcome)
+        outputs = Outputs(request, series, image, f"{each.name}_labels", each.taken)
+        made = _segment(arguments, series, image, outputs, progress)
+        outcome.made = f"{made} in {outputs}"
+    return outcome
 
 
 def main(parser: argparse.ArgumentParser, arguments: argparse.Namespace) -> int:
@@ -129,4 +154,10 @@ def main(parser: argparse.ArgumentParser, arguments: argparse.Namespace) -> int:
         Options(**{name: getattr(arguments, name) for name in DESCRIPTIONS})
     except (ValueError, TypeError) as error:
         parser.error(str(error))
-    return run_batch(parser, arguments, functools.partial(_segment, arguments), "_labels")
+    request, sources = checked_request(parser, arguments)
+    has_failed = False
+    for each in list_inputs(request, sources):
+        outcome = each.failure or _process(arguments, request, each)
+        show_outcome(each, outcome, request)
+        has_failed = has_failed or bool(outcome.error)
+    return int(has_failed)

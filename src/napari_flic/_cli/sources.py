@@ -18,6 +18,7 @@ from .request import Request
 
 _OUTPUT_ENDINGS = ("_labels", "_preview", "_classes", "_objects")
 _NOT_IMAGES = (".txt", ".md", ".csv", ".json", ".geojson", ".xml", ".ome", ".log", ".db", ".ini")
+_OUR_OTHER_FILES = (".html", ".jsonl", ".flicmodel", ".flicproject")
 _LONGEST_NAME, _NAMES_IN_A_NOTE = 60, 5
 
 
@@ -27,12 +28,13 @@ class Source(NamedTuple):
     path: Path
     slices: Sequence[Path] = ()
 
-    def series(self) -> list[Series]:
+    def series(self, load_small: bool = True) -> list[Series]:
+        """List its images. Without `load_small`, their pixels stay in the file if they can."""
         if self.slices:
             return [open_stack(self.slices)]
         if _is_folder(self.path):
             raise InputError(f"the folder holds no images in a format we read: {FORMAT_NAMES}")
-        return list_series(self.path)
+        return list_series(self.path, load_small)
 
 
 def _is_folder(path: Path) -> bool:
@@ -52,8 +54,9 @@ def stem(path: Path) -> str:
 def _note_skipped(folder: Path, paths: Sequence[Path], reason: str) -> None:
     if paths:
         names = ", ".join(path.name for path in paths[:_NAMES_IN_A_NOTE])
-        more = len(paths) - _NAMES_IN_A_NOTE
-        console.note(folder, f"skipped {names}{f' and {more} more' * (more > 0)}: {reason}")
+        if len(paths) > _NAMES_IN_A_NOTE:
+            names += f" and {len(paths) - _NAMES_IN_A_NOTE} more"
+        console.note(folder, f"skipped {names}: {reason}")
 
 
 def _images_in(folder: Path, request: Request) -> list[Path]:
@@ -63,7 +66,10 @@ def _images_in(folder: Path, request: Request) -> list[Path]:
     images, outputs, others = [], [], []
     for path in inside:
         if format_of(path) is None:
-            if path.suffix.lower() not in _NOT_IMAGES and path.resolve() not in ours | named:
+            if (
+                path.suffix.lower() not in _NOT_IMAGES + _OUR_OTHER_FILES
+                and path.resolve() not in ours | named
+            ):
                 others.append(path)
         elif stem(path).endswith(_OUTPUT_ENDINGS) or path.resolve() in ours:
             outputs.append(path)
@@ -74,10 +80,22 @@ def _images_in(folder: Path, request: Request) -> list[Path]:
     return images
 
 
+def _expanded(inputs: Sequence[Path]) -> Iterator[Path]:
+    """Replace patterns such as *.tif by what they match, which a Windows shell leaves to us."""
+    for path in inputs:
+        is_pattern = bool(set(str(path)) & set("*?[")) and not path.exists()
+        matches = []
+        if is_pattern:
+            found = Path(path.anchor).glob(str(path.relative_to(path.anchor)))
+            visible = (each for each in found if not each.name.startswith("."))
+            matches = sorted(visible, key=lambda each: (each.parent, natural_order(each)))
+        yield from matches or [path]
+
+
 def find_sources(request: Request) -> list[Source]:
     """Replace each folder by the images in it. With --stack, gather slices into volumes."""
     sources, loose = [], []
-    for path in request.inputs:
+    for path in _expanded(request.inputs):
         images = _images_in(path, request) if _is_folder(path) else None
         if images is None:
             loose.append(path)

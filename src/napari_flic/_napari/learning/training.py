@@ -2,17 +2,17 @@
 
 import zlib
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from napari_flic._annotate.frames import Examples, FeatureSettings, FrameFeatures
-from napari_flic._annotate.parts import Part, under
 from napari_flic._annotate.trained import TrainedModel
 from napari_flic._base.arrays import Array, Region
 from napari_flic._base.memory import memory_limit
 from napari_flic._base.progress import Progress
+from napari_flic._base.tiling import Part
 from napari_flic._segment.job import Job
 
 _CACHED_BYTES = 10**9
@@ -61,7 +61,7 @@ class Trainer:
         if features is None:
             progress(0)
             layout = piece.job.layout
-            pixels = np.asarray(piece.job.image[under(piece.part.window, layout, layout.axes)])
+            pixels = np.asarray(piece.job.image[layout.under(piece.part.window, layout.axes)])
             job = Job.of(
                 pixels, axes=layout.axes, spacing=piece.job.spacing, convert2lab=settings.rgb
             )
@@ -111,7 +111,7 @@ class Trainer:
         probabilities = model.probabilities(features)
         runner_up, best = np.sort(probabilities, axis=1)[:, -2:].T
         values = model.classes[probabilities.argmax(axis=1)], best - runner_up < _UNSURE_BELOW
-        window = replace(layout, shape=piece.part.shape_in(layout))
+        window = layout.cropped(piece.part.window)
         classes, unsure = (
             window.from_volumes(features.painted(each))[piece.part.within] for each in values
         )

@@ -11,13 +11,14 @@ from napari.layers import Labels
 
 from napari_flic._annotate.features import REACH
 from napari_flic._annotate.frames import DEFAULT_OPTIONS, FeatureSettings
-from napari_flic._annotate.parts import Part, cut_into_parts
+from napari_flic._annotate.parts import cut_into_parts
 from napari_flic._annotate.sparse import SparseLabels
 from napari_flic._base.arrays import Array, Region, whole
 from napari_flic._base.axes import SPATIAL, AxisLayout
 from napari_flic._base.errors import InputError
 from napari_flic._base.lazy import covered
 from napari_flic._base.memory import memory_limit
+from napari_flic._base.tiling import Part
 from napari_flic._napari.layers.inputs import (
     CURRENT_SLICE,
     EACH_SLICE,

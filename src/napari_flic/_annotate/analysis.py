@@ -1,0 +1,303 @@
+"""The one path from an image to its classes and objects, for the dock, the command and scripts.
+
+    InputImage --plan--> Plan --classify--> Classified --count--> Objects
+
+A plan cuts the image into parts. A small image has one part for each frame.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from napari_flic._base.arrays import Array, lengths
+from napari_flic._base.memory import memory_limit
+from napari_flic._base.progress import Progress
+from napari_flic._base.tiling import Part
+from napari_flic._engine.workers import WorkerPool, available_cores
+from napari_flic._io.calibration import convert
+from napari_flic._io.input_image import InputImage
+from napari_flic._segment.job import Job
+
+from .frames import FeatureSettings, FrameFeatures
+from .objects import Objects, make_objects
+from .parts import (
+    bytes_a_pixel,
+    classifying_parts,
+    cut_into_parts,
+    fits_in_memory,
+    is_taken_whole,
+    job_of_part,
+)
+from .recipe import PIXEL, Counting
+from .trained import TrainedModel
+
+Zeros = Callable[[tuple[int, ...], Any], Any]
+"""Makes an array of zeros from a shape and a dtype, in memory or on disk."""
+
+_UNSURE_BELOW = 0.3  # The lead of the likeliest class over the next.
+# Beyond this factor, either a pixel size is wrong or the model cannot see the same details.
+_IMPLAUSIBLE_SCALE = 5
+_PARTS_A_THREAD = 4  # In one round. A round's results are held in memory together.
+# In superpixels, for flat images and volumes, when objects are made in parts.
+_WIDEST_OBJECT = {2: 40, 3: 18}
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How a classifier will see one image. No pixel has been loaded yet."""
+
+    image: InputImage  # With its slices as frames, if they are counted apart.
+    settings: FeatureSettings
+    job: Job  # Its spacing is in the model's unit.
+    parts: list[Part]
+    is_whole: bool  # Whether each part is a whole frame.
+    notes: list[str]  # What was assumed.
+    cautions: list[str]  # Why the result may be wrong.
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """That of the image without its channels."""
+        layout = self.image.layout
+        return layout.shape_of(layout.label_axes)
+
+    @property
+    def superpixel_width(self) -> float:
+        """In pixels."""
+        return self.settings.size / min(self.job.spacing)
+
+    @property
+    def model_spacing(self) -> tuple[float, ...]:
+        """The pixel size along each of the image's spatial axes, as the model takes it."""
+        seen = dict(zip(self.job.layout.spatial_axes, self.job.spacing, strict=True))
+        own = dict(zip(self.image.layout.spatial_axes, self.image.spacing, strict=True))
+        last = self.job.layout.spatial_axes[-1]
+        # A model of flat images knows no Z step, which then keeps its proportion to the others.
+        return tuple(seen.get(axis, step * seen[last] / own[last]) for axis, step in own.items())
+
+
+def _spacing_for(
+    settings: FeatureSettings, image: InputImage
+) -> tuple[tuple[float, ...] | None, list[str]]:
+    """Return the pixel size in the model's unit, or None if it must be assumed, with notes."""
+    spacing = settings.spacing_in_own_unit(image.spacing, image.unit)
+    if spacing is None and image.unit is None and image.spacing_is_given:
+        spacing = image.spacing
+    if spacing is None:
+        if not (image.unit or settings.unit) and set(settings.spacing) == set(image.spacing):
+            return None, []
+        lacking = "model" if settings.unit is None and image.unit else "file"
+        return None, [
+            f"the {lacking} has no pixel size with a unit, so the pixels are taken to be as "
+            "large as those of the training image"
+        ]
+    return spacing, []
+
+
+def _cautions(settings: FeatureSettings, job: Job) -> list[str]:
+    cautions = settings.cautions(job)
+    scale = min(job.spacing) / min(settings.spacing)
+    if not 1 / _IMPLAUSIBLE_SCALE <= scale <= _IMPLAUSIBLE_SCALE:
+        cautions.append(
+            f"This image's pixels are {scale:.3g} times as wide as those of the training image, "
+            "which is implausible. Check its pixel size."
+        )
+    return cautions
+
+
+def plan_for(
+    settings: FeatureSettings,
+    image: InputImage,
+    *,
+    workers: int | None = None,
+    in_parts: bool = False,
+    prefers_whole: bool = False,
+) -> Plan:
+    """Check that an image suits a model, and cut it into parts if it is large or `in_parts`.
+
+    Models of format 1 `prefers_whole` frames of any size that fits, as they always did.
+    """
+    image = image.as_counted()
+    layout = image.layout
+    spacing, notes = _spacing_for(settings, image)
+    job = Job.of(image.pixels, axes=layout.axes, spacing=spacing, mask=image.mask, workers=workers)
+    job = settings.fitted(job, has_spacing=spacing is not None)
+    if job.layout.axes != layout.axes:
+        notes.append("the model is for flat images, so each slice is classified by itself")
+    if layout.length("Z") > 1 and image.unit and "Z" not in image.calibration.steps:
+        notes.append(
+            "the file gives no Z step, so volumes assume that the slices are one pixel's width "
+            "apart; give the true step with --spacing"
+        )
+    is_whole = fits_in_memory(settings, job) if prefers_whole else is_taken_whole(settings, job)
+    is_whole = is_whole and not in_parts
+    parts = classifying_parts(settings, job, is_whole)
+    return Plan(image, settings, job, parts, is_whole, notes, _cautions(settings, job))
+
+
+def describe_part(plan: Plan, part: Part, workers: int | None = None) -> FrameFeatures:
+    """Make the superpixels and features of one part's window."""
+    job = job_of_part(plan.job, part, workers)
+    return plan.settings.describe(job, job.frames[0])
+
+
+class PartClasses(NamedTuple):
+    """What a model says of the pixels in one part's core."""
+
+    classes: Array
+    unsure: Array | None  # Where two classes are about as likely.
+    probabilities: Array | None  # With a last axis for the classes.
+
+
+class Wanted(NamedTuple):
+    """What to work out besides the classes."""
+
+    unsure: bool = False
+    probabilities: bool = False
+
+
+ONLY_CLASSES = Wanted()
+
+
+def classify_part(
+    model: TrainedModel,
+    features: FrameFeatures,
+    job: Job,
+    part: Part,
+    wanted: Wanted,
+    workers: int | None = None,
+) -> PartClasses:
+    """Classify one part of a job, from its features."""
+    layout = job.layout.cropped(part.window)
+
+    def painted(values: Array) -> Array:
+        return layout.from_volumes(features.painted(values))[part.within]
+
+    rows = model.probabilities(features, workers)
+    unsure = probabilities = None
+    if wanted.unsure:
+        runner_up, best = np.sort(rows, axis=1)[:, -2:].T
+        unsure = painted(best - runner_up < _UNSURE_BELOW)
+    if wanted.probabilities:
+        probabilities = np.stack([painted(column) for column in rows.T], axis=-1)
+    return PartClasses(painted(model.classes[rows.argmax(axis=1)]), unsure, probabilities)
+
+
+ClassifyParts = Callable[[Sequence[Part]], Iterator[PartClasses]]
+"""Classifies parts in order: on threads, on a cluster, or from the dock's cached features."""
+
+
+def on_threads(model: TrainedModel, plan: Plan, wanted: Wanted = ONLY_CLASSES) -> ClassifyParts:
+    """Return a way to classify parts side by side on this computer, as far as memory allows."""
+    workers = plan.job.options.workers or available_cores()
+    largest = max(math.prod(lengths(part.window)) for part in plan.parts)
+    room = int(memory_limit() / 2 / (largest * bytes_a_pixel(plan.settings, plan.job)))
+    threads = max(1, min(workers, room, len(plan.parts)))
+    each = workers // threads
+
+    def classify_one(part: Part) -> PartClasses:
+        features = describe_part(plan, part, each)
+        return classify_part(model, features, plan.job, part, wanted, each)
+
+    def classify_parts(parts: Sequence[Part]) -> Iterator[PartClasses]:
+        step = threads * _PARTS_A_THREAD
+        for start in range(0, len(parts), step):
+            yield from WorkerPool(threads).map(classify_one, parts[start : start + step])
+
+    return classify_parts
+
+
+@dataclass
+class Classified:
+    """The classes of an image's pixels, which are 0 where it is masked."""
+
+    classes: Any
+    pixels: dict[int, int] = field(default_factory=dict)  # How many each class has.
+
+
+def classify(
+    model: TrainedModel,
+    plan: Plan,
+    classify_parts: ClassifyParts | None = None,
+    zeros: Zeros = np.zeros,
+    progress: Progress | None = None,
+) -> Classified:
+    """Classify every part of an image."""
+    found = Classified(zeros(plan.shape, model.classes.dtype), dict.fromkeys(model.names, 0))
+    results = (classify_parts or on_threads(model, plan))(plan.parts)
+    for done, (part, result) in enumerate(zip(plan.parts, results, strict=True), 1):
+        found.classes[part.core] = result.classes
+        for value in model.names:
+            found.pixels[value] += int(np.count_nonzero(result.classes == value))
+        if progress:
+            progress(done / len(plan.parts))
+    return found
+
+
+def class_probabilities(model: TrainedModel, plan: Plan) -> Array:
+    """Return each pixel's probabilities, along a last axis in the order of the classes."""
+    out = np.empty((*plan.shape, len(model.names)), np.float32)
+    results = on_threads(model, plan, Wanted(probabilities=True))(plan.parts)
+    for part, result in zip(plan.parts, results, strict=True):
+        out[part.core] = result.probabilities
+    return out
+
+
+def class_areas(image: InputImage, pixels: dict[int, int], names: dict[int, str]) -> pd.DataFrame:
+    """Return each class's area or volume, and its share of all that was classified."""
+    counts = np.array(list(pixels.values()), np.int64)
+    return pd.DataFrame(
+        {
+            "value": list(pixels),
+            "class": [names[value] for value in pixels],
+            "area": counts * math.prod(image.as_counted().spacing),
+            "share": counts / max(counts.sum(), 1),
+        }
+    )
+
+
+def _smallest_in_image(counting: Counting, plan: Plan) -> float | None:
+    """Return the least size of an object in the image's own unit."""
+    image = plan.image
+    unit = counting.smallest_unit
+    if counting.smallest is None or unit is None:
+        return counting.smallest
+    if unit == PIXEL:
+        return counting.smallest * math.prod(image.spacing)
+    if image.unit:
+        length = convert(1, unit, image.unit)
+    else:
+        length = convert(1, unit, plan.settings.unit) * image.spacing[-1] / plan.model_spacing[-1]
+    return float(counting.smallest * length ** len(image.spacing))
+
+
+def count(
+    model: TrainedModel,
+    plan: Plan,
+    classified: Classified,
+    counting: Counting,
+    zeros: Zeros = np.zeros,
+    progress: Progress | None = None,
+) -> Objects:
+    """Number and measure the objects of a classified image."""
+    image = plan.image
+    parts = None
+    if not plan.is_whole:
+        reach = _WIDEST_OBJECT[len(image.spacing)] * model.settings.size
+        parts = cut_into_parts(image.layout, plan.model_spacing, reach)
+    return make_objects(
+        classified.classes,
+        counting.of,
+        image.pixels,
+        image.layout.axes,
+        image.spacing,
+        split=counting.split,
+        smallest=_smallest_in_image(counting, plan),
+        proportions=plan.model_spacing,
+        parts=parts,
+        store=zeros(plan.shape, np.int32),
+        progress=progress,
+    )
