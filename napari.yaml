@@ -44,6 +44,7 @@ contributions:
         - "*.rec"
         - "*.st"
         - "*.ali"
+        - "*.vsi"
         - "*.nii"
         - "*.nii.gz"
         - "*_labels.tif"

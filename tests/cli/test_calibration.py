@@ -122,8 +122,8 @@ def test_a_unit_alone_converts(tmp_path, segmented, capsys):
         "micrometer",
     )
     assert not capsys.readouterr().err
-    segmented(path, count=("--size", 5))
-    assert "more than the whole image's 0.004 cm" in capsys.readouterr().err
+    segmented(path, count=("--size", 500))
+    assert "more than the whole image's 40 µm" in capsys.readouterr().err
 
 
 def test_a_unit_alone_makes_up_no_pixel_size(tmp_path, calibration_of, capsys):

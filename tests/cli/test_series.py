@@ -51,8 +51,8 @@ def test_each_series_of_an_ome_tiff(tmp_path, segmented, capsys):
     assert "no series '3'" in capsys.readouterr().err
 
 
-@pytest.mark.parametrize("zstd", [False, True])
-def test_each_scene_of_a_czi_is_put_together_from_its_tiles(tmp_path, segmented, zstd):
+@pytest.mark.parametrize("compression", [None, "zstd"])
+def test_each_scene_of_a_czi_is_put_together_from_its_tiles(tmp_path, segmented, compression):
     tiles = [
         (plane[:, x : x + 30], {"S": s, "M": x // 20, "X": 9000 * s + x, "Y": -500 * s})
         for s, plane in enumerate(PLANES[:2])
@@ -64,7 +64,7 @@ def test_each_scene_of_a_czi_is_put_together_from_its_tiles(tmp_path, segmented,
         f"<ImageDocument><Metadata><Scaling><Items>{distances}</Items></Scaling>"
         f"<Dimensions><S><Scenes>{scenes}</Scenes></S></Dimensions></Metadata></ImageDocument>"
     )
-    write_czi(tmp_path / "a.czi", tiles, xml, zstd)
+    write_czi(tmp_path / "a.czi", tiles, xml, compression)
     assert_each_has_its_own(segmented(tmp_path / "a.czi"), ["a_B0", "a_B1"], [0.25, 0.25])
 
 

@@ -2,18 +2,25 @@
 
 import warnings
 
+import nibabel
 import npe2
 import numpy as np
 import pytest
 import tifffile
+import zarr
 from helpers import texture
-from made_files import write_lif
+from made_files import space, write_lif, write_ngff
 from napari.components import ViewerModel
 from napari.layers import Image, Labels
 from napari.settings import get_settings
 from napari_builtins.io import napari_write_labels
+from nibabel.affines import apply_affine, from_matvec
+from nibabel.eulerangles import euler2mat
+from nibabel.orientations import axcodes2ornt, ornt_transform
 
+from napari_flic._cli.view import open_labels
 from napari_flic._io.reading import is_our_labels, open_image
+from napari_flic._napari.launch import add_layers
 
 LABELS = np.arange(2 * 3 * 8 * 9, dtype=np.int32).reshape(2, 1, 3, 8, 9)
 VALUES = (texture((3, 2, 30, 40)) * 4000).astype(np.uint16)
@@ -122,3 +129,58 @@ def test_channels_know_their_image_and_a_visible_scene_is_selected(viewer, tmp_p
     assert viewer.layers.selection.active.name.startswith("a one")
     for layer in layers:
         assert layer.contrast_limits == [np.min(layer.data), np.max(layer.data)]
+
+
+def test_the_labels_inside_an_ome_zarr_open_over_it(viewer, tmp_path):
+    path = tmp_path / "a.ome.zarr"
+    root = zarr.open_group(path, mode="w", zarr_format=2)
+    write_ngff(root, VALUES[0, 0], space("y", "x"), [2, 2], [5, -9], levels=2)
+    root.create_group("labels").attrs["labels"] = ["cells", "lost"]
+    cells = VALUES[1, 0] // 1000
+    write_ngff(root.create_group("labels/cells"), cells, space("y", "x"), [2, 2], [5, -9], levels=2)
+    with pytest.warns(UserWarning, match="The labels lost were left out"):
+        image, labels = viewer.open(path, plugin="napari-flic")
+    assert (type(labels), labels.name) == (Labels, "a cells")
+    np.testing.assert_array_equal(labels.data, cells)
+    np.testing.assert_array_equal(labels.extent.world, image.extent.world)
+
+
+def values_in_the_world(layer):
+    """Return the place of each value, which must be distinct, in the order of the values."""
+    data = np.asarray(layer.data)
+    indices = np.column_stack(np.unravel_index(np.argsort(data, axis=None), data.shape))
+    return np.array([layer.data_to_world(index) for index in indices])
+
+
+@pytest.mark.parametrize("tilt", [0, 0.2])
+@pytest.mark.parametrize("codes", ["LAS", "LPI", "PSL"])
+def test_a_nifti_volume_coincides_however_it_is_stored(viewer, tmp_path, codes, tilt):
+    values = np.arange(60, dtype=np.float32).reshape(3, 4, 5)
+    affine = from_matvec(euler2mat(tilt) * [1, 2, 3], [10, -20, 30])
+    ras = nibabel.Nifti1Image(values, affine)
+    ras.to_filename(tmp_path / "ras.nii")
+    other = ras.as_reoriented(ornt_transform(axcodes2ornt("RAS"), axcodes2ornt(codes)))
+    other.header.set_intent("label")
+    other.to_filename(tmp_path / "other.nii.gz")
+    [image] = viewer.open(tmp_path / "ras.nii", plugin="napari-flic")
+    [labels] = viewer.open(tmp_path / "other.nii.gz", plugin="napari-flic")
+    assert (type(image), type(labels)) == (Image, Labels)
+    places = values_in_the_world(image)
+    np.testing.assert_allclose(values_in_the_world(labels), places, atol=1e-4)
+    in_scanner = apply_affine(affine, list(np.ndindex(values.shape)))[:, ::-1]
+    np.testing.assert_allclose(places.mean(axis=0), in_scanner.mean(axis=0), atol=1e-4)
+    if not tilt:
+        np.testing.assert_allclose(places, in_scanner, atol=1e-4)
+    # `view IMAGE LABELS`, and a saved copy of the labels.
+    given = open_labels(tmp_path / "other.nii.gz")
+    _, viewed = add_layers(viewer, open_image(tmp_path / "ras.nii"), "a", given)
+    labels.save(str(tmp_path / "copy_labels.tif"))
+    [copy] = viewer.open(tmp_path / "copy_labels.tif", plugin="napari-flic")
+    _, viewed_copy = add_layers(
+        viewer,
+        open_image(tmp_path / "other.nii.gz"),
+        "b",
+        open_labels(tmp_path / "copy_labels.tif"),
+    )
+    for layer in (viewed, copy, viewed_copy):
+        np.testing.assert_allclose(values_in_the_world(layer), places, atol=1e-4)

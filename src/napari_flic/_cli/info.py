@@ -21,19 +21,29 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_reading_flags(parser)
 
 
-def _facts(series: Series) -> Iterator[tuple[str, object]]:
-    layout, calibration = series.layout, series.calibrations[0]
-    yield "axes", f"{layout.axes} {console.shape_text(layout.shape)}, {series.levels[0].dtype}"
-    space, unit = layout.spatial_axes, calibration.unit("X")
+def _spacing(series: Series) -> str:
+    calibration = series.calibrations[0]
+    space = series.layout.spatial_axes
     steps = [calibration.step(a) for a in space]
-    if unit or set(steps) != {1}:
-        assumed = ", ".join(a for a in space if a not in calibration.steps)
-        remark = f"; {assumed} is assumed" if assumed else ""
-        yield "spacing", f"{console.quantities(steps, unit, 6)} ({space}{remark})"
-    else:
-        yield "spacing", "not given, so lengths are in pixels"
-    if any(origin := [calibration.origin.get(a, 0.0) for a in space]):
-        yield "origin", f"{console.quantities(origin, unit, 8).replace(' ×', ',')} ({space})"
+    if calibration.unit("X") is None and set(steps) == {1}:
+        return "not given, so lengths are in pixels"
+    remarks = [space]
+    if assumed := [a for a in space if a not in calibration.steps]:
+        remarks.append(f"{', '.join(assumed)} is assumed")
+    if series.stated_unit:
+        remarks.append(f"the file's own unit is the {series.stated_unit}")
+    return f"{console.quantities(steps, calibration.unit('X'), 6)} ({'; '.join(remarks)})"
+
+
+def _facts(series: Series) -> Iterator[tuple[str, object]]:
+    """Yield the heading and the text of each line that describes a series."""
+    layout = series.layout
+    calibration = series.calibrations[0]
+    yield "axes", f"{layout.axes} {console.shape_text(layout.shape)}, {series.levels[0].dtype}"
+    yield "spacing", _spacing(series)
+    if any(origin := [calibration.origin.get(a, 0.0) for a in layout.spatial_axes]):
+        position = console.quantities(origin, calibration.unit("X"), 8).replace(" ×", ",")
+        yield "origin", f"{position} ({layout.spatial_axes})"
     if time := calibration.unit("T"):
         yield "interval", f"{calibration.step('T'):.6g} {unit_symbol(time)}"
     if any(series.channel_names):
@@ -49,31 +59,40 @@ def _facts(series: Series) -> Iterator[tuple[str, object]]:
     yield from (("note", text) for text in series.notes)
 
 
-def _show(source: Source, request: Request) -> list[Series]:
-    found = source.series()
-    known = format_of(source.slices[0] if source.slices else source.path)
-    files = len(source.slices or found[0].files)
-    print(
-        f"{source.path}: {known.name if known else 'picture'}, {len(found)} series"
-        + f" in {files} files" * (files > 1)
-    )
-    for series in found if request.series is None else pick_series(found, request.series):
-        remark = " (a thumbnail or slide label: skipped unless picked)" * series.is_thumbnail
-        print(f"  series {series.number} {series.name}".rstrip() + remark)
+def _show_series(series: Series, request: Request) -> None:
+    heading = f"  series {series.number} {series.name}".rstrip()
+    if series.is_thumbnail:
+        heading += " (a thumbnail, or a slide's label or map: skipped unless picked)"
+    else:
         try:
-            if not series.is_thumbnail:
-                series = settle_axes(series, request.axes, request.channel_axis)
-                series = with_channels(series, request.channels) if request.channels else series
+            series = settle_axes(series, request.axes, request.channel_axis)
+            if request.channels:
+                series = with_channels(series, request.channels)
         except ValueError as error:  # Seeing the file is how one finds the right flags.
             series = series.noted(str(error))
-        for name, fact in _facts(series):
-            print(f"    {name:9}{fact}")
+    print(heading)
+    for name, fact in _facts(series):
+        print(f"    {name:9}{fact}")
+
+
+def _show(source: Source, request: Request) -> list[Series]:
+    """Describe a file, and return all its series."""
+    found = source.series()
+    known = format_of(source.slices[0] if source.slices else source.path)
+    heading = f"{source.path}: {known.name if known else 'picture'}, {len(found)} series"
+    if (files := len(source.slices or found[0].files)) > 1:
+        heading += f" in {files} files"
+    print(heading)
+    for series in found if request.series is None else pick_series(found, request.series):
+        _show_series(series, request)
     return found
 
 
 def main(parser: argparse.ArgumentParser, arguments: argparse.Namespace) -> int:
-    request, status = Request.of(arguments), 0
-    seen: set[Path] = set()
+    """Describe each input, and return the exit status."""
+    request = Request.of(arguments)
+    status = 0
+    seen: set[Path] = set()  # The files of an OME-TIFF set are described once.
     for source in find_sources(request):
         if source.path.absolute() not in seen:
             try:

@@ -12,6 +12,8 @@ from PIL import UnidentifiedImageError
 from napari_flic._base.axes import likely_channel_axis, read_layout
 from napari_flic._base.errors import InputError
 
+from .calibration import Calibration
+from .formats import bioio
 from .formats.czi import read_czi
 from .formats.lif import read_lif
 from .formats.mrc import read_mrc
@@ -24,11 +26,12 @@ from .formats.picture import read_picture
 from .formats.tiff import read_tiff
 from .formats.tiff_labels import is_our_tiff
 from .lazy_array import LazyArray
+from .pixel_size import with_real_pixel_size
+from .previews import find_previews
 from .series import Series
 
 _LAZY_FROM_BYTES = 1 << 24
 _ALPHA_SAMPLE_SIDE = 2048
-_NOT_DATA = re.compile(r"(thumbnail|label|macro|overview|preview)( image)?", re.IGNORECASE)
 
 
 class Format(NamedTuple):
@@ -53,12 +56,18 @@ FORMATS = (
     Format("WebP", ".webp", read_picture),
     Format("PNM", ".pgm .ppm", read_picture),
 )
+# The last resort. Its suffixes are those of whichever plugins are installed.
+_BIOIO = Format("bioio", "", bioio.read_with_bioio)
 FORMAT_NAMES = ", ".join(each.name for each in FORMATS)
 
 
 def format_of(path: Path) -> Format | None:
+    """Return the format that a file's name stands for, or None if we cannot read it."""
     name = ".zarr" if path.is_dir() and is_zarr(path) else path.name.lower()
-    return next((each for each in FORMATS if name.endswith(tuple(each.suffixes.split()))), None)
+    for known in FORMATS:
+        if name.endswith(tuple(known.suffixes.split())):
+            return known
+    return _BIOIO if not path.is_dir() and bioio.has_plugin(path) else None
 
 
 def is_our_labels(path: Path) -> bool:
@@ -86,11 +95,20 @@ def _decode(path: Path, load_small: bool) -> list[Series]:
     return found
 
 
+def _unknown_format(path: Path) -> InputError:
+    return InputError(
+        f"its format is not one of those we read: {FORMAT_NAMES}. {bioio.advice(path)}"
+    )
+
+
 def _read(path: Path, load_small: bool) -> list[Series]:
     if not path.exists():
         raise FileNotFoundError("no such file or folder; check the name")
     if path.is_dir() and not is_zarr(path):
         raise InputError("it is a folder; name an image in it, or give --stack if they are slices")
+    known = format_of(path)
+    if known is None and path.suffix.lower() in bioio.PLUGINS:
+        raise _unknown_format(path)
     try:
         return _decode(path, load_small)
     except PermissionError:
@@ -98,8 +116,8 @@ def _read(path: Path, load_small: bool) -> list[Series]:
     except ImportError as error:
         raise InputError(str(error)) from error
     except Exception as error:  # Decoders raise errors of many kinds on a damaged file.
-        if (known := format_of(path)) is None:
-            raise InputError(f"its format is not one of those we read: {FORMAT_NAMES}") from error
+        if known is None:
+            raise _unknown_format(path) from error
         is_other = isinstance(error, UnidentifiedImageError)
         cause = "it is damaged, or has another format" if is_other else str(error) or repr(error)
         raise InputError(f"cannot be read as {known.name}: {cause}") from error
@@ -133,7 +151,7 @@ def settle_axes(series: Series, axes: str | None = None, channel_axis: int | Non
     shape, named, stored = series.layout.shape, series.axes, series.axes
     if axes is not None or channel_axis is not None:
         named = read_layout(shape, axes, "auto" if channel_axis is None else channel_axis).axes
-        series = replace(series, alpha_channel=None, alpha_is_guessed=False)
+        series = replace(series, alpha_channel=None, alpha_is_guessed=False, directions={})
     elif named == "QYX" and shape[-1] in (3, 4):
         named, series = "YXS", replace(series, alpha_is_guessed=shape[-1] == 4)
     elif named.count("Q") > 1:
@@ -160,11 +178,13 @@ def settle_axes(series: Series, axes: str | None = None, channel_axis: int | Non
 def list_series(path: Path, load_small: bool = True) -> list[Series]:
     """Return all of a file's series, thumbnails too, with the axes that the file names."""
     found = _read(path, load_small)
-    flags = [each.is_thumbnail or bool(_NOT_DATA.fullmatch(each.name)) for each in found]
-    return [
-        replace(each, path=path, number=number, is_thumbnail=flag and not all(flags))
-        for number, (each, flag) in enumerate(zip(found, flags, strict=True))
-    ]
+    listed = []
+    for number, (series, is_preview) in enumerate(zip(found, find_previews(found), strict=True)):
+        if is_preview and series.may_be_thumbnail:  # A vendor's pixel size is the main image's.
+            series = replace(series, calibrations=[Calibration()] * len(series.levels))
+        series = with_real_pixel_size(series)
+        listed.append(replace(series, path=path, number=number, is_thumbnail=is_preview))
+    return listed
 
 
 def _plain(name: str) -> str:

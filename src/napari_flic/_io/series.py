@@ -32,7 +32,9 @@ class Series:
     options: dict[str, Any] = field(default_factory=dict)  # As given to `write_labels`.
     path: Path | None = None  # The file or folder that was opened.
     number: int = 0  # Its place among the file's series.
-    is_thumbnail: bool = False  # Or a photograph of the slide's label: not data.
+    is_thumbnail: bool = False  # Or another preview, such as a slide's label or map: not data.
+    may_be_thumbnail: bool = False  # Whether its format leaves previews unmarked.
+    stated_unit: str | None = None  # The file's own unit of length, if that was converted.
     channel_names: tuple[str, ...] = ()
     channel_numbers: tuple[int, ...] = ()  # In the file, if only some channels were picked.
     nodata: float | None = None  # The value of pixels that hold no measurement.
@@ -47,6 +49,8 @@ class Series:
     geo_tags: dict[int, Any] = field(default_factory=dict)
     nifti_header: Any = None
     zarr_group: Path | None = None
+    # For a NIfTI volume: the direction of each spatial axis, along the scanner's X, Y and Z.
+    directions: dict[str, Array] = field(default_factory=dict)
 
     @property
     def layout(self) -> AxisLayout:

@@ -74,6 +74,7 @@ def open_stack(paths: Sequence[Path]) -> Series:
         name="",
         identity=None,
         nifti_header=None,
+        directions={},
         zarr_group=None,
         palette_indices=None,
     )

@@ -7,6 +7,7 @@ import numpy as np
 
 from napari_flic._base.axes import SPATIAL, AxisLayout
 from napari_flic._io.lazy_array import sliceable
+from napari_flic._io.orientation import are_oriented_differently, backward_axes, upright
 from napari_flic._io.series import Series
 from napari_flic._io.value_range import channel_ranges
 
@@ -44,9 +45,10 @@ def _data(series: Series, axes: str) -> Any:
 def _placement(series: Series, axes: str) -> dict[str, Any]:
     """Return the keywords that put a layer with these axes in its place."""
     calibration = series.calibrations[0]
+    backwards = backward_axes(series)
     return {
         "multiscale": len(series.levels) > 1,
-        "scale": tuple(calibration.step(a) for a in axes),
+        "scale": tuple(calibration.step(a) * (-1 if a in backwards else 1) for a in axes),
         "translate": tuple(calibration.origin.get(a, 0.0) for a in axes),
         "units": tuple(calibration.unit(a) or "pixel" for a in axes),
         "axis_labels": tuple(a.lower() for a in axes),
@@ -67,6 +69,7 @@ def _channel_metadata(series: Series, name: str) -> list[dict[str, Any]]:
 
 def image_layers(series: Series, name: str, load: bool = True) -> tuple[Any, dict[str, Any]]:
     """Return the data and keywords for `add_image`. A few channels become a layer each."""
+    series = upright(series)
     if load:
         series = _loaded(series)
     axes = _shown_axes(series.layout)
@@ -90,6 +93,7 @@ def image_layers(series: Series, name: str, load: bool = True) -> tuple[Any, dic
 
 def labels_layer(series: Series, name: str) -> tuple[Any, dict[str, Any]]:
     """Return the data and keywords for `add_labels`."""
+    series = upright(series)
     axes = _shown_axes(series.layout)
     if _is_small(series.levels[0]):  # napari cannot paint on a pyramid.
         series = replace(series, levels=series.levels[:1])
@@ -134,11 +138,16 @@ def _has_typed_spacing(labels: Series, image: Series) -> bool:
 
 def lined_up(image: Series, labels: Series) -> tuple[Series, Series]:
     """Give labels that have the shape of one of the image's levels that level's place."""
+    if are_oriented_differently(image, labels):
+        return image, labels  # Each has its own place in the scanner.
+    if "layer" in labels.options:  # They were saved from napari, with the axes that it showed.
+        image = upright(image)
     for number, level in enumerate(image.levels):
         layout = AxisLayout(image.axes, tuple(level.shape))
         labels = _with_axes_of(layout, labels)
         if labels.layout.shape_of(SPATIAL) != layout.shape_of(SPATIAL):
             continue
+        labels = replace(labels, directions=image.directions)
         if number == 0 and _has_typed_spacing(labels, image):
             return replace(image, calibrations=labels.calibrations[:1] * len(image.levels)), labels
         calibrations = [image.calibrations[number]] * len(labels.levels)

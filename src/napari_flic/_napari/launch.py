@@ -5,6 +5,7 @@ import sys
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+from napari_flic._base.installing import install_command
 from napari_flic._io.calibration import Calibration
 from napari_flic._io.series import Series
 
@@ -91,7 +92,7 @@ def _missing_for_a_window() -> str | None:
     try:
         import qtpy  # noqa: F401
     except ImportError:
-        return "napari needs Qt. In the checkout, run: pip install '.[all]'"
+        return f"napari needs Qt. To install it, run: {install_command('PyQt6')}"
     return None
 
 

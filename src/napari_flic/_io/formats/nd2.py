@@ -25,7 +25,10 @@ def _read(path: Path, region: Region) -> Array:
 
         def frame(place: tuple[int, ...]) -> Any:
             number = int(np.ravel_multi_index(place, loops)) if loops else 0
-            return file.read_frame(number).reshape(file.shape[len(loops) :])
+            values = file.read_frame(number).reshape(file.shape[len(loops) :])
+            # Colours are stored as blue, green and red, except in the old files in JPEG 2000.
+            is_bgr = "S" in file.sizes and not file.is_legacy
+            return values[..., ::-1] if is_bgr else values
 
         return from_frames(region, len(loops), frame)
 

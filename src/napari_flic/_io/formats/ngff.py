@@ -121,6 +121,15 @@ def _images(node: Any, path: Path, name: str) -> Iterator[Series]:
             yield from _images(node[key], path / key, f"{name} {member}".strip())
 
 
+def attached_labels(image: Series) -> list[Path]:
+    """Return the folders of the labels that an image lists as its own."""
+    if image.zarr_group is None or not is_zarr(image.zarr_group / "labels"):
+        return []
+    folder = image.zarr_group / "labels"
+    group = zarr.open_group(folder, mode="r", use_consolidated=False)
+    return [folder / name for name in ome_metadata(group).get("labels", [])]
+
+
 def read_zarr(path: Path) -> list[Series]:
     if (path / "unfinished").is_dir() and not (path / "zarr.json").exists():
         raise InputError("the run that writes it has not finished; repeat that run to resume it")

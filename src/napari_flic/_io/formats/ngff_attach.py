@@ -24,37 +24,50 @@ def _set_metadata(group: Any, entries: dict[str, Any]) -> None:
 
 
 def _sampled(labels: Any, shape: tuple[int, ...]) -> Any:
-    for axis, (n, m) in enumerate(zip(labels.shape, shape, strict=True)):
-        if n != m:
-            labels = labels[(slice(None),) * axis + (np.arange(m) * n // m,)]
+    """Bring labels to a smaller or larger shape that covers the same field."""
+    for axis, (old, new) in enumerate(zip(labels.shape, shape, strict=True)):
+        if old != new:
+            labels = labels[(slice(None),) * axis + (np.arange(new) * old // new,)]
     return labels
+
+
+def _write_level(group: Any, number: int, labels: Any, image: Series, axis_names: list[str]) -> Any:
+    """Store labels in the shape of one of the image's levels, and return them as stored."""
+    import dask.array as da  # Slow to import, and most files do not need it.
+
+    sides = list(zip(image.axes, image.levels[number].shape, strict=True))
+    shape = tuple(1 if axis in "CS" else length for axis, length in sides)
+    chunks = tuple(min(length, TILE) if axis in "YX" else 1 for axis, length in sides)
+    encoding: dict[str, Any] = {"dimension_names": axis_names}
+    if group.metadata.zarr_format == 2:
+        encoding = {"chunk_key_encoding": {"name": "v2", "separator": "/"}}
+    array = group.create_array(
+        str(number), shape=shape, chunks=chunks, dtype=labels.dtype, fill_value=0, **encoding
+    )
+    da.store(da.asarray(_sampled(labels, shape)).rechunk(chunks), array, lock=False)
+    return sliceable(array, image.axes)
 
 
 def write_beside_levels(
     path: Path, labels: Any, image: Series, level: int, options: dict[str, Any]
 ) -> None:
-    """Write labels of one `level` with the image's own version, axes, levels and transforms."""
-    import dask.array as da
+    """Write labels of one `level` with the image's own version, axes, levels and transforms.
 
+    OME-Zarr demands as many levels as the image has, so the labels are enlarged for finer ones.
+    """
     source = zarr.open_group(image.zarr_group, mode="r")
-    version, multiscale = source.metadata.zarr_format, ome_metadata(source)["multiscales"][0]
-    group = zarr.open_group(path, mode="w", zarr_format=version)
-    encoding: dict[str, Any] = {"dimension_names": [a["name"] for a in described_axes(multiscale)]}
-    if version == 2:
-        encoding = {"chunk_key_encoding": {"name": "v2", "separator": "/"}}
-    finer = labels[tuple(None if a in "CS" else slice(None) for a in image.axes)]
-    datasets = []
-    for number, dataset in enumerate(multiscale["datasets"][level:]):
-        sides = list(zip(image.axes, image.levels[level + number].shape, strict=True))
-        shape = tuple(1 if a in "CS" else n for a, n in sides)
-        chunks = tuple(min(n, TILE) if a in "YX" else 1 for a, n in sides)
-        array: Any = group.create_array(
-            str(number), shape=shape, chunks=chunks, dtype=labels.dtype, fill_value=0, **encoding
-        )
-        da.store(da.asarray(_sampled(finer, shape)).rechunk(chunks), array, lock=False)
-        finer = sliceable(array, image.axes)
-        datasets.append(dataset | {"path": str(number)})
-    kept = {k: v for k, v in multiscale.items() if k not in ("type", "metadata")}
+    multiscale = ome_metadata(source)["multiscales"][0]
+    axis_names = [axis["name"] for axis in described_axes(multiscale)]
+    group = zarr.open_group(path, mode="w", zarr_format=source.metadata.zarr_format)
+    given = labels[tuple(None if axis in "CS" else slice(None) for axis in image.axes)]
+    stored = _write_level(group, level, given, image, axis_names)
+    for number in range(level):  # `stored` is lazy, so the enlarged labels are never all in memory.
+        _write_level(group, number, stored, image, axis_names)
+    for number in range(level + 1, len(image.levels)):
+        stored = _write_level(group, number, stored, image, axis_names)
+    datasets = [each | {"path": str(n)} for n, each in enumerate(multiscale["datasets"])]
+    # These two say how the image's levels were averaged, which is not how ours were made.
+    kept = {key: value for key, value in multiscale.items() if key not in ("type", "metadata")}
     label = {"version": kept.get("version", "0.5"), "source": {"image": "../../"}}
     ours = kept | {"name": "superpixels", "datasets": datasets}
     _set_metadata(group, {"multiscales": [ours], "image-label": label})

@@ -41,6 +41,15 @@ def _calibration(header: Any) -> Calibration:
     return Calibration.of(steps, units, origin | {"T": float(header["toffset"])})
 
 
+def _directions(header: Any) -> dict[str, Array]:
+    """Return the direction of each spatial axis in the scanner, if the file states them."""
+    matrix = header.get_best_affine()[:3, :3]
+    is_stated = header["sform_code"] or header["qform_code"]
+    if not is_stated or not np.isfinite(matrix).all() or np.linalg.matrix_rank(matrix) < 3:
+        return {}
+    return dict(zip("XYZ", (matrix / np.linalg.norm(matrix, axis=0)).T, strict=True))
+
+
 def read_nifti(path: Path) -> list[Series]:
     image = library("nibabel").load(path)
     header, shape, is_packed = image.header, image.shape, path.suffix.lower() == ".gz"
@@ -68,6 +77,7 @@ def read_nifti(path: Path) -> list[Series]:
             is_labels=is_ours or header.get_intent()[0] == "label",
             options=options,
             nifti_header=header,
+            directions=_directions(header),
         )
     ]
 

@@ -1,9 +1,11 @@
 """TIFF in: plain, ImageJ, OME and the vendors' kinds, through tifffile."""
 
+import contextlib
 import functools
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 import imageio.v3
@@ -12,7 +14,6 @@ from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
 from napari_flic._base.arrays import Array
 from napari_flic._base.errors import InputError
-from napari_flic._io.calibration import Calibration
 from napari_flic._io.lazy_array import LazyArray, sliceable
 from napari_flic._io.series import Series, split_positions, through_palette
 
@@ -27,7 +28,6 @@ _DECODED_TO_RGB = (
     COMPRESSION.JPEG_LOSSY,
     COMPRESSION.ALT_JPEG,
 )
-_THUMBNAIL_SIDE, _THUMBNAIL_SHARE = 1024, 1 / 16
 
 
 def _check_whole(file: Any, series: Any) -> None:
@@ -47,17 +47,27 @@ def _check_whole(file: Any, series: Any) -> None:
         raise InputError("the file is cut short; copy or export it again")
 
 
-def _is_thumbnail(series: Any, largest: Any) -> bool:
-    page = series.keyframe
-    if series is largest or series.kind == "ome":
-        return False
-    if page.is_reduced or page.description.lower().startswith(("label", "macro", "thumbnail")):
-        return True
-    width, height = page.imagewidth, page.imagelength
-    share = width * height / (largest.keyframe.imagewidth * largest.keyframe.imagelength)
-    side = _THUMBNAIL_SIDE if page.dtype == np.uint8 else _THUMBNAIL_SIDE // 4
-    is_picture = series.size == page.size and not series.name
-    return is_picture and max(width, height) <= side and share <= _THUMBNAIL_SHARE
+def _is_marked_as_preview(page: Any) -> bool:
+    return bool(
+        page.is_reduced or page.description.lower().startswith(("label", "macro", "thumbnail"))
+    )
+
+
+def _qptiff_channel_names(file: Any, series: Any) -> tuple[str, ...]:
+    """Akoya describes each channel in its own page: by its marker, or else by its dye."""
+    pages = [file.pages.get(page.index) for page in series.pages]
+    with contextlib.suppress(ElementTree.ParseError):
+        roots = [ElementTree.fromstring(page.aspage().description) for page in pages]
+        return tuple(root.findtext("Biomarker") or root.findtext("Name") or "" for root in roots)
+    return ()
+
+
+def _channel_names(file: Any, series: Any, image: Element | None) -> tuple[str, ...]:
+    if image is not None:
+        return ome.channel_names(image)
+    if file.is_qpi and "S" not in series.axes:
+        return _qptiff_channel_names(file, series)
+    return ()
 
 
 def _ycbcr_to_rgb(values: Array, axis: int, weights: Any, ranges: Any) -> Array:
@@ -144,7 +154,7 @@ def _series(source: TiffSource, file: Any, number: int, image: Element | None) -
         is_labels=options is not None,
         name=series.name or "",
         options=options or {},
-        channel_names=() if image is None else ome.channel_names(image),
+        channel_names=_channel_names(file, series, image),
         nodata=geotiff.nodata(page),
         geo_tags=geotiff.geo_tags(page),
     )
@@ -177,14 +187,16 @@ def read_tiff(path: Path) -> list[Series]:
         largest = max(file.series, key=lambda each: (not each.keyframe.is_reduced, each.size))
         found = []
         for number in numbers:
+            stored = file.series[number]
+            # OME-XML lists every image with its own pixel size, and names any preview.
+            may_be_thumbnail = stored is not largest and stored.kind != "ome"
             series = replace(
                 _series(source, file, number, images[number]),
-                is_thumbnail=_is_thumbnail(file.series[number], largest),
+                is_thumbnail=may_be_thumbnail and _is_marked_as_preview(stored.keyframe),
+                may_be_thumbnail=may_be_thumbnail,
                 identity=(min(holders[number]), number),
                 files=covered,
             )
-            if series.is_thumbnail:  # A vendor's pixel size is that of the main image.
-                series = replace(series, calibrations=[Calibration()] * len(series.levels))
             if series.is_labels:
                 found.append(restore_frames(series))
             else:

@@ -9,10 +9,10 @@ from xml.etree import ElementTree
 import numpy as np
 
 from napari_flic._io.calibration import Calibration
+from napari_flic._io.pixel_size import print_resolution
 
 _RESOLUTION_UNITS = {2: "inch", 3: "centimeter", 4: "millimeter", 5: "micrometer"}
 _GEO_UNITS = {9001: "meter", 9002: "foot", 9003: "survey_foot", 9036: "kilometer"}
-_PRINT_DPI = (72, 75, 90, 96, 100, 120, 144, 150, 180, 200, 240, 300, 350, 360, 400, 600)
 
 
 def _lengths(unit: object, x: Any, y: Any, z: Any = 0, seconds: float = 0) -> Calibration:
@@ -179,11 +179,14 @@ def _imagej(file: Any, page: Any) -> Calibration:
     )
 
 
-def _is_for_print(size: float, unit: str | None) -> bool:
-    """Say whether a resolution is a default for printing, and not a measurement."""
-    if unit == "centimeter":  # Some programs round to whole dots a centimetre.
-        return size > 0 and any(abs(1 / size - dpi / 2.54) < 0.9 for dpi in _PRINT_DPI)
-    return unit == "inch" and size >= 1 / 600
+def _plain_tags(page: Any) -> Calibration:
+    """Return what TIFF's own resolution tags say, unless that is only a default."""
+    sizes = _pixel_sizes(page)
+    found = Calibration.of(sizes, dict.fromkeys("XY", _RESOLUTION_UNITS.get(page.resolutionunit)))
+    is_unset = sizes["X"] == sizes["Y"] == 1
+    if is_unset or print_resolution(found, is_plain_tag=True) is not None:
+        return Calibration()
+    return found
 
 
 def calibration(file: Any, page: Any) -> Calibration:
@@ -199,9 +202,4 @@ def calibration(file: Any, page: Any) -> Calibration:
             ):
                 if (found := read(file, page)).unit("X"):
                     return found
-    if from_imagej:
-        return from_imagej
-    sizes, unit = _pixel_sizes(page), _RESOLUTION_UNITS.get(page.resolutionunit)
-    if sizes["X"] == sizes["Y"] and (sizes["X"] == 1 or _is_for_print(sizes["X"], unit)):
-        return Calibration()
-    return Calibration.of(sizes, dict.fromkeys("XY", unit))
+    return from_imagej or _plain_tags(page)
