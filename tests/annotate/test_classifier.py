@@ -60,8 +60,9 @@ def test_sizes_are_physical():
     assert coarse.size_ == 3
     np.testing.assert_array_equal(coarse.predict(OTHER), in_metres.predict(OTHER))
     fine = OTHER.repeat(2, 0).repeat(2, 1)
-    told, untold = coarse.predict_proba(fine, spacing=(0.25, 0.25)), coarse.predict_proba(fine)
-    assert len(np.unique(told)) < 0.5 * len(np.unique(untold))
+    told = coarse.predict_proba(fine, spacing=(0.25, 0.25))
+    as_taught = coarse.predict_proba(OTHER).repeat(2, 0).repeat(2, 1)
+    assert np.abs(told - as_taught).mean() < np.abs(coarse.predict_proba(fine) - as_taught).mean()
     assert dice(told[::2, ::2, 1] > 0.5, OTHER_TRUTH) > 0.87
 
 

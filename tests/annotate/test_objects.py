@@ -45,7 +45,7 @@ def test_the_table_describes_the_labels(seed, level, split):
     assert found.labels[image > level].all()
     assert found.table["label"].tolist() == list(range(1, found.labels.max() + 1))
     expected = region_table(found.labels, image, axes="TYX", spacing=(2, 1))
-    pd.testing.assert_frame_equal(found.table, expected, check_dtype=False)
+    pd.testing.assert_frame_equal(found.table[expected.columns], expected, check_dtype=False)
 
 
 def test_parts_find_the_same_objects_and_own_up_to_cutting_one(monkeypatch):
@@ -53,10 +53,11 @@ def test_parts_find_the_same_objects_and_own_up_to_cutting_one(monkeypatch):
     image, truth = nuclei(shape=(170, 200))
     pieces = parts.cut_into_parts(AxisLayout("YX", image.shape), (1, 1), 21)
     whole, cut_up = (make_objects(truth, 1, image, "YX", (1, 1), parts=p) for p in (None, pieces))
-    assert (len(pieces), cut_up.cut) == (16, 0)
+    assert (len(pieces), cut_up.notes) == (16, [])
     tables = [
         each.table.drop(columns="label").sort_values(["bbox-0", "bbox-1"], ignore_index=True)
         for each in (whole, cut_up)
     ]
     pd.testing.assert_frame_equal(*tables)
-    assert make_objects(~truth, 1, image, "YX", (1, 1), split=False, parts=pieces).cut > 0
+    (note,) = make_objects(~truth, 1, image, "YX", (1, 1), split=False, parts=pieces).notes
+    assert "more than once" in note

@@ -6,6 +6,7 @@ A plan cuts the image into parts. A small image has one part for each frame.
 """
 
 import math
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -22,8 +23,9 @@ from napari_flic._io.calibration import convert
 from napari_flic._io.input_image import InputImage
 from napari_flic._segment.job import Job
 
+from .edges import decide_pixels, paint_superpixels
 from .frames import FeatureSettings, FrameFeatures
-from .objects import Objects, make_objects
+from .objects import WALL_LEVELS, Objects, Scale, make_objects
 from .parts import (
     bytes_a_pixel,
     classifying_parts,
@@ -39,6 +41,9 @@ Zeros = Callable[[tuple[int, ...], Any], Any]
 """Makes an array of zeros from a shape and a dtype, in memory or on disk."""
 
 _UNSURE_BELOW = 0.3  # The lead of the likeliest class over the next.
+# An area gets a note if the pixels that are unsure of its class amount to this share of it.
+_UNSURE_SHARE = 0.25
+_BALL_OVER_DISC = 0.75  # A ball's volume, over its widest disc's area to the power of 1.5.
 # Beyond this factor, either a pixel size is wrong or the model cannot see the same details.
 _IMPLAUSIBLE_SCALE = 5
 _PARTS_A_THREAD = 4  # In one round. A round's results are held in memory together.
@@ -150,6 +155,8 @@ class PartClasses(NamedTuple):
     classes: Array
     unsure: Array | None  # Where two classes are about as likely.
     probabilities: Array | None  # With a last axis for the classes.
+    wall_levels: Array | None  # The probability of the walls, from 0 to `WALL_LEVELS`.
+    doubts: Array  # For each class, the unsure pixels that it has or nearly has.
 
 
 class Wanted(NamedTuple):
@@ -157,9 +164,15 @@ class Wanted(NamedTuple):
 
     unsure: bool = False
     probabilities: bool = False
+    walls: int | None = None  # The class whose probability is needed to make objects.
 
 
 ONLY_CLASSES = Wanted()
+
+
+def wanted_for(counting: Counting | None) -> Wanted:
+    """Return what `count` needs of each part."""
+    return Wanted(walls=counting.walls if counting else None)
 
 
 def classify_part(
@@ -173,17 +186,33 @@ def classify_part(
     """Classify one part of a job, from its features."""
     layout = job.layout.cropped(part.window)
 
-    def painted(values: Array) -> Array:
-        return layout.from_volumes(features.painted(values))[part.within]
+    def in_core(volume: Array) -> Array:
+        return layout.from_volumes(volume)[part.within]
 
+    workers = workers or available_cores()
+    values = list(model.names)
+    kept = values if wanted.probabilities else [each for each in values if each == wanted.walls]
+    columns = [values.index(value) for value in kept]
     rows = model.probabilities(features, workers)
-    unsure = probabilities = None
-    if wanted.unsure:
-        runner_up, best = np.sort(rows, axis=1)[:, -2:].T
-        unsure = painted(best - runner_up < _UNSURE_BELOW)
-    if wanted.probabilities:
-        probabilities = np.stack([painted(column) for column in rows.T], axis=-1)
-    return PartClasses(painted(model.classes[rows.argmax(axis=1)]), unsure, probabilities)
+    if model.weights is None:
+        decided = paint_superpixels(features, rows, columns, _UNSURE_BELOW)
+    else:
+        decided = decide_pixels(features, rows, columns, _UNSURE_BELOW, workers)
+    best = in_core(decided.best)
+    rival = in_core(decided.rival)
+    unsure = rival != 0
+    contenders = np.concatenate([best[unsure], rival[unsure]])
+    planes = [in_core(plane) for plane in decided.probabilities]
+    wall_levels = None
+    if wanted.walls in kept:
+        wall_levels = np.rint(planes[kept.index(wanted.walls)] * WALL_LEVELS).astype(np.uint8)
+    return PartClasses(
+        classes=np.insert(model.classes, 0, 0)[best],
+        unsure=unsure if wanted.unsure else None,
+        probabilities=np.stack(planes, axis=-1) if wanted.probabilities else None,
+        wall_levels=wall_levels,
+        doubts=np.bincount(contenders, minlength=len(values) + 1)[1:],
+    )
 
 
 ClassifyParts = Callable[[Sequence[Part]], Iterator[PartClasses]]
@@ -216,6 +245,8 @@ class Classified:
 
     classes: Any
     pixels: dict[int, int] = field(default_factory=dict)  # How many each class has.
+    doubts: Counter[int] = field(default_factory=Counter)  # As in `PartClasses`.
+    wall_levels: Any = None  # The same, if the parts came with them.
 
 
 def classify(
@@ -230,8 +261,13 @@ def classify(
     results = (classify_parts or on_threads(model, plan))(plan.parts)
     for done, (part, result) in enumerate(zip(plan.parts, results, strict=True), 1):
         found.classes[part.core] = result.classes
-        for value in model.names:
+        if result.wall_levels is not None:
+            if found.wall_levels is None:
+                found.wall_levels = zeros(plan.shape, np.uint8)
+            found.wall_levels[part.core] = result.wall_levels
+        for value, doubts in zip(model.names, result.doubts.tolist(), strict=True):
             found.pixels[value] += int(np.count_nonzero(result.classes == value))
+            found.doubts[value] += doubts
         if progress:
             progress(done / len(plan.parts))
     return found
@@ -274,6 +310,32 @@ def _smallest_in_image(counting: Counting, plan: Plan) -> float | None:
     return float(counting.smallest * length ** len(image.spacing))
 
 
+def _scale(model: TrainedModel, plan: Plan, value: int) -> Scale:
+    """Return what a model knows of the size of things in an image."""
+    spacing = [step / model.settings.size for step in plan.model_spacing]
+    typical = model.typical_size(value)
+    if typical is None:
+        return Scale(spacing)
+    smallest = min(model.typical_size(each) or typical for each in model.names)
+    if plan.job.layout.axes != plan.image.layout.axes:  # It was taught on slices of such things.
+        return Scale(spacing, _BALL_OVER_DISC * typical**1.5, _BALL_OVER_DISC * smallest**1.5)
+    return Scale(spacing, typical, smallest)
+
+
+def _unsure_area(model: TrainedModel, classified: Classified, value: int) -> list[str]:
+    """Return a note if much of a class's area could as well belong to another class."""
+    share = classified.doubts[value] / max(classified.pixels.get(value, 0), 1)
+    if share < _UNSURE_SHARE:
+        return []
+    name = model.names[value]
+    rival = max(model.names.keys() - {value}, key=lambda other: classified.doubts[other])
+    return [
+        f"the area of {name} is unsure: places that are about as likely to be "
+        f"{model.names[rival]} amount to {share:.0%} of it; mark the faintest of {name}, and the "
+        f"{model.names[rival]} that lies close beside it or looks most like it"
+    ]
+
+
 def count(
     model: TrainedModel,
     plan: Plan,
@@ -288,16 +350,23 @@ def count(
     if not plan.is_whole:
         reach = _WIDEST_OBJECT[len(image.spacing)] * model.settings.size
         parts = cut_into_parts(image.layout, plan.model_spacing, reach)
-    return make_objects(
+    objects = make_objects(
         classified.classes,
         counting.of,
         image.pixels,
         image.layout.axes,
         image.spacing,
         split=counting.split,
+        walls=counting.walls,
         smallest=_smallest_in_image(counting, plan),
-        proportions=plan.model_spacing,
+        border=counting.border,
+        scale=_scale(model, plan, counting.of),
+        wall_levels=classified.wall_levels,
         parts=parts,
         store=zeros(plan.shape, np.int32),
         progress=progress,
     )
+    # Cells share out their walls, so their area does not depend on where a wall ends.
+    if counting.walls is None and len(objects.table):
+        objects.notes.extend(_unsure_area(model, classified, counting.of))
+    return objects

@@ -20,7 +20,16 @@ from napari_flic._io.calibration import length_unit
 from napari_flic._io.input_image import Reading
 from napari_flic._segment.job import Job
 
-from .analysis import Plan, class_probabilities, classify, count, describe_part, plan_for
+from .analysis import (
+    Plan,
+    class_probabilities,
+    classify,
+    count,
+    describe_part,
+    on_threads,
+    plan_for,
+    wanted_for,
+)
 from .appearance import appearance
 from .arrays import array_input, axes_by_marks
 from .frames import DEFAULT_OPTIONS, Examples, FeatureSettings
@@ -180,13 +189,12 @@ class Classifier(BaseEstimator):  # type: ignore[misc]
         if earlier:
             settings = earlier.settings
             recipe = earlier.recipe
-            found = [earlier.examples]
             looks = [] if earlier.appearances is None else list(earlier.appearances)
         else:
             settings = self._first_settings(*pairs[0], given)
             recipe = Recipe(Reading(taught_axes=settings.axes))
-            found = []
             looks = []
+        found = [Examples.none(settings)]
         for image, marks in pairs:
             plan = self._plan(settings, recipe, image, marks_shape=np.shape(marks), **given)
             marks = _checked_marks(marks, plan.image.layout)
@@ -196,10 +204,13 @@ class Classifier(BaseEstimator):  # type: ignore[misc]
                 found.append(examples_in(features, plan, part, marks[part.core]))
             if marked:
                 looks.append(appearance(plan.image, plan.superpixel_width))
-        if not found:
+        if len(found) == 1 and not earlier:
             raise InputError("marks is 0 everywhere. Mark some pixels of each class with 1, 2...")
         names = {**(earlier.names if earlier else {}), **(names or {})}
-        model = TrainedModel.learn(settings, Examples.joined(found), names, self.estimator)
+        examples = Examples.joined(found)
+        if earlier:
+            examples = earlier.examples.updated(examples)
+        model = TrainedModel.learn(settings, examples, names, self.estimator)
         appearances = np.array(looks) if looks else None
         return self._adopt(dataclasses.replace(model, recipe=recipe, appearances=appearances))
 
@@ -323,10 +334,10 @@ class Classifier(BaseEstimator):  # type: ignore[misc]
             Part objects that touch, where they narrow.
         walls : int or str, optional
             A class that lies between the objects, such as membrane. The objects then meet in
-            its middle.
+            its middle, and it alone decides where they part, whatever `split` is.
         smallest : float, optional
-            The least area or volume to keep, in the units of the spacing. By default, specks
-            are left out.
+            The least area or volume to keep, in the units of the spacing. By default it is a
+            tenth of a typical object in the training images.
         border : bool
             False leaves out the objects that the image's edge cuts.
         spacing, axes, mask
@@ -341,7 +352,10 @@ class Classifier(BaseEstimator):  # type: ignore[misc]
             border=bool(border),
         )
         plan = self._plan_to_predict(image, spacing=spacing, axes=axes, mask=mask)
-        objects = count(model, plan, classify(model, plan), counting)
+        classified = classify(model, plan, on_threads(model, plan, wanted_for(counting)))
+        objects = count(model, plan, classified, counting)
+        for note in objects.notes:
+            warnings.warn(f"{note[0].upper()}{note[1:]}.", stacklevel=2)
         return np.asarray(objects.labels)
 
     def save(self, path: str | os.PathLike[str]) -> None:

@@ -6,164 +6,204 @@ this version must stay for the files that exist.
 Lengths are in superpixel widths, so the features mean the same at any pixel size. Intensities
 come both as they are, which tells an empty well from a full one, and relative to their
 surroundings, which carries over to a paler stain or a dimmer lamp.
+
+A *signal* is one grey image that is described: a channel, the mean of all, or a difference of two.
 """
 
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import ndimage, sparse
+from scipy import sparse
 
 from napari_flic._base.arrays import Array
-from napari_flic._engine.jit import kernel
+from napari_flic._engine.workers import WorkerPool
 
+from .averages import SCALES, Averager
 from .graph import Neighbours, spread
 
 REACH = 12
 """How far the surroundings that matter extend, in superpixel widths."""
 
-_SCALES = (1 / 6, 1 / 3, 2 / 3, 4 / 3, 8 / 3)
 _MOST_TEXTURED_CHANNELS = 4
-_SURROUNDING_STEPS = 50
-_COLOUR_FEATURES, _TEXTURE_FEATURES = 14, 38
+_SURROUNDING_STEPS = 50  # Of averaging among neighbours. They reach about five widths.
+
+# The kind of each column, in the order in which `_columns` yields them. B is a brightness, D a
+# difference of brightnesses, and R a ratio, which no exposure changes.
+_COLOUR_KINDS = "BDBBBD" + "R" * 8
+_TEXTURE_KINDS = "DDDRRR" * len(SCALES) + "D" * 8
+# Within a textured signal's columns: its mean, less its value under the widest blur.
+_ABOVE_WIDEST_BLUR = len(_COLOUR_KINDS) + 6 * (len(SCALES) - 1)
 
 
-@kernel
-def _filter(smooth: Array, per_step: Array, out: Array) -> None:
-    """Write each voxel's value, slope, and highest and lowest curvature within its plane."""
-    depth, height, width = smooth.shape
-    dz, dy, dx = per_step[0], per_step[1], per_step[2]
-    for z in range(depth):
-        for y in range(height):
-            up, down = max(y - 1, 0), min(y + 1, height - 1)
-            plane, front, back = smooth[z], smooth[max(z - 1, 0)], smooth[min(z + 1, depth - 1)]
-            for x in range(width):
-                left, right, value = max(x - 1, 0), min(x + 1, width - 1), plane[y, x]
-                gz = (back[y, x] - front[y, x]) * dz
-                gy = (plane[down, x] - plane[up, x]) * dy
-                gx = (plane[y, right] - plane[y, left]) * dx
-                yy = (plane[down, x] - value + plane[up, x] - value) * dy * dy
-                xx = (plane[y, right] - value + plane[y, left] - value) * dx * dx
-                xy = plane[down, right] - plane[down, left] - plane[up, right] + plane[up, left]
-                gap = math.sqrt((yy - xx) ** 2 + (xy * dy * dx / 2) ** 2)
-                out[z, y, x, 0] = value
-                out[z, y, x, 1] = math.sqrt(gz * gz + gy * gy + gx * gx) / 2
-                out[z, y, x, 2] = (yy + xx + gap) / 2
-                out[z, y, x, 3] = (yy + xx - gap) / 2
+class Signal(NamedTuple):
+    """A grey image to describe, and whether its texture is described too."""
+
+    values: Array
+    is_textured: bool
+    is_colour_difference: bool = False
 
 
-@kernel
-def _add_up(labels: Array, maps: Array, shifts: Array, sums: Array) -> None:
-    """Add up (Z, Y, X, N) maps by label. The maps were halved `shifts` times along each axis."""
-    halves = (1 << shifts[0]) >> 1, (1 << shifts[1]) >> 1, (1 << shifts[2]) >> 1
-    for z in range(labels.shape[0]):
-        for y in range(labels.shape[1]):
-            row = maps[
-                min((z + halves[0]) >> shifts[0], maps.shape[0] - 1),
-                min((y + halves[1]) >> shifts[1], maps.shape[1] - 1),
-            ]
-            for x in range(labels.shape[2]):
-                label, column = labels[z, y, x], min((x + halves[2]) >> shifts[2], len(row) - 1)
-                for n in range(maps.shape[3]):
-                    sums[label, n] += row[column, n]
+class Graph(NamedTuple):
+    """Which superpixels touch, and two matrices that average their values."""
+
+    neighbours: Neighbours
+    around: sparse.csr_array  # Among all neighbours.
+    alike: sparse.csr_array  # Among neighbours that look alike.
 
 
-def _signals(image: Array, rgb: bool) -> Iterator[tuple[Array, bool]]:
-    """Yield each (Z, Y, X) signal to describe, and whether its texture is described too."""
+def _signals(image: Array, rgb: bool) -> Iterator[Signal]:
+    """Yield each (Z, Y, X) signal of a (Z, Y, X, C) image."""
     channels = image.shape[3]
-    textured = not rgb and channels <= _MOST_TEXTURED_CHANNELS
-    if not textured:
-        yield image.mean(axis=3, dtype=np.float32), True
     if rgb:
         red, green, blue = (image[..., channel].astype(np.float32) for channel in range(3))
-        yield from ((red, False), (red - green, False), ((red + green) / 2 - blue, False))
-    else:
-        for channel in range(channels):
-            yield image[..., channel].astype(np.float32), textured
+        if image.dtype.itemsize <= 2 and image.dtype.kind in "iu":
+            # Such sums are exact in any order, and this one is ten times quicker.
+            yield Signal((red + green + blue) / np.float32(3), True)
+        else:
+            yield Signal(image.mean(axis=3, dtype=np.float32), True)
+        yield Signal(red, False)
+        yield Signal(red - green, False, is_colour_difference=True)
+        yield Signal((red + green) / 2 - blue, False, is_colour_difference=True)
+        return
+    has_few = channels <= _MOST_TEXTURED_CHANNELS
+    if not has_few:
+        yield Signal(image.mean(axis=3, dtype=np.float32), True)
+    for channel in range(channels):
+        yield Signal(image[..., channel].astype(np.float32), has_few)
 
 
-def feature_count(channels: int, rgb: bool) -> int:
-    signals = _signals(np.zeros((1, 1, 1, channels)), rgb)
-    return sum(_COLOUR_FEATURES + _TEXTURE_FEATURES * textured for _, textured in signals)
+class Columns:
+    """What each column of features holds, for images with these channels."""
+
+    def __init__(self, channels: int, rgb: bool) -> None:
+        kinds = ""
+        self._textured: list[int] = []  # The first column of each signal that has a texture.
+        self._lit: list[int] = []  # The same of each signal that has a black level.
+        for signal in _signals(np.zeros((1, 1, 1, channels)), rgb):
+            if not signal.is_colour_difference:
+                self._lit.append(len(kinds))
+            if signal.is_textured:
+                self._textured.append(len(kinds))
+                kinds += _COLOUR_KINDS + _TEXTURE_KINDS
+            else:
+                kinds += _COLOUR_KINDS
+        self.count = len(kinds)
+        self._is_ratio = np.array([kind == "R" for kind in kinds])
+
+    def surroundings(self, rows: Array) -> Array:
+        """Return how bright the image is around each superpixel."""
+        starts = np.array(self._textured)
+        return np.asarray((rows[:, starts] - rows[:, starts + _ABOVE_WIDEST_BLUR]).mean(axis=1))
+
+    def exposed(self, rows: Array, gains: Array, darkness: Array) -> Array:
+        """Return the rows that each superpixel would have, with `gains` times as much light.
+
+        A camera's black level does not grow with the light. It is taken to be this share,
+        `darkness`, of the darkest row.
+        """
+        changed = rows * np.where(self._is_ratio, 1, gains[:, None])
+        brightnesses = np.flatnonzero([kind == "B" for kind in _COLOUR_KINDS])
+        for start in self._lit:
+            black = darkness * rows[:, start].min()
+            changed[:, start + brightnesses] += ((1 - gains) * black)[:, None]
+        return np.asarray(changed)
 
 
-class _Measurer:
-    """Averages signals and their filters over the superpixels of one (Z, Y, X) label image."""
+class _Measured(NamedTuple):
+    """One signal's averages over each superpixel."""
 
-    def __init__(self, labels: Array, spacing: Sequence[float]) -> None:
-        self._labels, self._spacing = labels, np.array(spacing)
-        self._pixels = np.bincount(labels.ravel())
-        self._outside = labels == 0 if self._pixels[0] else None
+    mean: Array
+    deviation: Array
+    filters: Array | None
 
-    def moments(self, signal: Array) -> tuple[Array, Array]:
-        """Return each superpixel's mean and standard deviation."""
-        labels, values = self._labels.ravel(), signal.ravel().astype(np.float64)
-        mean = np.bincount(labels, values)[1:] / self._pixels[1:]
-        square = np.bincount(labels, np.square(values, out=values))[1:] / self._pixels[1:]
-        return mean, np.sqrt(np.maximum(square - mean**2, 0))
+    @property
+    def texture(self) -> list[Array]:
+        """The finest slope and ridges, if the signal has a texture."""
+        if self.filters is None:
+            return []
+        return [self.filters[0, 1], self.filters[1, 2] - self.filters[1, 3]]
 
-    def filters(self, signal: Array) -> Array:
-        """Return the means of `_filter`, as (scale, filter, superpixel)."""
-        if self._outside is not None:
-            signal = np.where(self._outside, np.median(signal[~self._outside]), signal)
-        found, shifts, blurred = [], np.zeros(3, np.int64), 0.0
-        for scale in _SCALES:
-            steps = self._spacing * 2.0**shifts
-            sigmas = math.sqrt(scale**2 - blurred**2) / steps * (np.array(signal.shape) > 1)
-            signal, blurred = ndimage.gaussian_filter(signal, sigmas, truncate=3), scale
-            maps, sums = np.empty((*signal.shape, 4), np.float32), np.zeros((len(self._pixels), 4))
-            _filter(np.ascontiguousarray(signal), scale / steps, maps)
-            _add_up(self._labels, maps, shifts, sums)
-            found.append(sums[1:].T / self._pixels[1:])
-            # Once the blur is two pixels wide, every other pixel holds all that is left.
-            halved = scale / steps > 1.99
-            signal = signal[tuple(slice(None, None, 1 + halve) for halve in halved.tolist())]
-            shifts += halved
-        return np.array(found)
+
+def _spread_in_stages(
+    matrix: sparse.csr_array, groups: list[list[Array]], stops: tuple[int, ...], workers: int
+) -> list[list[Array]]:
+    """Return each group's columns after each of these numbers of steps.
+
+    All groups go together, because four columns cost no more than one.
+    """
+    columns = np.array([column for group in groups for column in group])
+    ends = np.cumsum([len(group) for group in groups])[:-1]
+    stages = []
+    for earlier, stop in zip((0, *stops), stops, strict=False):
+        columns = spread(matrix, columns, stop - earlier, workers)
+        stages.append(np.split(columns, ends))
+    return [list(of_group) for of_group in zip(*stages, strict=True)]
+
+
+def _columns(
+    measured: _Measured, around: list[Array], alike: list[Array], neighbours: Neighbours
+) -> Iterator[Array]:
+    """Yield one signal's features, given its averages among near, farther and wide neighbours."""
+    mean, deviation, filters = measured
+    level, square = around[2][:2]
+    # The floor keeps rounding errors from passing for contrast where the image is flat.
+    contrast = np.sqrt(np.maximum(square - level**2, 1e-10 * square + 1e-60))
+    near, far, wide = (stage[0] for stage in alike)
+    yield from (mean, deviation, near, far, wide, alike[1][1])
+    yield from ((value - level) / contrast for value in (mean, near, far))
+    high = neighbours.highest(mean)
+    low = neighbours.lowest(mean)
+    yield from ((high - level) / contrast, (low - level) / contrast, deviation / contrast)
+    yield (mean - low) / (high - low + 1e-3 * contrast)
+    high = neighbours.highest(high)
+    low = neighbours.lowest(low)
+    yield (mean - low) / (high - low + 1e-3 * contrast)
+    if filters is None:
+        return
+    for smooth, slope, highest, lowest in filters:
+        yield from (mean - smooth, slope, highest - lowest)
+        yield from ((smooth - level) / contrast, highest / contrast, lowest / contrast)
+    for stage in (*around[:2], *alike[1:]):
+        yield from stage[2:]  # The texture.
 
 
 def superpixel_features(
-    image: Array, labels: Array, spacing: Sequence[float], rgb: bool, neighbours: Neighbours
-) -> tuple[Array, sparse.csr_array]:
-    """Describe labels 1 to K of a (Z, Y, X, C) image, whose `spacing` is in superpixel widths.
+    image: Array,
+    averager: Averager,
+    labels: Array,
+    widths: Sequence[float],
+    rgb: bool,
+    workers: int = 1,
+) -> tuple[Array, Graph]:
+    """Describe the superpixels of a (Z, Y, X, C) image. Return a row for each, and their graph.
 
-    Returns a row for each, and the matrix that averages values among like neighbours.
+    `widths` is the pixel size along each axis of `labels`, in superpixel widths.
     """
-    measurer = _Measurer(labels, spacing)
-    measured = [
-        (*measurer.moments(signal), measurer.filters(signal) if textured else None)
-        for signal, textured in _signals(image, rgb)
-    ]
-    means = np.column_stack([mean for mean, _, _ in measured])
-    alike = neighbours.averaging(0.5, means[:, :1] if rgb else means)
-    around = neighbours.averaging(0.8)
+    pool = WorkerPool(workers)
 
-    def columns(mean: Array, deviation: Array, filters: Array | None) -> Iterator[Array]:
-        moments = np.column_stack([mean, mean**2 + deviation**2])
-        level, square = spread(around, moments, _SURROUNDING_STEPS).T
-        # The floor keeps rounding errors from passing for contrast where the image is flat.
-        contrast = np.sqrt(np.maximum(square - level**2, 1e-10 * square + 1e-60))
-        near = spread(alike, mean, 2)
-        far = spread(alike, near, 6)
-        yield from (mean, deviation, near, far, spread(alike, far, 16), spread(alike, deviation, 8))
-        yield from ((value - level) / contrast for value in (mean, near, far))
-        high, low = neighbours.highest(mean), -neighbours.highest(-mean)
-        yield from ((high - level) / contrast, (low - level) / contrast, deviation / contrast)
-        yield (mean - low) / (high - low + 1e-3 * contrast)
-        high, low = neighbours.highest(high), -neighbours.highest(-low)
-        yield (mean - low) / (high - low + 1e-3 * contrast)
-        if filters is None:
-            return
-        for smooth, slope, highest, lowest in filters:
-            yield from (mean - smooth, slope, highest - lowest)
-            yield from ((smooth - level) / contrast, highest / contrast, lowest / contrast)
-        fine_slope, fine_ridges = filters[0, 1], filters[1, 2] - filters[1, 3]
-        texture = np.column_stack([fine_slope, fine_ridges])
-        for matrix, steps in ((around, 2), (around, 10), (alike, 8), (alike, 24)):
-            yield from spread(matrix, texture, steps).T
+    def measure(signal: Signal) -> _Measured:
+        filters = averager.filters(signal.values) if signal.is_textured else None
+        return _Measured(*averager.moments(signal.values), filters)
 
-    rows = np.empty((len(means), feature_count(image.shape[3], rgb)), np.float32)
-    every = (column for each in measured for column in columns(*each))
-    for target, column in zip(rows.T, every, strict=True):
-        target[:] = column
-    return rows, alike
+    def connect() -> tuple[Neighbours, sparse.csr_array]:
+        neighbours = Neighbours(labels, widths)
+        return neighbours, neighbours.averaging(0.8)
+
+    stages: list[Callable[[], Any]] = [lambda: list(map(measure, _signals(image, rgb))), connect]
+    measured, (neighbours, among_all) = pool.map(lambda stage: stage(), stages)
+    means = np.column_stack([each.mean for each in measured])
+    graph = Graph(neighbours, among_all, neighbours.averaging(0.5, means[:, :1] if rgb else means))
+    moments = [[m.mean, m.mean**2 + m.deviation**2, *m.texture] for m in measured]
+    colours = [[m.mean, m.deviation, *m.texture] for m in measured]
+    around, alike = pool.map(
+        lambda task: _spread_in_stages(*task, workers),
+        [(graph.around, moments, (2, 10, _SURROUNDING_STEPS)), (graph.alike, colours, (2, 8, 24))],
+    )
+
+    def describe(index: int) -> Array:
+        columns = _columns(measured[index], around[index], alike[index], neighbours)
+        return np.array([column.astype(np.float32) for column in columns])
+
+    columns = np.concatenate(pool.map(describe, range(len(measured))))
+    return np.ascontiguousarray(columns.T), graph

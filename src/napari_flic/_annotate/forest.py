@@ -4,6 +4,7 @@ As arrays they can be saved without a pickle, and they predict alike under every
 scikit-learn.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +13,16 @@ from napari_flic._base.arrays import Array
 from napari_flic._engine.jit import kernel
 from napari_flic._engine.workers import WorkerPool
 
+MOST_ROWS_A_CLASS = 1000
+"""More would slow the training that follows each stroke, and teach little."""
+
+Vary = Callable[[Array, np.random.Generator], Array]
+"""Returns rows as they might also have been."""
+
 _TREES = 40
-_MOST_ROWS_A_CLASS = 1000
-_LANES = 16
+_VARIED_COPIES = 2  # Of each row, for each tree, up to the most below.
+_MOST_VARIED_ROWS = 600
+_LANES = 16  # Rows that descend a tree together.
 _ROWS_A_TASK = 8192
 
 
@@ -54,6 +62,7 @@ class Forest(NamedTuple):
     probabilities: Array  # (nodes, classes) float32
 
     def predict_proba(self, rows: Array, workers: int = 1) -> Array:
+        """Return the share of the trees that vote for each class."""
         out = np.zeros((len(rows), self.probabilities.shape[1]), np.float32)
 
         def vote(start: int) -> None:
@@ -80,44 +89,62 @@ class Forest(NamedTuple):
 _DTYPES = ("uint32", "uint32", "float64", "uint32", "float32")
 
 
-def _grown(rows: Array, classes: Array) -> Forest:
-    from sklearn.ensemble import ExtraTreesClassifier  # Slow to import; predicting needs none.
+def _grown(rows: Array, classes: Array, vary: Vary | None) -> Forest:
+    # Slow to import; predicting needs none.
+    from sklearn import config_context
+    from sklearn.tree import ExtraTreeClassifier
 
     # scikit-learn takes a column that spans under 1e-7 for constant, whatever its unit.
     spans = np.ptp(rows, axis=0).astype(np.float64)
     units = 2.0 ** np.floor(np.log2(np.where(spans > 0, spans, 1)))
-    fitted = ExtraTreesClassifier(_TREES, random_state=0).fit(rows / units, classes)
-    parts, root = [], 0
-    for tree in (estimator.tree_ for estimator in fitted.estimators_):
+    rng = np.random.default_rng(0)
+    # Those that `ExtraTreesClassifier` gives its trees.
+    seeds = np.random.RandomState(0).randint(np.iinfo(np.int32).max, size=_TREES)
+    copies = np.tile(np.arange(len(rows)), _VARIED_COPIES)
+    scaled = (rows / units).astype(np.float32)
+    parts = []
+    root = 0
+    for seed in seeds:
+        own_rows = scaled
+        own_classes = classes
+        if vary:
+            some = rng.permutation(copies)[:_MOST_VARIED_ROWS]
+            own_rows = np.concatenate([scaled, vary(rows[some], rng) / units], dtype=np.float32)
+            own_classes = np.concatenate([classes, classes[some]])
+        # Its checks take longer than growing a small tree.
+        with config_context(skip_parameter_validation=True):
+            estimator = ExtraTreeClassifier(random_state=seed)
+            tree = estimator.fit(own_rows, own_classes, check_input=False).tree_
         children = np.column_stack([tree.children_left, tree.children_right])
         children = root + np.where(children < 0, np.arange(len(children))[:, None], children)
         features = np.maximum(tree.feature, 0)
-        parts.append(
-            ([root], features, tree.threshold * units[features], children, tree.value[:, 0])
-        )
+        thresholds = tree.threshold * units[features]
+        parts.append(([root], features, thresholds, children, tree.value[:, 0]))
         root += len(children)
     arrays = zip(zip(*parts, strict=True), _DTYPES, strict=True)
     return Forest(*(np.concatenate(each).astype(dtype) for each, dtype in arrays))
 
 
 def _some_of_each(classes: Array, among: Array, most: int) -> Array:
+    """Choose at most so many rows of each class, among those with these numbers."""
     rng = np.random.default_rng(0)
     groups = (among[classes[among] == value] for value in np.unique(classes))
     return np.sort(np.concatenate([rng.permutation(group)[:most] for group in groups]))
 
 
-def grow_forest(rows: Array, classes: Array) -> Forest:
+def grow_forest(rows: Array, classes: Array, vary: Vary | None = None) -> Forest:
     """Learn the classes of rows. Columns of its probabilities are the classes in rising order.
 
     Of very many rows it learns a sample, and then also those that it still gets wrong. So it
-    stays quick, and one corrected superpixel counts among thousands of accepted ones.
+    stays quick, and one corrected superpixel counts among thousands of accepted ones. With
+    `vary`, each tree also learns its own varied copies of the rows.
     """
-    chosen = _some_of_each(classes, np.arange(len(rows)), _MOST_ROWS_A_CLASS)
-    forest = _grown(rows[chosen], classes[chosen])
+    chosen = _some_of_each(classes, np.arange(len(rows)), MOST_ROWS_A_CLASS)
+    forest = _grown(rows[chosen], classes[chosen], vary)
     if len(chosen) < len(rows):
         wrong = np.unique(classes)[forest.predict_proba(rows).argmax(axis=1)] != classes
         if wrong.any():
-            mistakes = _some_of_each(classes, np.flatnonzero(wrong), _MOST_ROWS_A_CLASS // 2)
+            mistakes = _some_of_each(classes, np.flatnonzero(wrong), MOST_ROWS_A_CLASS // 2)
             chosen = np.concatenate([chosen, mistakes])
-            forest = _grown(rows[chosen], classes[chosen])
+            forest = _grown(rows[chosen], classes[chosen], vary)
     return forest

@@ -14,66 +14,82 @@ from napari_flic._base.axes import SPATIAL, AxisLayout
 from napari_flic._base.errors import InputError
 from napari_flic._base.memory import TooLargeError, memory_limit
 from napari_flic._base.progress import Progress
+from napari_flic._engine.workers import WorkerPool, available_cores
 from napari_flic._io.calibration import convert
 from napari_flic._segment.flic import flic
 from napari_flic._segment.job import Job
 
-from .features import feature_count, superpixel_features
+from .averages import Averager
+from .examples import Examples as Examples
+from .examples import examples_under
+from .features import Columns, Graph, superpixel_features
 from .graph import Neighbours
 
 DEFAULT_OPTIONS: dict[str, Any] = {"refine": True}
-_WIDTH_IN_PIXELS = 6
+WIDTH_IN_PIXELS = 6
 _VOXELS_A_SUPERVOXEL = 125
 _BYTES_A_PIXEL = 60
 # These are settled by other fields, or do not bear on a classifier's superpixels.
 _UNUSED_OPTIONS = ("n_segments", "size", "convert2lab", "start_label", "workers", "track")
 
 
-class Examples(NamedTuple):
-    """What a classifier learns from: the features of marked superpixels, and their classes."""
+class Colours(NamedTuple):
+    """The pixels of each superpixel: how many, and their mean and variance in each channel."""
 
-    rows: Array
-    classes: Array
-
-    @classmethod
-    def none(cls, settings: "FeatureSettings") -> "Examples":
-        return cls(np.empty((0, settings.columns), np.float32), np.empty(0, np.int64))
-
-    @classmethod
-    def joined(cls, parts: Sequence["Examples"]) -> "Examples":
-        return cls(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
+    pixels: Array  # (K,)
+    means: Array  # (C, K)
+    variances: Array  # (C, K)
 
 
 @dataclass(frozen=True)
 class FrameFeatures:
     """Superpixels 1 to K of a (Z, Y, X) frame, of which label i + 1 has row i."""
 
-    labels: Array
+    labels: Array  # int32, and 0 where the frame is masked.
     rows: Array
-    neighbours: Neighbours
-    alike: sparse.csr_array  # Averages values among neighbours that look alike.
+    graph: Graph
+    image: Array  # (Z, Y, X, C)
+    colours: Colours
+    spacing: tuple[float, ...]  # Along Z, Y and X, in superpixel widths.
 
     @property
     def nbytes(self) -> int:
         """Roughly its memory, with the graph's."""
-        return int(self.labels.nbytes + self.rows.nbytes + 32 * self.alike.nnz)
+        arrays = (self.labels, self.rows, self.image, *self.colours)
+        return int(sum(array.nbytes for array in arrays) + 44 * self.graph.alike.nnz)
 
     def examples(self, marks: Array) -> Examples:
         """Return the superpixels under marks of the labels' shape, where 0 is unmarked."""
-        places = np.flatnonzero(marks != 0)
-        labels, values = self.labels.ravel()[places], marks.ravel()[places]
-        found = [Examples(self.rows[:0], np.empty(0, np.int64))]
-        for value in np.unique(values[labels > 0]):
-            covered = np.bincount(labels[values == value], minlength=len(self.rows) + 1)[1:]
-            # The rim of a mark often strays into the next superpixel, which is something else.
-            chosen = np.flatnonzero(2 * covered > self.neighbours.highest(covered))
-            found.append(Examples(self.rows[chosen], np.full(len(chosen), value, np.int64)))
-        return Examples.joined(found)
+        return examples_under(self, marks)
 
     def painted(self, values: Array) -> Array:
         """Give each pixel its superpixel's row of `values`, and 0 where it has none."""
         table = np.concatenate([np.zeros((1, *values.shape[1:]), values.dtype), values])
         return np.asarray(table.take(self.labels, axis=0, mode="clip"))
+
+
+def _described(
+    image: Array, labels: Array, widths: Sequence[float], rgb: bool, workers: int
+) -> FrameFeatures:
+    """Describe labels that have an axis for each of `widths`, on a (Z, Y, X, C) image."""
+    volume = labels.reshape(-1, *labels.shape[-2:])
+    pixels = image.reshape(*volume.shape, -1)
+    channels = image.shape[3]
+    averager = Averager(volume, [1, *widths][-3:])
+    if labels.any():
+        rows, graph = superpixel_features(pixels, averager, labels, widths, rgb, workers)
+    else:
+        rows = np.empty((0, Columns(channels, rgb).count), np.float32)
+        nothing = sparse.csr_array((0, 0))
+        graph = Graph(Neighbours(labels, widths), nothing, nothing)
+    moments = WorkerPool(workers).map(averager.moments, np.moveaxis(pixels, 3, 0))
+    means, deviations = np.array(moments).swapaxes(0, 1)
+    colours = Colours(averager.pixels, means, deviations**2)
+    spacing = list(widths)
+    if len(spacing) == 2:
+        spacing.insert(image.shape[:3].index(1), 1)
+    frame = labels.reshape(image.shape[:3]).astype(np.int32, copy=False)
+    return FrameFeatures(frame, rows, graph, image, colours, tuple(spacing))
 
 
 def _extended_axes(layout: AxisLayout) -> str:
@@ -90,7 +106,7 @@ def _steps(job: Job) -> tuple[float, ...]:
 
 def _default_size(spacing: Sequence[float]) -> float:
     if len(spacing) == 2:
-        return _WIDTH_IN_PIXELS * min(spacing)
+        return WIDTH_IN_PIXELS * min(spacing)
     fine, middle, coarse = sorted(spacing)
     # A supervoxel is at least one slice thick, however far apart the slices are.
     area = _VOXELS_A_SUPERVOXEL * fine * middle
@@ -129,7 +145,7 @@ class FeatureSettings:
 
     @property
     def columns(self) -> int:
-        return feature_count(self.channels, self.rgb)
+        return Columns(self.channels, self.rgb).count
 
     def fitted(self, job: Job, has_spacing: bool = True) -> Job:
         """Check that an image suits these settings, and return the job that reads it so.
@@ -220,12 +236,5 @@ class FeatureSettings:
             image = np.where(valid[..., None], image, 0)
         # Rounding drops the last bits, in which nanometres and metres would differ.
         widths = [float(f"{step / self.size:.9g}") for step in spacing]
-        neighbours = Neighbours(labels, widths)
-        if labels.any():
-            volume = labels.reshape(-1, *shape[-2:])
-            rows, alike = superpixel_features(
-                image.reshape(*volume.shape, -1), volume, [1, *widths][-3:], self.rgb, neighbours
-            )
-        else:
-            rows, alike = np.empty((0, self.columns), np.float32), sparse.csr_array((0, 0))
-        return FrameFeatures(labels.reshape(image.shape[:3]), rows, neighbours, alike)
+        workers = job.options.workers or available_cores()
+        return _described(image, labels, widths, self.rgb, workers)

@@ -1,41 +1,91 @@
-"""Which superpixels touch, and ways to share values among neighbours."""
+"""Which superpixels touch, and ways to share values among neighbours.
 
+The features in saved models depend on these sums, so the order of their additions must stay.
+"""
+
+import math
 from collections.abc import Sequence
 
 import numpy as np
 from scipy import sparse
 
 from napari_flic._base.arrays import Array
-from napari_flic._measure.regions import adjacency
+from napari_flic._engine.jit import kernel
+from napari_flic._engine.simd import at, load, put, vector
+from napari_flic._engine.workers import WorkerPool
+
+from .borders import borders_along
 
 # A superpixel that is less like its neighbours than this keeps more of its own value, so that
 # a spot of one superpixel is not averaged away.
 _LEAST_LIKENESS = 0.1
+_LANES = 4  # The columns that are averaged together, in one of the processor's vectors.
+
+
+@kernel
+def _highest(starts: Array, others: Array, values: Array, out: Array) -> None:
+    for own in range(len(values)):
+        highest = at(values, own)
+        for entry in range(at(starts, own), at(starts, own + 1)):
+            highest = max(highest, at(values, at(others, entry)))
+        put(out, own, highest)
+
+
+@kernel
+def _multiply(starts: Array, others: Array, weights: Array, values: Array, out: Array) -> None:
+    """Multiply a sparse matrix with `_LANES` columns of values."""
+    for own in range(len(values)):
+        total = vector((0.0, 0.0, 0.0, 0.0), np.float64)
+        for entry in range(at(starts, own), at(starts, own + 1)):
+            total = total + load(values, _LANES * at(others, entry), _LANES) * at(weights, entry)
+        put(out, _LANES * own, total)
+
+
+def _structure(matrix: sparse.csr_array) -> tuple[Array, Array]:
+    """Return where each row's entries start, and their columns, in the type the kernels know."""
+    return matrix.indptr.astype(np.int32, copy=False), matrix.indices.astype(np.int32, copy=False)
+
+
+def _border_sizes(labels: Array, spacing: Sequence[float]) -> sparse.csr_array:
+    """Return the length or area of the border between each two of the labels from 1."""
+    count = int(labels.max())
+    rows = np.subtract(labels, 1, dtype=np.int32)
+    sizes = sparse.csr_array((count, count), dtype=np.float64)
+    for axis, step in enumerate(spacing):
+        found = borders_along(rows, axis, math.prod(spacing) / step)
+        pairs = (found.first.astype(np.int32), found.second.astype(np.int32))
+        sizes = sizes + sparse.csr_array((found.size, pairs), shape=(count, count))
+    return sparse.csr_array(sizes + sizes.T)
 
 
 class Neighbours:
     """The borders between labels 1 to K. Row i of every array here belongs to label i + 1."""
 
     def __init__(self, labels: Array, spacing: Sequence[float]) -> None:
-        self._borders = adjacency(labels, spacing=spacing)[1:, 1:].tocsr()
+        self._borders = _border_sizes(labels, spacing)
         self._lengths = np.asarray(self._borders.sum(axis=1))
         counts = np.diff(self._borders.indptr)
-        self._own, self._other = np.repeat(np.arange(len(counts)), counts), self._borders.indices
+        self._own = np.repeat(np.arange(len(counts)), counts)
+        self._other = self._borders.indices
         self._has_any = counts > 0
 
     def highest(self, values: Array) -> Array:
         """Return the highest value among each superpixel and its neighbours."""
-        found, some = values.copy(), self._has_any
-        around = np.maximum.reduceat(values[self._other], self._borders.indptr[:-1][some])
-        found[some] = np.maximum(found[some], around)
+        found = np.empty(len(values))
+        _highest(*_structure(self._borders), np.array(values, np.float64), found)
         return found
+
+    def lowest(self, values: Array) -> Array:
+        """Return the lowest value among each superpixel and its neighbours."""
+        return -self.highest(-np.asarray(values, np.float64))
 
     def averaging(self, share: float, colours: Array | None = None) -> sparse.csr_array:
         """Return a matrix that replaces a `share` of each value by the neighbours' mean.
 
         Neighbours count by the length of their border and, given `colours`, by their likeness.
         """
-        weights, count = self._borders.data, len(self._lengths)
+        weights = self._borders.data
+        count = len(self._lengths)
         if colours is not None and len(weights):
             squares = np.zeros(len(weights))
             for column in colours.T:
@@ -50,8 +100,20 @@ class Neighbours:
         return sparse.csr_array(taken + sparse.diags_array(1 - share * sums / totals))
 
 
-def spread(matrix: sparse.csr_array, values: Array, steps: int) -> Array:
-    """Apply an averaging matrix several times."""
-    for _ in range(steps):
-        values = matrix @ values
-    return values
+def spread(matrix: sparse.csr_array, columns: Array, steps: int, workers: int = 1) -> Array:
+    """Apply an averaging matrix several times to each of (N, K) columns of values."""
+    starts, others = _structure(matrix)
+    out = np.empty(columns.shape)
+
+    def spread_some(first: int) -> None:
+        some = columns[first : first + _LANES]
+        values = np.zeros((columns.shape[1], _LANES))
+        values[:, : len(some)] = some.T
+        spare = np.empty_like(values)
+        for _ in range(steps):
+            _multiply(starts, others, matrix.data, values, spare)
+            values, spare = spare, values
+        out[first : first + _LANES] = values.T[: len(some)]
+
+    WorkerPool(workers).map(spread_some, range(0, len(columns), _LANES))
+    return out

@@ -15,6 +15,7 @@ from napari_flic._base.archives import DamagedError, OverLimitError
 from napari_flic._base.arrays import Array
 from napari_flic._segment.options import Options
 
+from .exposure import AnyExposure
 from .forest import Forest
 from .frames import Examples, FeatureSettings
 
@@ -80,12 +81,30 @@ def checked_examples(
         and np.unique(classes).tolist() == list(names)
     )
     _require(do_fit, "its training rows do not fit its settings")
-    return Examples(rows, classes)
+    unmarked = arrays.get("unmarked", rows[:0])
+    do_fit = unmarked.dtype == np.float32 and unmarked.shape[1:] == (settings.columns,)
+    _require(do_fit, "its unmarked rows do not fit its settings")
+    sizes = arrays.get("object_sizes", np.empty((0, 2)))
+    _require(_is_positive(sizes) and sizes.shape[1:] == (2,), "its objects' sizes are wrong")
+    return Examples(rows, classes, unmarked, sizes=sizes)
 
 
-def checked_forest(arrays: dict[str, Array], columns: int, classes: int) -> Forest:
-    """Return the trees of an archive."""
-    forest = Forest(*(np.ascontiguousarray(arrays[f"forest_{name}"]) for name in Forest._fields))
+def checked_weights(weights: Array, classes: int) -> Array:
+    """Return the weights of the classes."""
+    _require(_is_positive(weights) and weights.shape == (classes,), "its weights are wrong")
+    return weights
+
+
+def checked_any_exposure(arrays: dict[str, Array], columns: int, classes: int) -> AnyExposure:
+    """Return the trees for other exposures."""
+    familiar = arrays["familiar"]
+    _require(familiar.dtype == np.float64 and familiar.shape == (2,), "its trees are broken")
+    return AnyExposure(checked_forest(arrays, "exposure", columns, classes), familiar)
+
+
+def checked_forest(arrays: dict[str, Array], prefix: str, columns: int, classes: int) -> Forest:
+    """Return the trees in the entries whose names start with `prefix`."""
+    forest = Forest(*(np.ascontiguousarray(arrays[f"{prefix}_{name}"]) for name in Forest._fields))
     _limit("number of trees", forest.roots.size, _MOST_TREES)
     _require(forest.is_sound(columns, classes), "its trees are broken")
     probabilities = forest.probabilities
@@ -129,6 +148,11 @@ def _check_depth(forest: Forest) -> None:
         if len(level) == 0:
             return
     raise OverLimitError(f"its trees are deeper than the limit of {_MOST_LEVELS:,} levels")
+
+
+def _is_positive(values: Array) -> bool:
+    """Say whether all values are positive numbers that stay finite when they are multiplied."""
+    return values.dtype == np.float64 and bool(((values > 1e-30) & (values < 1e30)).all())
 
 
 def _require(condition: object, otherwise: str) -> None:

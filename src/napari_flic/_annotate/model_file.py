@@ -22,7 +22,14 @@ from napari_flic._base.memory import memory_limit
 from .appearance import checked_appearances
 from .estimators import UnlistedError, build_estimator, describe_estimator
 from .forest import Forest
-from .model_checks import checked_examples, checked_forest, checked_names, checked_settings
+from .model_checks import (
+    checked_any_exposure,
+    checked_examples,
+    checked_forest,
+    checked_names,
+    checked_settings,
+    checked_weights,
+)
 from .recipe import recipe_as_plain, recipe_from_plain
 from .trained import TrainedModel
 
@@ -45,6 +52,10 @@ _WRONG_VALUE_ERRORS = (
 )
 
 
+def _forest_arrays(prefix: str, forest: Forest) -> dict[str, Array]:
+    return {f"{prefix}_{name}": array for name, array in forest._asdict().items()}
+
+
 def save_model(model: TrainedModel, path: Path) -> None:
     """Write a model, replacing any file of that name only once the new one is whole."""
     header = {
@@ -53,13 +64,20 @@ def save_model(model: TrainedModel, path: Path) -> None:
         "classes": [{"value": value, "name": name} for value, name in model.names.items()],
         "settings": dataclasses.asdict(model.settings),
     }
-    arrays: dict[str, Any] = model.examples._asdict()
+    arrays: dict[str, Any] = {"rows": model.examples.rows, "classes": model.examples.classes}
+    if model.weights is not None:
+        arrays["unmarked"] = model.examples.unmarked
+        arrays["object_sizes"] = model.object_sizes
+        arrays["weights"] = model.weights
+    if model.any_exposure:
+        arrays |= _forest_arrays("exposure", model.any_exposure.forest)
+        arrays["familiar"] = model.any_exposure.familiar
     if model.recipe is not None:
         header["recipe"] = recipe_as_plain(model.recipe)
     if model.appearances is not None:
         arrays["appearances"] = model.appearances
     if isinstance(model.predictor, Forest):
-        arrays |= {f"forest_{name}": array for name, array in model.predictor._asdict().items()}
+        arrays |= _forest_arrays("forest", model.predictor)
     else:
         try:
             header["estimator"] = describe_estimator(model.predictor)
@@ -97,8 +115,14 @@ def _load_classifier(
         if "foreign_estimator" in header:
             raise UnlistedError(f"a {header['foreign_estimator']}")
         if "estimator" not in header:
-            forest = checked_forest(arrays, settings.columns, len(names))
-            return TrainedModel(settings, examples, names, forest)
+            forest = checked_forest(arrays, "forest", settings.columns, len(names))
+            if not len(examples.unmarked):  # It was trained in format 1.
+                return TrainedModel(settings, examples, names, forest)
+            weights = checked_weights(arrays["weights"], len(names))
+            second = checked_any_exposure(arrays, settings.columns, len(names))
+            return TrainedModel(
+                settings, examples, names, forest, weights=weights, any_exposure=second
+            )
         estimator = build_estimator(header["estimator"], len(examples.rows))
         model = TrainedModel.learn(settings, examples, names, estimator)
         model.predictor.predict(examples.rows[:1])  # Some wrong parameters show only now.

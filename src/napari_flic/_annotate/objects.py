@@ -1,79 +1,51 @@
-"""Turning the pixels of one class into separate objects."""
+"""Turning the pixels of one class into separate, measured objects."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import ndimage
-from skimage.morphology import local_maxima, reconstruction
-from skimage.segmentation import watershed
 
 from napari_flic._base.arrays import Array, Region
 from napari_flic._base.axes import SPATIAL, AxisLayout
 from napari_flic._base.progress import Progress
 from napari_flic._base.tiling import Part
+from napari_flic._base.wording import counted
 from napari_flic._io.lazy_array import LazyArray
 from napari_flic._measure.regions import region_table
 
+from .frames import WIDTH_IN_PIXELS
 from .parts import whole_frames
+from .splitting import LARGEST_PINHOLE, long_axes, separate, sizes_of, typical_size
+from .walls import cells_between
 
-# Fractions of a piece's radius.
-_SMOOTHING, _WAIST = 0.1, 0.035
-# Fractions of a typical object's area or volume.
-_SPECK, _PINHOLE = 0.03, 0.1
+TOUCHES_BORDER = "touches_border"
+"""The table's column that says whether the image's edge cuts an object."""
+
+WALL_LEVELS = 255
+"""The walls' probability is kept in a byte, in which this is certainty."""
+
+_SPECK = 0.1  # Of a typical object that a model was taught.
+_UNTAUGHT_SPECK = 0.03  # Of a typical object in the image itself, which is a less certain guide.
+_SPECK_BETWEEN_WALLS = 1  # In superpixels. Cut at any height, real cells come in all sizes.
 
 
 class Objects(NamedTuple):
     labels: Any  # int32, from 1 without gaps; lazy if the store was
-    table: pd.DataFrame  # As `region_table` makes it.
+    table: pd.DataFrame  # As `region_table` makes it, with `TOUCHES_BORDER`.
     specks: int  # How many pieces were left out as too small.
-    cut: int  # How many objects were too wide for a part's window, and so count more than once.
+    at_border: int  # How many objects were left out because the image's edge cuts them.
+    notes: list[str]  # Why the counts or areas may be wrong, and what to do about it.
 
 
-def _typical(values: Array) -> float:
-    """Return a median that neither many specks nor one huge clump can move far."""
-    ordered = np.sort(values)
-    weights = np.cumsum(ordered**0.5)
-    return float(ordered[np.searchsorted(weights, weights[-1] / 2)])
+class Scale(NamedTuple):
+    """How large things are, as far as a model knows. Sizes are in superpixels."""
 
-
-def _without_pinholes(inside: Array, largest: float) -> Array:
-    gaps = ndimage.label(~inside)[0]
-    is_small = np.bincount(gaps.ravel()) < largest
-    for axis in range(gaps.ndim):  # A gap at the image's edge is no hole.
-        if gaps.shape[axis] > 2:
-            is_small[gaps.take([0, -1], axis)] = False
-    return np.asarray(inside | is_small[gaps])
-
-
-def _parts(inside: Array, spacing: Sequence[float]) -> Array:
-    """Split one connected piece at its waists. Its box has a margin where the image has room."""
-    depth = np.asarray(ndimage.distance_transform_edt(inside, spacing))
-    radius = float(depth.max())
-    depth = ndimage.gaussian_filter(depth, _SMOOTHING * radius / np.array(spacing))
-    # Steps of the pixel grid leave ripples of up to half a pixel, which are no waists.
-    waist = max(_WAIST * radius, 0.3 * min(spacing))
-    peaks = local_maxima(reconstruction(depth - waist, depth)) & inside
-    seeds, count = ndimage.label(peaks, np.ones((3,) * inside.ndim))
-    return np.asarray(watershed(-depth, seeds, mask=inside) if count > 1 else inside, np.int32)
-
-
-def separate(inside: Array, spacing: Sequence[float], split: bool) -> Array:
-    """Number the pieces of a mask. With `split`, fill pinholes and part them where they narrow."""
-    pieces, count = ndimage.label(inside)
-    if not split or not count:
-        return np.asarray(pieces)
-    pinhole = _PINHOLE * _typical(np.bincount(pieces.ravel())[1:])
-    pieces = ndimage.label(_without_pinholes(inside, pinhole))[0]
-    labels, count = np.zeros_like(pieces), 0
-    for number, box in enumerate(ndimage.find_objects(pieces), 1):
-        box = tuple(slice(max(side.start - 1, 0), side.stop + 1) for side in box)
-        own = pieces[box] == number
-        parts = own.astype(np.int32) if own.all() else _parts(own, spacing)
-        labels[box][own] = parts[own] + count
-        count += int(parts.max())
-    return np.asarray(labels)
+    spacing: Sequence[float]  # The pixel size along each spatial axis, in superpixel widths.
+    typical: float | None = None  # An object of the class.
+    smallest_typical: float | None = None  # An object of the class whose objects are smallest.
 
 
 def measure_window(
@@ -83,24 +55,117 @@ def measure_window(
     pixels = np.asarray(image[layout.under(window, layout.axes)])
     table = region_table(labels, pixels, spacing=spacing, axes=layout.axes)
     spatial = layout.spatial_axes
+    touches = np.zeros(len(table), bool)
     for axis, side in zip(layout.label_axes, window, strict=True):
-        if axis in spatial:
-            number = spatial.index(axis)
-            table[f"centroid-{number}"] += side.start * spacing[number]
-            table[[f"bbox-{number}", f"bbox-{number + len(spatial)}"]] += side.start
-        else:
+        if axis not in spatial:
             table[axis.lower()] += side.start
+            continue
+        number = spatial.index(axis)
+        start = f"bbox-{number}"
+        stop = f"bbox-{number + len(spatial)}"
+        if side.start:
+            table[f"centroid-{number}"] += side.start * spacing[number]
+            table[[start, stop]] += side.start
+        if layout.length(axis) > 1:
+            touches |= table[start].to_numpy() == 0
+            touches |= table[stop].to_numpy() == layout.length(axis)
+    table[TOUCHES_BORDER] = touches
     return table
 
 
-def _count_cut(labels: Array, window: Region, layout: AxisLayout) -> int:
+def _count_too_wide(labels: Array, window: Region, layout: AxisLayout) -> int:
     """Count the objects that reach an edge of the window beyond which the image goes on."""
     edges = [np.zeros(1, labels.dtype)]
     for number, (axis, side) in enumerate(zip(layout.label_axes, window, strict=True)):
-        if axis in SPATIAL:
-            ends = [0] * (side.start > 0) + [-1] * (side.stop < layout.length(axis))
-            edges.append(labels.take(np.array(ends, int), number).ravel())
+        if axis in SPATIAL and side.start > 0:
+            edges.append(labels.take(0, number).ravel())
+        if axis in SPATIAL and side.stop < layout.length(axis):
+            edges.append(labels.take(-1, number).ravel())
     return len(np.unique(np.concatenate(edges))) - 1
+
+
+class _Finder(NamedTuple):
+    """Numbers the objects in one window of a frame."""
+
+    value: int
+    split: bool
+    walls: int | None
+    scale: Scale
+    axes: list[int]  # Those of the labels along which objects extend.
+    masks: bool  # Whether class 0 means masked. Among marks it only means unmarked.
+
+    def find(self, window: Array, wall_levels: Array | None) -> Array:
+        shape = [window.shape[axis] for axis in self.axes]
+        classes = window.reshape(shape)
+        inside = classes == self.value
+        labels: Array
+        if not inside.any():
+            labels = np.zeros(shape, np.int32)
+        elif self.walls is not None:
+            labels = self._between_walls(classes, inside, wall_levels)
+        elif self.split:
+            labels = self._parted(classes, inside)
+        else:
+            labels = ndimage.label(inside)[0]
+        return labels.reshape(window.shape)
+
+    def _between_walls(self, classes: Array, inside: Array, wall_levels: Array | None) -> Array:
+        is_wall = classes == self.walls
+        wall = is_wall.astype(np.float32)
+        if wall_levels is not None:
+            likely = wall_levels.reshape(classes.shape) / np.float32(WALL_LEVELS)
+            # Where the two disagree, a user has marked the class over the prediction.
+            np.copyto(wall, likely, where=(likely > 0.5) == is_wall)
+        return cells_between(inside, is_wall, wall, classes == 0, self.scale.spacing)
+
+    def _parted(self, classes: Array, inside: Array) -> Array:
+        spacing, typical, smallest_typical = self.scale
+        masked = classes == 0 if self.masks and not classes.all() else None
+        if typical is None or smallest_typical is None:
+            return separate(inside, spacing, masked=masked)
+        # A hole is a speck of another class.
+        pinhole = min(_SPECK * smallest_typical, LARGEST_PINHOLE)
+        pixel = math.prod(spacing)
+        return separate(inside, spacing, typical / pixel, pinhole / pixel, masked)
+
+    def least_pixels(self, sizes: Array) -> float:
+        """Return the size below which a piece is a speck, among pieces of these sizes."""
+        pixel = math.prod(self.scale.spacing)
+        if self.scale.typical is None:
+            least = _UNTAUGHT_SPECK * typical_size(sizes)
+        else:
+            least = _SPECK * self.scale.typical / pixel
+        if self.walls is not None:
+            return min(least, _SPECK_BETWEEN_WALLS / pixel)
+        return least
+
+
+def _finder(
+    value: int,
+    split: bool,
+    walls: int | None,
+    layout: AxisLayout,
+    spacing: Sequence[float],
+    scale: Scale | None,
+) -> _Finder:
+    masks = scale is not None
+    if scale is None:
+        scale = Scale([step / min(spacing) / WIDTH_IN_PIXELS for step in spacing])
+    spatial = layout.spatial_axes
+    long = long_axes(layout.shape_of(spatial))
+    # Rounding drops the last bits, in which nanometres and metres would differ.
+    steps = [float(f"{scale.spacing[number]:.9g}") for number in long]
+    axes = [layout.label_axes.index(spatial[number]) for number in long]
+    return _Finder(value, split, walls, scale._replace(spacing=steps), axes, masks)
+
+
+def _new_objects(found: Array, earlier: Array, part: Part, count: int) -> Array:
+    """Number on from `count` the objects that reach into a part's core and are not yet taken."""
+    found[earlier != 0] = 0
+    is_own = np.zeros(found.max() + 1, bool)
+    own = sizes_of(found[part.within]) > 0
+    is_own[1 : len(own) + 1] = own
+    return np.asarray(np.where(is_own, count + np.cumsum(is_own), 0).astype(np.int32)[found])
 
 
 def make_objects(
@@ -111,48 +176,65 @@ def make_objects(
     spacing: Sequence[float],
     *,
     split: bool = True,
+    walls: int | None = None,
     smallest: float | None = None,
-    proportions: Sequence[float] | None = None,
+    border: bool = True,
+    scale: Scale | None = None,
+    wall_levels: Any = None,
     parts: Sequence[Part] | None = None,
     store: Any = None,
     progress: Progress | None = None,
 ) -> Objects:
     """Number and measure the objects of class `value`, through all frames of an image.
 
-    `smallest` is the least area or volume to keep; by default, 3% of a typical object's. For an
-    image larger than memory, give `parts` and an int32 array of zeros on disk as the `store`.
-    Shapes are judged with the pixel size `proportions`, if that is known better than `spacing`.
+    `split`, `walls`, `smallest` and `border` are as in `Counting`. A model adds its `scale`, and
+    the walls' probability as `wall_levels`; class 0 then means masked. For an image larger than
+    memory, give `parts` and an int32 array of zeros on disk as the `store`.
     """
     layout = AxisLayout(axes, tuple(image.shape))
+    finder = _finder(value, split, walls, layout, spacing, scale)
     parts = parts or whole_frames(layout)
     store = np.zeros(classes.shape, np.int32) if store is None else store
-    frame = tuple(slice(None) if axis in SPATIAL else 0 for axis in layout.label_axes)
     tables: list[pd.DataFrame] = []
-    count = cut = 0
-    # Only the steps' ratios matter, and rounding them makes the objects the same in any unit.
-    proportions = proportions or spacing
-    steps = [float(f"{step / min(proportions):.9g}") for step in proportions]
+    count = too_wide = 0
     for done, part in enumerate(parts):
         if progress:
             progress(done / len(parts))
-        inside, earlier = np.asarray(classes[part.window]) == value, store[part.window]
-        found = separate((inside & (earlier == 0))[frame], steps, split).reshape(inside.shape)
-        found[earlier != 0] = 0
-        # A part takes the whole of each object that reaches into its core.
-        is_own = np.bincount(found[part.within].ravel(), minlength=found.max() + 1) > 0
-        is_own[0] = False
-        if is_own.any() or not tables:
-            found = np.where(is_own, count + np.cumsum(is_own), 0).astype(np.int32)[found]
-            store[part.window] = earlier + found
+        levels = None if wall_levels is None else np.asarray(wall_levels[part.window])
+        found = finder.find(np.asarray(classes[part.window]), levels)
+        if part.core == part.window:
+            if count:
+                found[found > 0] += count
+            store[part.window] = found
+        else:
+            earlier = store[part.window]
+            found = _new_objects(found, earlier, part, count)
+            if found.any():
+                store[part.window] = earlier + found
+            too_wide += _count_too_wide(found, part.window, layout)
+        highest = int(found.max())
+        if highest or not tables:
             tables.append(measure_window(found, image, layout, spacing, part.window))
-            count, cut = count + int(is_own.sum()), cut + _count_cut(found, part.window, layout)
+        count = max(count, highest)
+
     table = pd.concat(tables, ignore_index=True)
     if smallest is None:
-        smallest = _SPECK * _typical(table["area"].to_numpy()) if count else 0
-    table = table[table["area"] >= smallest].reset_index(drop=True)
+        pixels = table["num_pixels"].to_numpy()
+        is_speck = pixels < finder.least_pixels(pixels)
+    else:
+        is_speck = table["area"].to_numpy() < smallest
+    is_cut = np.zeros_like(is_speck) if border else table[TOUCHES_BORDER].to_numpy() & ~is_speck
+    table = table[~(is_speck | is_cut)].reset_index(drop=True)
     numbers = np.zeros(count + 1, np.int32)
     numbers[table["label"]] = np.arange(1, len(table) + 1)
     table["label"] = table.index + 1
-    labels = LazyArray(lambda region: numbers[store[region]], store.shape, np.int32)
-    in_memory = isinstance(store, np.ndarray)
-    return Objects(labels[...] if in_memory else labels, table, count - len(table), cut)
+    labels: Any = LazyArray(lambda region: numbers[store[region]], store.shape, np.int32)
+    if isinstance(store, np.ndarray):
+        labels = numbers[store]
+    notes = []
+    if too_wide:
+        notes.append(
+            f"{counted(too_wide, 'object')} could not be seen whole in one part of the image, and "
+            "may count more than once; use a coarser level of its pyramid"
+        )
+    return Objects(labels, table, int(is_speck.sum()), int(is_cut.sum()), notes)

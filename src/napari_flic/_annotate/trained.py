@@ -1,5 +1,6 @@
 """A trained classifier, as the library, the command line and the dock all hold it."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,12 +12,24 @@ from napari_flic._base.arrays import Array
 from napari_flic._base.errors import InputError
 from napari_flic._engine.workers import available_cores
 
-from .forest import Forest, grow_forest
-from .frames import Examples, FeatureSettings, FrameFeatures
+from .examples import Examples, Scene
+from .exposure import AnyExposure
+from .features import Columns
+from .forest import MOST_ROWS_A_CLASS, Forest, grow_forest
+from .frames import FeatureSettings, FrameFeatures
 from .graph import spread
 from .recipe import Recipe
+from .splitting import long_axes, separate, sizes_of, typical_size
 
 _SMOOTHING_STEPS = 4
+# By Bayes' rule both powers would be 1. But votes are less extreme than true odds, and the marks
+# along a stroke repeat each other.
+_MARKS_POWER = 0.6
+_SHARE_POWER = 0.9
+# A class counts as at least this common beside the commonest, because a sparse training image
+# says little of the next one.
+_LEAST_SHARE = 0.18
+_MOST_MARKS_RATIO = 1000
 
 
 @dataclass(frozen=True)
@@ -29,6 +42,10 @@ class TrainedModel:
     predictor: Any
     recipe: Recipe | None = None  # A model of format 1 has none.
     appearances: Array | None = None  # Of the images that it was taught on.
+    # What each class's votes are multiplied by. A model that was trained in format 1 has none,
+    # and gives each pixel the class of its superpixel, as it always did.
+    weights: Array | None = None
+    any_exposure: AnyExposure | None = None  # Only beside a `Forest`.
 
     @classmethod
     def learn(
@@ -38,6 +55,7 @@ class TrainedModel:
         names: Mapping[int, str],
         estimator: Any = None,
     ) -> "TrainedModel":
+        """Train a forest on the examples, or a clone of a scikit-learn `estimator`."""
         classes = np.unique(examples.classes).tolist()
         if len(classes) < 2:
             found = f"only class {classes[0]} is" if classes else "nothing is"
@@ -46,14 +64,30 @@ class TrainedModel:
                 "pixels. Mark the background as a class too."
             )
         if estimator is None:
-            predictor = grow_forest(*examples)
+            predictor = grow_forest(examples.rows, examples.classes)
         else:
             from sklearn.base import clone  # Slow to import.
 
             predictor = clone(estimator, safe=False)
-            predictor.fit(*examples)
+            predictor.fit(examples.rows, examples.classes)
         every = {value: str(names.get(value, f"Class {value}")) for value in classes}
-        return cls(settings, examples, every, predictor)
+        model = cls(settings, examples, every, predictor)
+        if not len(examples.unmarked):  # They come from a file of format 1.
+            return model
+        if estimator is None:
+            second = AnyExposure.learn(examples.rows, examples.classes, model._columns)
+            model = replace(model, any_exposure=second)
+        return replace(model, weights=model._fair_weights())
+
+    def _fair_weights(self) -> Array:
+        """Weigh each class by its share of the images, in place of its share of the marks."""
+        marks = np.unique(self.examples.classes, return_counts=True)[1]
+        if isinstance(self.predictor, Forest):
+            marks = np.minimum(marks, MOST_ROWS_A_CLASS)
+        weights = np.maximum(marks / marks.max(), 1 / _MOST_MARKS_RATIO) ** -_MARKS_POWER
+        likeliest = (self._votes(self.examples.unmarked) * weights).argmax(axis=1)
+        shares = np.bincount(likeliest, minlength=len(weights))
+        return np.asarray(weights * np.maximum(shares / shares.max(), _LEAST_SHARE) ** _SHARE_POWER)
 
     @property
     def estimator(self) -> Any:
@@ -64,23 +98,57 @@ class TrainedModel:
     def classes(self) -> Array:
         return np.array(list(self.names), np.min_scalar_type(max(self.names)))
 
+    @cached_property
+    def _columns(self) -> Columns:
+        return Columns(self.settings.channels, self.settings.rgb)
+
+    def _votes(self, rows: Array, workers: int = 1) -> Array:
+        if self.any_exposure:
+            return self.any_exposure.votes(self.predictor, rows, self._columns, workers)
+        if isinstance(self.predictor, Forest):
+            return self.predictor.predict_proba(rows, workers)
+        if hasattr(self.predictor, "predict_proba"):
+            return np.asarray(self.predictor.predict_proba(rows))
+        return np.asarray(np.asarray(self.predictor.predict(rows))[:, None] == self.classes)
+
     def probabilities(self, features: FrameFeatures, workers: int | None = None) -> Array:
         """Return a row for each superpixel and a column for each class."""
-        rows = features.rows
-        if not len(rows):
+        if not len(features.rows):
             return np.empty((0, len(self.names)), np.float32)
+        workers = workers or available_cores()
+        votes = self._votes(features.rows, workers)
+        smooth = spread(features.graph.alike, votes.T, _SMOOTHING_STEPS, workers)
+        if self.weights is not None:
+            smooth *= self.weights[:, None]
+            smooth /= smooth.sum(axis=0)
         if isinstance(self.predictor, Forest):
-            votes = self.predictor.predict_proba(rows, workers or available_cores())
             # The trees all agree on a marked superpixel, which its neighbours must not outvote.
-            is_certain = (votes == 1).any(axis=1, keepdims=True)
-            smooth = spread(features.alike, votes, _SMOOTHING_STEPS).astype(np.float32)
-            return np.where(is_certain, votes, smooth)
-        if hasattr(self.predictor, "predict_proba"):
-            votes = self.predictor.predict_proba(rows)
-        else:
-            votes = np.asarray(self.predictor.predict(rows))[:, None] == self.classes
-        return spread(features.alike, votes, _SMOOTHING_STEPS).astype(np.float32)
+            np.copyto(smooth, votes.T, where=np.logical_or.reduce(list(votes.T == 1)))
+        return smooth.T.astype(np.float32)
+
+    def _sizes_in(self, scene: Scene) -> Array:
+        """Return rows of a scene's class and the size of one of its objects, in superpixels."""
+        likeliest = self.classes[(self._votes(scene.rows) * self.weights).argmax(axis=1)]
+        inside = np.append(False, likeliest == scene.value)[scene.labels]
+        axes = long_axes(inside.shape)
+        spacing = [scene.spacing[axis] for axis in axes]
+        labels = separate(inside.reshape([inside.shape[axis] for axis in axes]), spacing)
+        sizes = sizes_of(labels) * math.prod(spacing)
+        return np.column_stack([np.full(len(sizes), scene.value), sizes])[sizes > 0]
+
+    @cached_property
+    def object_sizes(self) -> Array:
+        """Rows of a class and the size of an object near its marks, in superpixels.
+
+        They are measured only when they are first needed, and not after each stroke.
+        """
+        return np.concatenate([self.examples.sizes, *map(self._sizes_in, self.examples.scenes)])
+
+    def typical_size(self, value: int) -> float | None:
+        """Return the size of a typical object of a class in superpixels, if it was taught."""
+        values, sizes = self.object_sizes.T
+        return typical_size(sizes[values == value]) or None
 
     def without_examples(self) -> "TrainedModel":
-        """Return a model that predicts alike, and is small enough to send with every task."""
-        return replace(self, examples=Examples(*(array[:0] for array in self.examples)))
+        """Return a model that classifies alike, and is small enough to send with every task."""
+        return replace(self, examples=Examples.none(self.settings))

@@ -12,7 +12,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from PIL import Image
 
-from napari_flic._annotate.analysis import Plan, Zeros, class_areas, classify, count, plan_for
+from napari_flic._annotate.analysis import (
+    Plan,
+    Zeros,
+    class_areas,
+    classify,
+    count,
+    on_threads,
+    plan_for,
+    wanted_for,
+)
 from napari_flic._annotate.appearance import appearance
 from napari_flic._annotate.objects import Objects
 from napari_flic._annotate.recipe import Counting
@@ -110,16 +119,17 @@ class Classifying:
 
     @contextlib.contextmanager
     def _cluster(self, plan: Plan) -> Iterator[Any]:
-        """Yield a way to classify parts on the cluster, or None to use this computer."""
+        """Yield a way to classify parts, on the cluster or on this computer."""
+        wanted = wanted_for(self.counting)
         if self.scheduler is None:
-            yield None
+            yield on_threads(self.model, plan, wanted)
             return
         # These import dask, which is slow.
         from napari_flic._annotate.cluster import on_cluster
         from napari_flic._segment.chunked.tasks import connected
 
         with connected(self.scheduler) as client:
-            yield on_cluster(self.model, plan, client)
+            yield on_cluster(self.model, plan, client, wanted)
 
     def _write_objects(
         self,
@@ -178,11 +188,9 @@ class Classifying:
                 made = f"{counted(record.objects, 'object')} of {record.counted_class}"
                 if objects.specks:
                     made += f" (and {objects.specks:,} too small to keep)"
-                if objects.cut:
-                    outcome.notes.append(
-                        f"{objects.cut:,} objects were too wide to see whole, and count more than "
-                        "once; use a coarser --level"
-                    )
+                if objects.at_border:
+                    made += f" (and {objects.at_border:,} left out at the edge)"
+                outcome.notes += objects.notes
             record.thumbnail = _thumbnail(series, image, shown)
         outcome.made = f"{made} in {outputs}"
         record.files = [path.name for path in outputs.claimed if path.parent == request.out]

@@ -1,5 +1,7 @@
 """`python -m napari_flic._cli.precompile` fills the cache of kernels after an installation."""
 
+import warnings
+
 import numpy as np
 
 from napari_flic._annotate.classifier import Classifier
@@ -25,7 +27,10 @@ def precompile() -> None:
     record(noise, 4, refine=True).frames("pixel")[1]
     marks = np.zeros(noise.shape[:2], np.uint8)
     marks[:8], marks[-8:] = 1, 2
-    polygons(Classifier(n_segments=16).fit(noise, marks).predict(noise))
+    model = Classifier(n_segments=16).fit(noise, marks)
+    polygons(model.predict(noise))
+    with warnings.catch_warnings(action="ignore"):  # Any area in noise is unsure.
+        model.predict_objects(noise, 2)
     flic(np.zeros((48, 48, 48), np.uint8), 200, workers=2)  # Large enough for threads.
 
 
