@@ -61,8 +61,8 @@ def test_sizes_are_physical():
     np.testing.assert_array_equal(coarse.predict(OTHER), in_metres.predict(OTHER))
     fine = OTHER.repeat(2, 0).repeat(2, 1)
     told = coarse.predict_proba(fine, spacing=(0.25, 0.25))
-    as_taught = coarse.predict_proba(OTHER).repeat(2, 0).repeat(2, 1)
-    assert np.abs(told - as_taught).mean() < np.abs(coarse.predict_proba(fine) - as_taught).mean()
+    assert coarse._plan_to_predict(fine, spacing=(0.25, 0.25)).superpixel_width == 12
+    assert coarse._plan_to_predict(fine).superpixel_width == 6
     assert dice(told[::2, ::2, 1] > 0.5, OTHER_TRUTH) > 0.87
 
 

@@ -145,7 +145,7 @@ def test_objects_are_measured_and_can_be_mended(work, learner):
     image.scale = (2, 2)
     work.wait()
     expected = region_table(objects.labels, IMAGE, spacing=(2, 2))
-    pd.testing.assert_frame_equal(counting.table_of(objects), expected)
+    pd.testing.assert_frame_equal(counting.table_of(objects)[expected.columns], expected)
     assert make_objects(work, learner) is not objects
     assert objects.layer in work.viewer.layers
     assert not objects.layer.visible

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from napari_flic._annotate.analysis import Wanted, classify_part
 from napari_flic._annotate.frames import Examples, FeatureSettings, FrameFeatures
 from napari_flic._annotate.trained import TrainedModel
 from napari_flic._base.arrays import Array, Region
@@ -16,7 +17,6 @@ from napari_flic._base.tiling import Part
 from napari_flic._segment.job import Job
 
 _CACHED_BYTES = 10**9
-_UNSURE_BELOW = 0.3  # The lead of the likeliest class over the next.
 
 
 class Piece(NamedTuple):
@@ -107,14 +107,11 @@ class Trainer:
     def predict(
         self, model: TrainedModel, piece: Piece, mask: Any, progress: Progress
     ) -> Predicted:
-        features, layout = self._describe(model.settings, piece, progress), piece.job.layout
-        probabilities = model.probabilities(features)
-        runner_up, best = np.sort(probabilities, axis=1)[:, -2:].T
-        values = model.classes[probabilities.argmax(axis=1)], best - runner_up < _UNSURE_BELOW
-        window = layout.cropped(piece.part.window)
-        classes, unsure = (
-            window.from_volumes(features.painted(each))[piece.part.within] for each in values
+        features = self._describe(model.settings, piece, progress)
+        classes, unsure, *_ = classify_part(
+            model, features, piece.job, piece.part, Wanted(unsure=True)
         )
+        assert unsure is not None
         if mask is not None:
             inside = np.asarray(mask[piece.part.core]) != 0
             classes, unsure = classes * inside, unsure & inside
