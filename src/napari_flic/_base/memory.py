@@ -1,15 +1,19 @@
 """How large an image may be for a run in memory."""
 
 import functools
-from pathlib import Path
 
 import psutil
 
 from .axes import SPATIAL, AxisLayout
+from .cgroups import memory_quota
 from .errors import InputError
 
+# Past this, working in parts is the better way even on a machine that has room.
 _LARGE_BYTES = 8 * 10**9
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+# The engine's peak for each pixel, besides the image itself, as benchmarks/scaling.py measures it.
+_WORKING_BYTES_A_PIXEL = 16
+_WORKING_BYTES_A_CHANNEL = 5
+_BYTES_A_LABEL = 4
 
 
 class TooLargeError(MemoryError, InputError):
@@ -18,23 +22,24 @@ class TooLargeError(MemoryError, InputError):
 
 @functools.cache
 def memory_limit() -> int:
-    """Return the bytes that a run may take: most of the machine's or the container's memory."""
+    """Return the bytes that a run may take: most of what the machine, or our job on it, has."""
     total = int(psutil.virtual_memory().total)
-    for file in map(Path, _CONTAINER_LIMITS):
-        try:
-            total = min(total, int(file.read_text()))
-        except (OSError, ValueError):  # No container, or one with no limit.
-            continue
-    return total * 3 // 4
+    quota = memory_quota()
+    if quota is not None:
+        total = min(total, quota)
+    return total * 3 // 4  # The rest is for Python, napari and the system.
 
 
 def frame_bytes(layout: AxisLayout, itemsize: int) -> int:
     """Estimate the peak memory of one frame, its loaded pixels included."""
-    return layout.length(SPATIAL) * (16 + layout.channels * (5 + itemsize))
+    a_pixel = _WORKING_BYTES_A_PIXEL + layout.channels * (_WORKING_BYTES_A_CHANNEL + itemsize)
+    return layout.length(SPATIAL) * a_pixel
 
 
 def bytes_needed(layout: AxisLayout, itemsize: int, extra_a_pixel: int = 0) -> int:
-    return frame_bytes(layout, itemsize) + (4 + extra_a_pixel) * layout.length(layout.label_axes)
+    """Estimate the peak memory of a whole run: one frame at work, and the labels of all."""
+    results = (_BYTES_A_LABEL + extra_a_pixel) * layout.length(layout.label_axes)
+    return frame_bytes(layout, itemsize) + results
 
 
 def is_large(layout: AxisLayout, itemsize: int) -> bool:

@@ -1,5 +1,6 @@
 """Threads that run kernels side by side, and the progress that they report."""
 
+import functools
 import math
 import os
 import queue
@@ -7,17 +8,27 @@ import threading
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Generic, TypeVar
 
+from napari_flic._base.cgroups import cpu_quota
 from napari_flic._base.progress import Progress
 
-_STRETCHES_A_WORKER = 3
+_STRETCHES_A_WORKER = 3  # More than one, so that a thread that starts late holds up nobody.
 _Task = TypeVar("_Task")
 _Result = TypeVar("_Result")
 
 
+_cpu_quota = functools.cache(cpu_quota)  # Reading it takes as long as a small image's stage.
+
+
 def available_cores() -> int:
+    """Return how many threads can run at once, within the limits of our container or job."""
     if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+        cores = len(os.sched_getaffinity(0))
+    else:
+        cores = os.cpu_count() or 1
+    quota = _cpu_quota()
+    if quota is not None:
+        cores = min(cores, math.ceil(quota))
+    return cores
 
 
 class _Batch(Generic[_Task, _Result]):
@@ -26,7 +37,9 @@ class _Batch(Generic[_Task, _Result]):
     def __init__(self, work: Callable[[_Task], _Result], tasks: list[_Task]) -> None:
         self._work: Callable[[_Task], _Result] | None = work
         self._waiting = list(enumerate(tasks))[::-1]
-        self._lock, self._taken = threading.Lock(), 0
+        self._lock = threading.Lock()
+        self._taken = 0
+        # Each is a task's index, and its result or its error.
         self._outcomes: queue.SimpleQueue[tuple[int, Any, BaseException | None]] = (
             queue.SimpleQueue()
         )
@@ -36,7 +49,8 @@ class _Batch(Generic[_Task, _Result]):
         with self._lock:
             if not self._waiting or self._work is None:
                 return False
-            work, (index, task) = self._work, self._waiting.pop()
+            work = self._work
+            index, task = self._waiting.pop()
             self._taken += 1
         try:
             outcome = index, work(task), None
@@ -54,7 +68,8 @@ class _Batch(Generic[_Task, _Result]):
         try:
             while self.do_one() or received < self._taken:
                 while True:
-                    index, results[index], error = self._outcomes.get()
+                    index, result, error = self._outcomes.get()
+                    results[index] = result
                     received += 1
                     if error is not None:
                         raise error
@@ -76,15 +91,17 @@ class _Helpers:
         self.reset()
 
     def reset(self) -> None:
+        """Forget all threads, so that new ones start when they are next needed."""
         self._batches: queue.SimpleQueue[_Batch[Any, Any]] = queue.SimpleQueue()
-        self._lock, self._count = threading.Lock(), 0
+        self._lock = threading.Lock()
+        self._count = 0
 
     def _serve(self) -> None:
         while True:
             batch = self._batches.get()
             while batch.do_one():
                 pass
-            del batch
+            del batch  # Or an idle thread would keep its arrays alive.
 
     def invite(self, batch: _Batch[Any, Any], count: int) -> None:
         """Ask for up to `count` threads. The caller does whatever they are too busy to take."""
@@ -109,12 +126,15 @@ class WorkerPool:
     """
 
     def __init__(self, workers: int = 1, progress: Progress | None = None) -> None:
-        self.workers, self._progress = workers, progress
-        self._done, self._scale = 0.0, 1.0
+        self.workers = workers
+        self._progress = progress
+        self._done = 0.0
+        self._scale = 1.0
 
     def start_part(self, index: int, parts: int) -> None:
         """From here on, shares are of this one among equal parts of the job."""
-        self._done, self._scale = index / parts, 1 / parts
+        self._done = index / parts
+        self._scale = 1 / parts
 
     def advance(self, share: float) -> None:
         """Report that another `share` of the job is done."""
@@ -142,6 +162,7 @@ class WorkerPool:
                 results.append(work(task))
                 self.advance(share / len(tasks))
             return results
-        batch, part = _Batch(work, tasks), share / len(tasks)
+        batch = _Batch(work, tasks)
+        part = share / len(tasks)
         _HELPERS.invite(batch, min(self.workers, len(tasks)) - 1)
         return batch.finish(lambda: self.advance(part))
