@@ -1,4 +1,4 @@
-"""The compiler settings that all kernels share."""
+"""The decorators that compile kernels, and the functions inside them."""
 
 import hashlib
 from collections.abc import Callable
@@ -10,12 +10,19 @@ import numpy as np
 
 from napari_flic._base.arrays import Array
 
+from .numba_internals import (
+    KERNEL_OPTIONS,
+    HelperCompiler,
+    KernelCompiler,
+    cache_on_disk,
+    compile_once_for_all_constants,
+)
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
-# Kernels only fill arrays that they are given, so they need no reference counting (`_nrt`),
-# whose atomic operations would otherwise land in the inner loops. Fast maths stays off: it
-# would let the labels differ between processors.
-_SETTINGS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+# NumPy's error model does not test each division for zero. Fast maths stays off: it would let
+# the labels differ between processors.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", **KERNEL_OPTIONS}
 
 
 def _cache_key() -> str:
@@ -30,19 +37,23 @@ _CACHE_KEY = _cache_key()
 
 
 def kernel(function: _Function) -> _Function:
-    """Compile a function that Python calls: cached on disk, with the GIL released."""
-    # numba names the cache's files after the function.
-    function.__qualname__ += f"_{_CACHE_KEY}"
-    try:
-        compiled = numba.njit(cache=True, nogil=True, **_SETTINGS)(function)
-    except RuntimeError:  # No folder is writable, as in some containers: compile each time.
-        compiled = numba.njit(nogil=True, **_SETTINGS)(function)
+    """Compile a function that Python calls: cached on disk, with the GIL released.
+
+    It cannot make arrays. Its caller passes in those that it fills, and any scratch space.
+    """
+    compiled = numba.njit(nogil=True, pipeline_class=KernelCompiler, **_OPTIONS)(function)
+    if not numba.config.DISABLE_JIT:
+        cache_on_disk(compiled, _CACHE_KEY)
     return cast("_Function", compiled)
 
 
 def inlined(function: _Function) -> _Function:
-    """Compile a function that only kernels call."""
-    compiled = numba.njit(forceinline=True, no_cpython_wrapper=True, **_SETTINGS)(function)
+    """Compile a function that only kernels call. Calling it from Python would crash."""
+    compiled = numba.njit(
+        forceinline=True, no_cpython_wrapper=True, pipeline_class=HelperCompiler, **_OPTIONS
+    )(function)
+    if not numba.config.DISABLE_JIT:
+        compile_once_for_all_constants(compiled)
     return cast("_Function", compiled)
 
 
