@@ -6,11 +6,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import ndimage
 
+from napari_flic._engine.jit import kernel
 from napari_flic._engine.lattice import Lattice
 from napari_flic._engine.moments import measure_moments
 from napari_flic._engine.neighbourhood import can_spare_centre, neighbourhood_of
 from napari_flic._engine.polish import Energy, polish
 from napari_flic._engine.workers import WorkerPool
+
+
+@kernel
+def ask(cube, places):
+    return can_spare_centre(cube, places)
 
 
 @given(st.lists(st.booleans(), min_size=27, max_size=27))
@@ -20,7 +26,14 @@ def test_a_pixel_may_leave_only_if_its_neighbours_stay_joined(filled):
     cube[1, 1, 1] = False
     touching = ndimage.label(cube)[0][ndimage.generate_binary_structure(3, 1)]
     around = neighbourhood_of(Lattice.of((3, 3, 3)), (1.0, 1.0, 1.0))
-    assert can_spare_centre.py_func(around, places) == (len(set(touching) - {0}) == 1)
+    assert ask(around, places) == (len(set(touching) - {0}) == 1)
+
+
+def test_the_answers_for_a_flat_image_are_those_of_a_volume_one_plane_thick():
+    flat, deep = (neighbourhood_of(Lattice.of((n, 3, 3)), (1.0, 1.0, 1.0)) for n in (1, 3))
+    for places in range(0x778):
+        if places & 0x777 == places:
+            assert ask(flat, places) == ask(deep, places << 16)
 
 
 @given(st.sampled_from([(1, 21, 70), (5, 8, 9)]), st.sampled_from([1, 3, 7]), st.integers(0, 99))

@@ -49,6 +49,12 @@ CALLS = {
     "stack": lambda: flic(texture((3, 70, 80)), 25, axes="TYX"),
     "tiled": lambda: flic(np.tile(data.immunohistochemistry(), (3, 3, 1))[:1100, :1300], 2500),
     "volume": lambda: flic(patches((30, 60, 70))[1], 120, sigma=0, spacing=(2, 1, 1)),
+    "refined": lambda: flic(data.astronaut(), 300, refine=True),
+    "refined, adaptive": lambda: flic(data.coins(), 200, refine=True, adaptive=True),
+    "refined, small and tiled": lambda: flic(
+        np.tile(data.camera(), (3, 3))[:1030, :1100], size=7, refine=True
+    ),
+    "refined volume": lambda: flic(patches((30, 60, 70))[1], 120, refine=True, spacing=(2, 1, 1)),
     "hierarchy": lambda: hierarchy(data.astronaut(), 800, adaptive=True).cut(60),
     "blocks": lambda: in_blocks(data.immunohistochemistry(), (128, 128, 3), size=12),
     "blocks, adaptive": lambda: in_blocks(data.camera(), 160, n_segments=900, adaptive=True),

@@ -6,13 +6,16 @@ from numba import types
 
 from .simd import address, primitive
 
+_ALIGNMENT = 4  # The bytes of an int32.
+
 
 @primitive
 def acquire(_: Any, array: Any, index: Any) -> Any:
     """Read a counter. All that was written before its `release` is then visible."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        value = builder.load_atomic(address(context, builder, signature, args, 1), "acquire", 4)
+        counter = address(context, builder, signature, args, 1)
+        value = builder.load_atomic(counter, "acquire", _ALIGNMENT)
         return context.cast(builder, value, types.int32, types.int64)
 
     return types.int64(array, index), emit
@@ -24,7 +27,8 @@ def release(_: Any, array: Any, index: Any, value: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         number = context.cast(builder, args[2], value, types.int32)
-        builder.store_atomic(number, address(context, builder, signature, args, 1), "release", 4)
+        counter = address(context, builder, signature, args, 1)
+        builder.store_atomic(number, counter, "release", _ALIGNMENT)
 
     return types.none(array, index, value), emit
 
@@ -34,12 +38,9 @@ def take_ticket(_: Any, array: Any, index: Any) -> Any:
     """Add one to a counter and return what it was, so that no two threads get the same number."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        counter, one = (
-            address(context, builder, signature, args, 1),
-            context.get_constant(types.int32, 1),
-        )
-        return context.cast(
-            builder, builder.atomic_rmw("add", counter, one, "monotonic"), types.int32, types.int64
-        )
+        counter = address(context, builder, signature, args, 1)
+        one = context.get_constant(types.int32, 1)
+        before = builder.atomic_rmw("add", counter, one, "monotonic")
+        return context.cast(builder, before, types.int32, types.int64)
 
     return types.int64(array, index), emit

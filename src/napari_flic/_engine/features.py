@@ -25,6 +25,7 @@ def _scale_rows(
     start: int,
     row: int,
 ) -> None:
+    """Write (value − low) · gain, within `limits`, into rows of `out` that lie `row` apart."""
     for y in range(rows.shape[0]):
         for i in range(rows.shape[1]):
             value = (rows[y, i] - low[i]) * gain[i]
@@ -36,29 +37,30 @@ def compute_features(
     lattice: Lattice, image: Array, intensity: Intensity, chroma: float, pool: WorkerPool
 ) -> Array:
     """Scale a (Z, Y, X, C) image. `chroma` weights CIELAB's a and b."""
-    channels, lab = image.shape[3], intensity.lab
+    channels = image.shape[3]
+    lab = intensity.lab
     features = lattice.zeros(np.int16, channels)
     is_plain_rgb = (
         lab and image.dtype == np.uint8 and intensity.span[0] == 255 and not intensity.clipped
     )
     if not is_plain_rgb:
-        top = FINE_WHITE if lab else 100 * UNIT
+        top = FINE_WHITE if lab else 100 * UNIT  # What the top of the range becomes.
         limits = (0.0, float(top)) if lab or intensity.clipped else (-_LIMIT, _LIMIT)
         gains = top / np.where(intensity.span > 0, intensity.span, np.inf)
         # A value for each entry of a row lets the loop vectorise for any number of channels.
-        low, gain = np.tile(intensity.low, lattice.width), np.tile(gains, lattice.width)
+        low = np.tile(intensity.low, lattice.width)
+        gain = np.tile(gains, lattice.width)
 
     def scale(values: Array, out: Array, start: int, row: int) -> None:
-        values = values if values.dtype in _COMPILED_FOR else values.astype(np.float64)
+        if values.dtype not in _COMPILED_FOR:
+            values = values.astype(np.float64)
         rows = read_only(values).reshape(len(values), -1)
         _scale_rows(rows, low, gain, limits, out, start * channels, row * channels)
 
     def fill(band: Band) -> None:
         z, first, last = band
-        values, start = (
-            image[z, first:last],
-            lattice.origin + z * lattice.plane + first * lattice.row,
-        )
+        values = image[z, first:last]
+        start = lattice.origin + z * lattice.plane + first * lattice.row
         if not lab:
             scale(values, features, start, lattice.row)
         elif is_plain_rgb:

@@ -9,11 +9,14 @@ from napari_flic._base.arrays import Array
 
 from .grid import width_of_cells
 from .intensity import Intensity, measure
-from .merge import Tree
 from .sample import draw_sample
 from .search import SearchVariant
 from .seeds import SearchState
 from .settings import Settings
+from .tree import Tree
+
+_SAMPLE_PIXELS = 65_536  # Enough for steady percentiles at 0.1 and 99.9.
+_QUICK_SAMPLE_PIXELS = 512
 
 
 class FrameInput(NamedTuple):
@@ -38,14 +41,15 @@ class FrameInput(NamedTuple):
 
 
 def measure_intensity(image: Array, valid: Array | None, settings: Settings) -> Intensity:
+    """Measure the range and the noise of a frame, on a sample of its valid pixels."""
     if settings.lab and image.dtype == np.uint8 and settings.intensity_range is None:
         # A small sample is enough to see that 8-bit RGB uses the usual range of 0 to 255.
-        quick = measure(draw_sample(image, valid, settings.spacing, 512), lab=True)
+        sample = draw_sample(image, valid, settings.spacing, _QUICK_SAMPLE_PIXELS)
+        quick = measure(sample, lab=True)
         if quick.span[0] == 255:
             return quick
-    return measure(
-        draw_sample(image, valid, settings.spacing, 65536), settings.lab, settings.intensity_range
-    )
+    sample = draw_sample(image, valid, settings.spacing, _SAMPLE_PIXELS)
+    return measure(sample, settings.lab, settings.intensity_range)
 
 
 class Observer(Protocol):

@@ -14,7 +14,10 @@ from .sample import Sample, extremes
 _MEDIAN_ROUGHNESS = 1.652  # The median absolute second difference of white noise of deviation 1.
 # How far padding lies from the real values at least, in multiples of their range. A black or white
 # background is often real, and a negative one is not.
-_PADDING_GAP, _NEGATIVE_PADDING_GAP = 4.0, 0.4
+_PADDING_GAP = 4.0
+_NEGATIVE_PADDING_GAP = 0.4
+_LEAST_FILL = 1 / 8  # A colour image that fills less of its bit depth is dim, and is stretched.
+_RARE_PERCENTILES = (10, 90)  # The range of the few pixels that are not background.
 _NOISE_WIDTHS = 10  # A range of fewer standard deviations may be nothing but noise.
 _TEXTURE = 3.5  # What the texture of a busy photograph adds to the estimate, in colour units.
 
@@ -47,10 +50,12 @@ def _colour_range(low: float, high: float, ordered: Array) -> tuple[float, float
     if ordered.dtype.kind in "fb" and high <= 1:
         white = 1.0
     else:
-        white = 2.0 ** max(8, math.ceil(math.log2(max(high, 0) + 1))) - 1
+        bit_depth = max(8, math.ceil(math.log2(max(high, 0) + 1)))
+        white = 2.0**bit_depth - 1
     # The few darkest and brightest count here: on a nearly empty slide they are the tissue.
     reach = min(max(ordered[:, -1].tolist()), white) - max(min(ordered[:, 0].tolist()), 0)
-    is_usual = low >= -white / 8 and (reach >= white / 8 or high == low)
+    least = white * _LEAST_FILL
+    is_usual = low >= -least and (reach >= least or high == low)
     return (0, white) if is_usual else (low, high)
 
 
@@ -66,6 +71,7 @@ def _root_mean_square(values: Sequence[float]) -> float:
 
 
 def _noise(roughness: Array, span: list[float], lab: bool) -> float:
+    """Estimate the noise in colour units, of which a channel's `span` is 100."""
     live = [channel for channel, width in enumerate(span) if width > 0]
     if not live or not roughness.size:
         return 0.0
@@ -73,9 +79,8 @@ def _noise(roughness: Array, span: list[float], lab: bool) -> float:
         return _root_mean_square(_deviations(100 * roughness[live] / np.array(span)[live, None]))
     # A photograph's fine texture is alike in red, green and blue, and its noise is not.
     deviations = _deviations(np.concatenate([roughness, roughness[1:] - roughness[:-1]]))
-    within, between = (
-        100 / span[0] * _root_mean_square(part) for part in (deviations[:3], deviations[3:])
-    )
+    within = 100 / span[0] * _root_mean_square(deviations[:3])
+    between = 100 / span[0] * _root_mean_square(deviations[3:])
     return max(within - _TEXTURE, between / math.sqrt(2))
 
 
@@ -85,10 +90,14 @@ def _without_padding(sample: Sample, channel: int) -> tuple[Array, Array] | None
     Padding is one extreme value that reaches a corner and lies far from all others, such as the
     -3024 around a CT slice. If the others are mere noise, that value is the real contrast.
     """
-    ordered, roughness = sample.values[channel], sample.roughness[channel : channel + 1]
-    corners, (lowest, highest) = sample.corners[channel].tolist(), ordered[[0, -1]].tolist()
-    for value in (lowest, highest):
-        if value not in corners or not len(rest := ordered[ordered != value]):
+    ordered = sample.values[channel]
+    roughness = sample.roughness[channel : channel + 1]
+    corners = sample.corners[channel].tolist()
+    for value in ordered[[0, -1]].tolist():
+        if value not in corners:
+            continue
+        rest = ordered[ordered != value]
+        if len(rest) == 0:
             continue
         (low,), (high,) = extremes(rest[None])
         gap = min(abs(value - float(rest[0])), abs(value - float(rest[-1])))
@@ -97,27 +106,34 @@ def _without_padding(sample: Sample, channel: int) -> tuple[Array, Array] | None
         # The padding's own second differences are all zero.
         kept = math.ceil(roughness.shape[1] * len(rest) / len(ordered))
         rough = np.sort(np.abs(roughness))[:, roughness.shape[1] - kept :]
-        if high - low > _NOISE_WIDTHS * (_deviations(rough)[0] if kept else 0):
+        noise = _deviations(rough)[0] if kept else 0
+        if high - low > _NOISE_WIDTHS * noise:
             return rest, rough[0]
     return None
 
 
 def _ranges(sample: Sample, lab: bool) -> tuple[list[float], list[float], Array]:
     """Return each channel's low and high value, and the roughness of what is not padding."""
-    (low, high), roughness = extremes(sample.values), sample.roughness
+    low, high = extremes(sample.values)
+    roughness = sample.roughness
     for channel in range(len(low)):
         if low[channel] == high[channel]:
             # Over 99.9% is background, so the scale has to come from the little that is not.
             found = np.concatenate([sample.values[channel], sample.rare[channel]])
-            if len(found := found[found != low[channel]]):
-                faint, bright = np.percentile(found, (10, 90), method="nearest").tolist()
-                low[channel], high[channel] = min(low[channel], faint), max(high[channel], bright)
+            found = found[found != low[channel]]
+            if len(found):
+                faint, bright = np.percentile(found, _RARE_PERCENTILES, method="nearest").tolist()
+                low[channel] = min(low[channel], faint)
+                high[channel] = max(high[channel], bright)
         elif not lab and (real := _without_padding(sample, channel)):
-            (first,), (last,) = extremes(real[0][None])
+            real_values, real_roughness = real
+            (first,), (last,) = extremes(real_values[None])
             # Padding too rare to reach the percentiles has done no harm.
             if last - first < (high[channel] - low[channel]) / (1 + _NEGATIVE_PADDING_GAP):
-                low[channel], high[channel], roughness = first, last, roughness.copy()
-                roughness[channel] = np.median(real[1]) if len(real[1]) else 0
+                low[channel] = first
+                high[channel] = last
+                roughness = roughness.copy()
+                roughness[channel] = np.median(real_roughness) if len(real_roughness) else 0
     return low, high, roughness
 
 
@@ -135,7 +151,8 @@ def measure(
                 low[channel], high[channel] = given[channel]
     elif lab:
         black, white = _colour_range(min(low), max(high), sample.values)
-        low, high = [black] * channels, [white] * channels
+        low = [black] * channels
+        high = [white] * channels
     span = [top - bottom for bottom, top in zip(low, high, strict=True)]
     noise = max(_noise(roughness, span, lab), _noise(sample.roughness_in_depth, span, lab))
     return Intensity(

@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 
+from napari_flic._base.arrays import Array
+
 from .features import compute_features
 from .frame import FrameInput, Observer
 from .grid import lay_grid
@@ -17,8 +19,11 @@ from .tuning import SEARCH_INERTIA, Tuning
 from .wavefront import rows_of, visit_as_wavefront
 from .workers import WorkerPool
 
-_BATCH_PIXELS = 1 << 20  # Searched between two reports of progress.
+_BATCH_PIXELS = 2**20  # Searched between two reports of progress.
+# The shares of the time that those reports assume.
+_FEATURES_SHARE = 0.1
 _SEARCH_SHARE = 0.7
+_SEARCH_SHARE_IF_REFINING = 0.35
 
 
 def _iterate(
@@ -28,6 +33,7 @@ def _iterate(
     observer: Observer | None,
     share: float,
 ) -> None:
+    """Visit every superpixel once, which is `share` of the job."""
     count = len(state.counts) - 1
     batch = max(1, _BATCH_PIXELS * count // state.lattice.size)
     for tiles in phases(state):
@@ -37,7 +43,8 @@ def _iterate(
                 pool.advance(share * len(order) / count)
         elif len(tiles) == 1:
             for start in range(0, len(tiles[0]), batch):
-                pool.advance(share * visit(state, variant, tiles[0][start : start + batch]) / count)
+                visited = visit(state, variant, tiles[0][start : start + batch])
+                pool.advance(share * visited / count)
         else:
             visited = sum(map(len, tiles))
             pool.map(lambda order: visit(state, variant, order), tiles, share * visited / count)
@@ -47,53 +54,72 @@ def _iterate(
         observer.end_iteration(state)
 
 
+def _first_state(
+    frame: FrameInput, count: int, tuning: Tuning, pool: WorkerPool
+) -> tuple[SearchState, Array | None]:
+    """Return the superpixels that a search begins with, and their cells unless they were given."""
+    settings = frame.settings
+    intensity = frame.intensity
+    lattice = Lattice.of(frame.image.shape[:3])
+    if frame.start is None:
+        seeds = count
+        if tuning.seeds > 1:
+            seeds = min(round(count * tuning.seeds), frame.pixels)
+        cells, width = lay_grid(lattice.shape, settings.spacing, seeds, frame.valid)
+    else:
+        width = frame.width_of(count)
+
+    features = compute_features(lattice, frame.image, intensity, tuning.chroma, pool)
+    sigmas = settings.sigmas(intensity.noise, width, lattice.shape)
+    features = smooth(lattice, features, frame.valid, sigmas, pool)
+    pool.advance(_FEATURES_SHARE)
+
+    # As in the paper, one superpixel's width counts as `compactness` colour units.
+    compactness = settings.compactness * tuning.compactness
+    spatial_weights = np.multiply(settings.spacing, intensity.unit * compactness / width)
+    if frame.start is None:
+        return initial_state(lattice, features, frame.valid, cells, spatial_weights, pool), cells
+    return state_from_labels(lattice, features, frame.start, count, spatial_weights, pool), None
+
+
+def _wavefront_rows(frame: FrameInput, cells: Array | None, pool: WorkerPool) -> Array | None:
+    """Return the rows of cells for threads to share, or None if a wavefront does not suit."""
+    is_small = math.prod(frame.image.shape[:3]) <= SERIAL_PIXELS  # A large one goes by tiles.
+    if cells is None or pool.workers == 1 or not is_small:
+        return None
+    if not frame.settings.joint or frame.settings.iterations == 0:
+        return None
+    return rows_of(cells, frame.pixels)
+
+
 def search(
     frame: FrameInput, count: int, tuning: Tuning, pool: WorkerPool, observer: Observer | None
 ) -> SearchState:
     """Run Algorithm 1, for `count` superpixels in the end."""
-    image, valid, settings, intensity = frame[:4]
-    lattice = Lattice.of(image.shape[:3])
-    if frame.start is None:
-        seeds = min(round(count * tuning.seeds), frame.pixels) if tuning.seeds > 1 else count
-        cells, width = lay_grid(lattice.shape, settings.spacing, seeds, valid)
-    else:
-        width = frame.width_of(count)
-    features = compute_features(lattice, image, intensity, tuning.chroma, pool)
-    sigmas = settings.sigmas(intensity.noise, width, lattice.shape)
-    features = smooth(lattice, features, valid, sigmas, pool)
-    pool.advance(0.1)
-
-    compactness = settings.compactness * tuning.compactness
-    spatial_weights = np.multiply(settings.spacing, intensity.unit * compactness / width)
-    if frame.start is None:
-        state = initial_state(lattice, features, valid, cells, spatial_weights, pool)
-    else:
-        state = state_from_labels(lattice, features, frame.start, count, spatial_weights, pool)
-    true_sums = state.sums.copy() if settings.gradient_start and not settings.joint else None
+    settings = frame.settings
+    unit = frame.intensity.unit
+    state, cells = _first_state(frame, count, tuning, pool)
+    true_sums = None
     if settings.gradient_start:
+        true_sums = state.sums.copy()
         move_to_lowest_gradient(state)
     if observer is not None:
-        observer.begin(image, state, intensity.unit)
-    if true_sums is not None:  # Separate updates take plain means, wherever the seeds began.
-        state.sums[:] = true_sums
+        observer.begin(frame.image, state, unit)
+    if true_sums is not None and not settings.joint:
+        state.sums[:] = true_sums  # Separate updates take plain means, wherever the seeds began.
+
     variant = SearchVariant(
-        lattice.neighbours(settings.connectivity),
-        settings.back_and_forth,
-        settings.joint,
-        np.float32(frame.is_tracked * SEARCH_INERTIA * intensity.unit**2),
+        neighbours=state.lattice.neighbours(settings.connectivity),
+        back_and_forth=settings.back_and_forth,
+        joint=settings.joint,
+        inertia=np.float32(SEARCH_INERTIA * unit**2 if frame.is_tracked else 0),
     )
-    share = _SEARCH_SHARE / (2 if settings.refine else 1)
-    is_small = math.prod(lattice.shape) <= SERIAL_PIXELS
-    may_follow = pool.workers > 1 and is_small and observer is None and frame.start is None
-    if (
-        may_follow
-        and settings.joint
-        and settings.iterations
-        and (rows := rows_of(cells, frame.pixels)) is not None
-    ):
+    share = _SEARCH_SHARE_IF_REFINING if settings.refine else _SEARCH_SHARE
+    rows = _wavefront_rows(frame, cells, pool) if observer is None else None
+    if rows is not None:
         visit_as_wavefront(state, variant, rows, settings.iterations, pool)
         pool.advance(share)
-        return state
-    for _ in range(settings.iterations):
-        _iterate(state, variant, pool, observer, share / settings.iterations)
+    else:
+        for _ in range(settings.iterations):
+            _iterate(state, variant, pool, observer, share / settings.iterations)
     return state

@@ -8,15 +8,16 @@ import numpy as np
 from napari_flic._base.arrays import Array
 
 from .jit import inlined, kernel
-from .lattice import Lattice
-from .seeds import AXES, LANES, aligned_zeros, lanes_at, lanes_of, pixel_at, place_of
-from .simd import at, convert, equal_bits, load, prefetch, put, splice, trailing_zeros, vector
+from .lattice import Lattice, position_of, row_start
+from .runs import run_length
+from .seeds import AXES, LANES, aligned_zeros, lanes_at, lanes_for, lanes_of, pixel_at, place_of
+from .simd import at, convert, load, prefetch, put, splice, vector
 from .workers import WorkerPool
 
-_WORD = 64
+# The columns of a move: the flat pixel, its old label, and its new one.
+PIXEL, SOURCE, TARGET = range(3)
 MOVE = 3
-"""The columns of a move: flat pixel, old label, new label."""
-_AHEAD = 16 * MOVE
+_MOVES_AHEAD = 16  # About as many as pass while memory answers.
 
 
 class Moments(NamedTuple):
@@ -28,9 +29,11 @@ class Moments(NamedTuple):
     wide: int | None  # As in `SearchState`.
 
     def means(self, channels: int) -> Array:
+        """Return each region's mean in each channel."""
         return np.asarray(self.sums[:, AXES : AXES + channels] / self.counts[:, None])
 
     def variances(self, channels: int) -> Array:
+        """Return each region's variance in each channel."""
         squares = self.squares[:, AXES : AXES + channels] / self.counts[:, None]
         return np.asarray(np.maximum(squares - self.means(channels) ** 2, 0))
 
@@ -48,10 +51,12 @@ def _add_run(
     z, y, x, length = run
     lanes = lanes_of(moments.wide)
     for lane in range(0, lanes, LANES):
-        sums = squares = vector((0, 0, 0, 0, 0, 0, 0, 0), np.float64)
+        sums = vector((0, 0, 0, 0, 0, 0, 0, 0), np.float64)
+        squares = sums
         for pixel in range(start, start + length):
             point = convert(lanes_at(features, pixel, lane), np.float64)
-            sums, squares = sums + point, squares + point * point
+            sums = sums + point
+            squares = squares + point * point
         if lane == 0:
             places = vector((z, y, x + (length - 1) / 2, 0, 0, 0, 0, 0), np.float64)
             sums = splice(places * length, sums, AXES)
@@ -62,7 +67,8 @@ def _add_run(
 
 def _shares(moments: Moments, lattice: Lattice, pool: WorkerPool) -> list[tuple[int, int]]:
     """Give each thread a range of labels to keep, so that no two write to the same row."""
-    threads, count = min(pool.workers, len(lattice.slabs())), len(moments.counts) - 1
+    threads = min(pool.workers, len(lattice.slabs()))
+    count = len(moments.counts) - 1
     return list(itertools.pairwise(1 + count * i // threads for i in range(threads + 1)))
 
 
@@ -70,13 +76,14 @@ def _shares(moments: Moments, lattice: Lattice, pool: WorkerPool) -> list[tuple[
 def _add_all(
     moments: Moments, lattice: Lattice, features: Array, labels: Array, own: tuple[int, int]
 ) -> None:
+    """Add up the pixels of the labels in the range `own`."""
     for z in range(lattice.depth):
         for y in range(lattice.height):
-            row, x = lattice.origin + z * lattice.plane + y * lattice.row, 0
+            row = row_start(lattice, z, y)
+            x = 0
             while x < lattice.width:
                 label = at(labels, row + x)
-                differing = ~equal_bits(load(labels, row + x, _WORD), label)
-                length = min(trailing_zeros(differing), lattice.width - x)
+                length = min(run_length(labels, row + x), lattice.width - x)
                 if own[0] <= label < own[1]:
                     _add_run(moments, features, label, row + x, (z, y, x, length))
                 x += length
@@ -97,25 +104,28 @@ def measure_moments(
     lattice: Lattice, features: Array, labels: Array, count: int, pool: WorkerPool
 ) -> Moments:
     """Measure the regions 1 to `count` of padded `labels`."""
-    moments = _no_moments(count, -(-(AXES + features.shape[1]) // LANES) * LANES)
+    moments = _no_moments(count, lanes_for(features.shape[1]))
     shares = _shares(moments, lattice, pool)
     pool.map(lambda own: _add_all(moments, lattice, features, labels, own), shares)
     return moments
 
 
 @kernel
-def _follow(
+def _apply_moves(
     moments: Moments, lattice: Lattice, features: Array, moves: Array, own: tuple[int, int]
 ) -> None:
+    """Take each moved pixel from its old label and add it to its new, within the range `own`."""
     lanes = lanes_of(moments.wide)
     for move in range(0, moves.size, MOVE):
-        index, source, target = at(moves, move), at(moves, move + 1), at(moves, move + 2)
+        index = at(moves, move + PIXEL)
+        source = at(moves, move + SOURCE)
+        target = at(moves, move + TARGET)
         if not (own[0] <= source < own[1] or own[0] <= target < own[1]):
             continue
-        prefetch(features, at(moves, min(move + _AHEAD, moves.size - MOVE)) * features.shape[1])
-        z, within_plane = divmod(index - lattice.origin, lattice.plane)
-        y, x = divmod(within_plane, lattice.row)
-        head = pixel_at(features, index, place_of(z, y, x))[2]
+        later = min(move + _MOVES_AHEAD * MOVE, moves.size - MOVE)
+        prefetch(features, at(moves, later + PIXEL) * features.shape[1])
+        z, y, x = position_of(lattice, index)
+        _, _, head = pixel_at(features, index, place_of(z, y, x))
         for label, sign in ((source, -1), (target, 1)):
             if own[0] <= label < own[1]:
                 for lane in range(0, lanes, LANES):
@@ -128,8 +138,9 @@ def _follow(
 def follow_moves(
     moments: Moments, lattice: Lattice, features: Array, moves: Array, pool: WorkerPool
 ) -> None:
+    """Bring the moments up to date with these moves."""
     shares = _shares(moments, lattice, pool)
-    pool.map(lambda own: _follow(moments, lattice, features, moves, own), shares)
+    pool.map(lambda own: _apply_moves(moments, lattice, features, moves, own), shares)
 
 
 @kernel
@@ -139,7 +150,8 @@ def _add_rows(parts: Moments, numbers: Array, whole: Moments) -> None:
         label = at(numbers, part)
         put(whole.counts, label, at(whole.counts, label) + at(parts.counts, part))
         for lane in range(0, lanes, LANES):
-            source, target = part * lanes + lane, label * lanes + lane
+            source = part * lanes + lane
+            target = label * lanes + lane
             _add_to(whole.sums, target, load(parts.sums, source, LANES))
             _add_to(whole.squares, target, load(parts.squares, source, LANES))
 

@@ -9,18 +9,24 @@ import numpy as np
 
 from napari_flic._base.arrays import Array
 
-from .cost import ANCHORED, TRAITS, Cost, Graph
+from .cost import TRAITS, Cost, Graph
 from .frame import FrameInput, Observer, measure_intensity
 from .iterations import search
-from .merge import Tree, merge
+from .merge import merge
+from .numba_internals import is_compiled
+from .piece_kernels import paint_rows
 from .pieces import Pieces
+from .polish import sweep_rows
 from .refine import Refiner
+from .seeds import SearchState
 from .settings import Settings
-from .start import labels_after_merging, largest_pieces
+from .start import Anchors
+from .tree import Tree
 from .tuning import Tuning, tuning_for
 from .workers import WorkerPool
 
-_HIERARCHY_PACE = 0.25
+_HIERARCHY_PACE = 0.25  # Nearer to greedy than any tuning, since each cut has to be a good one.
+_PIECES_SHARE = 0.1  # Of the time, for reports of progress.
 
 
 class Segmentation:
@@ -29,8 +35,13 @@ class Segmentation:
     def __init__(
         self, pieces: Pieces, numbers: Array, sizes: Array, graph: Callable[[], Graph], cost: Cost
     ) -> None:
-        self._pieces, self._numbers, self._graph, self._cost = pieces, numbers, graph, cost
-        self.sizes, self.count = sizes, len(sizes) - 1
+        """`numbers` gives each piece's superpixel. `graph` is called only to merge further."""
+        self._pieces = pieces
+        self._numbers = numbers
+        self._graph = graph
+        self._cost = cost
+        self.sizes = sizes
+        self.count = len(sizes) - 1
 
     def paint(self, out: Array, values: Array | None = None) -> None:
         """Fill contiguous int32 `out` with each pixel's label, or that entry of `values`."""
@@ -38,7 +49,8 @@ class Segmentation:
 
     def merge_further(self, count: int) -> Tree:
         """Return an order of merges down to `count`, in which every cut is a good one."""
-        return merge(self._graph(), count, self._cost, _HIERARCHY_PACE)[0]
+        tree, _ = merge(self._graph(), count, self._cost, _HIERARCHY_PACE)
+        return tree
 
 
 class PendingTree:
@@ -49,70 +61,15 @@ class PendingTree:
         self._lock = threading.Lock()
 
     def finish(self) -> Tree:
+        """Work the order out now, if that has not been done."""
         with self._lock:
             if isinstance(self._state, Segmentation):
                 self._state = self._state.merge_further(1)
             return self._state
 
     def cut(self, count: int) -> Array:
+        """Map each superpixel to its label once `count` remain."""
         return self.finish().cut(count)
-
-
-def _tuning(frame: FrameInput) -> Tuning:
-    settings, shape = frame.settings, frame.image.shape[:3]
-    sigma = max(settings.sigmas(frame.intensity.noise, math.inf, shape))
-    return tuning_for(settings.adaptive, settings.refine, shape[0] > 1, sigma)
-
-
-def _plain_graph(pieces: Pieces, features: Array, labels: Array, cost: Cost) -> Graph:
-    sizes, means, edges = pieces.measure(features, labels, (int(cost.adaptive),) * 3)
-    return Graph(sizes, means, edges, np.empty((0, TRAITS), np.float32))
-
-
-def segment(
-    frame: FrameInput,
-    count: int,
-    pool: WorkerPool,
-    *,
-    observer: Observer | None = None,
-    stop_at: int | None = None,
-) -> Segmentation:
-    """Search for `count` superpixels, and merge their pieces down to that or `stop_at`."""
-    settings, tuning, target = frame.settings, _tuning(frame), stop_at or count
-    cost = Cost(
-        float(tuning.floor), frame.intensity.unit, settings.adaptive, settings.refine, tuning.powers
-    )
-    state = search(frame, count, tuning, pool, observer)
-    lattice, refiner = state.lattice, None
-    if settings.refine:
-        refiner = Refiner(frame, state, count, tuning, pool, observer)
-        refiner.polish_fragments(target)
-    pieces = Pieces(lattice, state.labels, pool)
-    owners = None if frame.start is None else pieces.labels_of(state.labels)
-    if refiner:
-        graph = refiner.graph(pieces)
-    else:
-        graph = _plain_graph(pieces, state.features, state.labels, cost)
-    del state  # Unless refining needs them, the features and labels make room for the result.
-    if owners is not None:  # Each label lives on in its largest piece, and those never merge.
-        anchors = largest_pieces(owners, graph.sizes)
-        if not len(graph.traits):
-            graph = graph._replace(traits=np.zeros((len(owners), TRAITS), np.float32))
-        graph.traits[anchors, ANCHORED] = 1
-    pool.advance(0.1)
-    tree, graph = merge(graph, target, cost, tuning.pace)
-    numbers = tree.cut(target)
-    if observer is not None:
-        regions = np.empty(lattice.shape, np.int32)
-        pieces.paint(np.arange(pieces.count + 1, dtype=np.int32), regions)
-        observer.merged(regions, tree, target)
-    kept = None if owners is None else labels_after_merging(owners, anchors, numbers)
-    if refiner is None:
-        numbers = numbers if kept is None else kept[numbers]
-        return Segmentation(pieces, numbers, graph.sizes.copy(), lambda: graph, cost)
-    pieces, numbers, sizes = refiner.polish_merged(pieces, numbers)
-    numbers = np.arange(pieces.count + 1, dtype=np.int32) if kept is None else kept[numbers]
-    return Segmentation(pieces, numbers, sizes, functools.partial(refiner.graph, pieces), cost)
 
 
 def label_frame(
@@ -132,17 +89,90 @@ def label_frame(
     Returns the number of labels and, if `nested`, the order in which they would merge further.
     """
     pixels = out.size if valid is None else int(np.count_nonzero(valid))
-    if not pixels:
+    if pixels == 0:
         out[...] = 0
         return 0, Tree.of(1) if nested else None
     count = settings.count_for(out.shape, pixels) if start is None else int(start.max())
-    frame = FrameInput(
-        image, valid, settings, measure_intensity(image, valid, settings), start, is_tracked
-    )
+    intensity = measure_intensity(image, valid, settings)
+    frame = FrameInput(image, valid, settings, intensity, start, is_tracked)
     if not settings.connected:
         state = search(frame, count, _tuning(frame), pool, observer)
         out[...] = state.lattice.view(state.labels)
         return len(state.counts) - 1, None
     found = segment(frame, count, pool, observer=observer)
     found.paint(out)
-    return found.count if start is None else count, PendingTree(found) if nested else None
+    if start is None:
+        count = found.count  # The islands of a mask can make it more than was asked for.
+    return count, PendingTree(found) if nested else None
+
+
+def segment(
+    frame: FrameInput,
+    count: int,
+    pool: WorkerPool,
+    *,
+    observer: Observer | None = None,
+    stop_at: int | None = None,
+) -> Segmentation:
+    """Search for `count` superpixels, and merge their pieces down to that or `stop_at`."""
+    settings = frame.settings
+    tuning = _tuning(frame)
+    target = stop_at or count
+    cost = Cost(
+        float(tuning.floor), frame.intensity.unit, settings.adaptive, settings.refine, tuning.powers
+    )
+
+    state = search(frame, count, tuning, pool, observer)
+    refiner = None
+    if settings.refine:
+        refiner = Refiner(frame, state, count, tuning, pool, observer)
+        refiner.polish_fragments(target)
+
+    pieces = Pieces(state.lattice, state.labels, pool)
+    given_labels = None if frame.start is None else pieces.labels_of(state.labels)
+    graph = _plain_graph(pieces, state, cost) if refiner is None else refiner.graph(pieces)
+    del state  # Unless refining needs them, the features and labels make room for the result.
+    anchors = None
+    if given_labels is not None:
+        anchors = Anchors(given_labels, graph.sizes)
+        graph = anchors.marked_in(graph)
+    pool.advance(_PIECES_SHARE)
+
+    tree, graph = merge(graph, target, cost, tuning.pace)
+    regions = tree.cut(target)  # Of each piece.
+    if observer is not None:
+        painted = np.empty(frame.image.shape[:3], np.int32)
+        pieces.paint(np.arange(pieces.count + 1, dtype=np.int32), painted)
+        observer.merged(painted, tree, target)
+    kept_labels = None if anchors is None else anchors.labels_after_merging(regions)
+
+    if refiner is None:
+        numbers = regions if kept_labels is None else kept_labels[regions]
+        return Segmentation(pieces, numbers, graph.sizes.copy(), lambda: graph, cost)
+
+    # Polishing keeps each region in one piece, so the new pieces are the superpixels.
+    pieces, regions, sizes = refiner.polish_merged(pieces, regions)
+    if kept_labels is None:
+        numbers = np.arange(pieces.count + 1, dtype=np.int32)
+    else:
+        numbers = kept_labels[regions]
+    return Segmentation(pieces, numbers, sizes, functools.partial(refiner.graph, pieces), cost)
+
+
+def kernels_are_compiled(refine: bool) -> bool:
+    """Say whether a run has been compiled before, judging by the last kernels that it reaches."""
+    return is_compiled(paint_rows) and (not refine or is_compiled(sweep_rows))
+
+
+def _tuning(frame: FrameInput) -> Tuning:
+    settings = frame.settings
+    shape = frame.image.shape[:3]
+    sigma = max(settings.sigmas(frame.intensity.noise, math.inf, shape))
+    return tuning_for(settings.adaptive, settings.refine, is_volume=shape[0] > 1, sigma=sigma)
+
+
+def _plain_graph(pieces: Pieces, state: SearchState, cost: Cost) -> Graph:
+    # Of the plain costs, only the adaptive one needs the lengths of borders.
+    areas = (1, 1, 1) if cost.adaptive else (0, 0, 0)
+    sizes, means, edges = pieces.measure(state.features, state.labels, areas)
+    return Graph(sizes, means, edges, np.empty((0, TRAITS), np.float32))

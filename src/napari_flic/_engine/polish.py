@@ -19,8 +19,8 @@ from napari_flic._base.arrays import Array
 
 from .colour import UNIT
 from .jit import inlined, kernel
-from .lattice import Lattice
-from .moments import MOVE, Moments, follow_moves
+from .lattice import Lattice, row_start
+from .moments import MOVE, PIXEL, SOURCE, TARGET, Moments, follow_moves
 from .neighbourhood import (
     Neighbourhood,
     can_spare_centre,
@@ -30,11 +30,23 @@ from .neighbourhood import (
     sandwiched,
 )
 from .seeds import AXES, LANES, Pixel, aligned_zeros, lanes_at, lanes_of, pixel_at, place_of
-from .simd import at, convert, equal_bits, load, log2, put, reverse_bits, total, trailing_zeros
+from .simd import (
+    at,
+    convert,
+    equal_bits,
+    load,
+    log2,
+    lowest_bits,
+    put,
+    reverse_bits,
+    select,
+    total,
+    trailing_zeros,
+)
+from .survey import SPAN
 from .workers import WorkerPool
 
-_SPAN = 64
-_NEVER = 1e30
+_NEVER = 1e30  # The cost of joining the outside.
 _LN_2 = 0.6931472
 
 
@@ -61,7 +73,7 @@ class _Canvas(NamedTuple):
     means: Array  # (regions + 1, lanes) float32
     weights: Array  # (regions + 1, lanes) float32: what each squared gap is multiplied by
     constants: Array  # (regions + 1,) float32: the sum of the logarithms
-    wide: int | None
+    wide: int | None  # As in `SearchState`.
     tension: np.float32
     inertia: np.float32
     thinness: np.float32
@@ -70,23 +82,28 @@ class _Canvas(NamedTuple):
 
 @kernel
 def _fit(moments: Moments, energy: Energy, canvas: _Canvas) -> None:
+    """Turn each region's moments into its model: its means, its weights and its constant."""
     for label in range(1, len(moments.counts)):
-        share, constant = 1 / max(moments.counts[label], 1), 0.0
+        share = 1 / max(at(moments.counts, label), 1)
+        logarithms = 0.0
         for lane in range(AXES + canvas.features.shape[1]):
-            canvas.means[label, lane] = mean = moments.sums[label, lane] * share
+            place = label * lanes_of(canvas.wide) + lane
+            mean = at(moments.sums, place) * share
+            put(canvas.means, place, mean)
             if lane < AXES:
-                canvas.weights[label, lane] = energy.pull[lane]
+                put(canvas.weights, place, energy.pull[lane])
             else:
-                variance = max(moments.squares[label, lane] * share - mean * mean, 0)
-                variance += energy.least_variance * UNIT**2
-                canvas.weights[label, lane] = energy.colour / variance
-                constant += float(log2(np.float32(variance / UNIT**2)))
-        canvas.constants[label] = energy.colour * _LN_2 * constant * energy.evenness
-    canvas.constants[0] = _NEVER
+                variance = max(at(moments.squares, place) * share - mean * mean, 0.0)
+                variance += energy.least_variance * (UNIT * UNIT)
+                put(canvas.weights, place, energy.colour / variance)
+                logarithms += float(log2(np.float32(variance / (UNIT * UNIT))))
+        put(canvas.constants, label, energy.colour * _LN_2 * logarithms * energy.evenness)
+    put(canvas.constants, 0, _NEVER)
 
 
 @inlined
 def _cost(canvas: _Canvas, pixel: Pixel, label: int, places: int) -> np.float32:
+    """Return a pixel's cost in a region that holds these `places` around it."""
     index, _, head = pixel
     lanes = lanes_of(canvas.wide)
     gap = convert(head, np.float32) - load(canvas.means, label * lanes, LANES)
@@ -104,16 +121,20 @@ def _cost(canvas: _Canvas, pixel: Pixel, label: int, places: int) -> np.float32:
 @inlined
 def _choose(canvas: _Canvas, pixel: Pixel, own: int) -> int:
     """Return the cheapest label among a pixel's own and those of its face neighbours."""
-    cube, labels, index = canvas.cube, canvas.labels, pixel[0]
+    cube = canvas.cube
+    labels = canvas.labels
+    index = pixel[0]
     own_places = members(cube, labels, index, own)
-    best, least = own, _cost(canvas, pixel, own, own_places) - canvas.inertia
+    best = own
+    least = _cost(canvas, pixel, own, own_places) - canvas.inertia
     untried = cube.faces & ~own_places
     while untried:
         other = at(labels, index + at(cube.offsets, trailing_zeros(untried)))
         places = members(cube, labels, index, other)
         untried &= ~places
         cost = _cost(canvas, pixel, other, places)
-        best, least = (other if cost < least else best), min(least, cost)
+        best = select(cost < least, other, best)
+        least = min(least, cost)
     if best != own and canvas.keeps_whole and not can_spare_centre(cube, own_places):
         return own
     return best
@@ -121,6 +142,7 @@ def _choose(canvas: _Canvas, pixel: Pixel, own: int) -> int:
 
 @inlined
 def _unsettle_around(canvas: _Canvas, index: int) -> None:
+    """Have the neighbours of a pixel that moved choose again."""
     for plane in canvas.cube.planes:
         for y in range(-1, 2):
             for x in range(-1, 2):
@@ -131,63 +153,75 @@ def _unsettle_around(canvas: _Canvas, index: int) -> None:
 @inlined
 def _waiting(canvas: _Canvas, start: int, length: int) -> tuple[int, int]:
     """Return as bits the labelled pixels of a span, and those on an outline and not settled."""
-    labels, here = canvas.labels, load(canvas.labels, start, _SPAN)
-    inner = -1
+    here = load(canvas.labels, start, SPAN)
+    inner = -1  # All bits.
     for step in (1, canvas.cube.row, canvas.cube.planes[-1]):
-        for offset in (-step, step):
-            inner &= equal_bits(here, load(labels, start + offset, _SPAN))
-    labelled = ~equal_bits(here, 0) & ~(-2 << min(length - 1, 63))
-    return labelled, labelled & ~inner & equal_bits(load(canvas.settled, start, _SPAN), 0)
+        inner &= equal_bits(here, load(canvas.labels, start - step, SPAN))
+        inner &= equal_bits(here, load(canvas.labels, start + step, SPAN))
+    labelled = ~equal_bits(here, 0) & lowest_bits(length)
+    unsettled = equal_bits(load(canvas.settled, start, SPAN), 0)
+    return labelled, labelled & ~inner & unsettled
 
 
 @inlined
 def _sweep_span(
     canvas: _Canvas, z: int, y: int, x: int, backward: bool, moves: Array, moved: int
 ) -> int:
-    lattice = canvas.lattice
-    start = lattice.origin + z * lattice.plane + y * lattice.row + x
-    labelled, waiting = _waiting(canvas, start, lattice.width - x)
+    """Let a span's waiting pixels choose. Returns the moves so far, `moved` of them earlier."""
+    start = row_start(canvas.lattice, z, y) + x
+    labelled, waiting = _waiting(canvas, start, canvas.lattice.width - x)
     if backward:
-        labelled, waiting = reverse_bits(labelled), reverse_bits(waiting)
+        labelled = reverse_bits(labelled)
+        waiting = reverse_bits(waiting)
     while waiting:
         bit = trailing_zeros(waiting)
         waiting &= waiting - 1
-        step = bit ^ 63 if backward else bit
-        index, own = start + step, at(canvas.labels, start + step)
+        step = SPAN - 1 - bit if backward else bit
+        index = start + step
+        own = at(canvas.labels, index)
         best = _choose(canvas, pixel_at(canvas.features, index, place_of(z, y, x + step)), own)
         put(canvas.settled, index, 1)
         if best != own:
             put(canvas.labels, index, best)
             _unsettle_around(canvas, index)
-            waiting |= labelled & (2 << bit)
-            put(moves, MOVE * moved, index)
-            put(moves, MOVE * moved + 1, own)
-            put(moves, MOVE * moved + 2, best)
+            waiting |= labelled & (2 << bit)  # The next pixel has a new neighbour.
+            put(moves, MOVE * moved + PIXEL, index)
+            put(moves, MOVE * moved + SOURCE, own)
+            put(moves, MOVE * moved + TARGET, best)
             moved += 1
     return moved
 
 
 @kernel
-def _sweep(canvas: _Canvas, first: int, last: int, backward: bool, moves: Array) -> int:
-    """Sweep the rows from `first` up to `last`, counted through all planes. Returns the moves."""
-    spans, moved = (canvas.lattice.width - 1) // _SPAN + 1, 0
-    for line in range(first, last):
-        z, y = divmod(first + last - 1 - line if backward else line, canvas.lattice.height)
+def sweep_rows(canvas: _Canvas, first: int, last: int, backward: bool, moves: Array) -> int:
+    """Sweep the rows from `first` up to `last`, counted through all planes. Counts the moves."""
+    spans = (canvas.lattice.width - 1) // SPAN + 1
+    moved = 0
+    for turn in range(last - first):
+        line = last - 1 - turn if backward else first + turn
+        z, y = divmod(line, canvas.lattice.height)
         for span in range(spans):
-            x = _SPAN * (spans - 1 - span if backward else span)
+            x = SPAN * (spans - 1 - span if backward else span)
             moved = _sweep_span(canvas, z, y, x, backward, moves, moved)
     return moved
 
 
 def _rounds(lattice: Lattice) -> list[list[tuple[int, int]]]:
-    """Return two lists of ranges of rows: the slabs, and then the layers that part them."""
-    rows, stride = (lattice.height, lattice.plane) if lattice.depth > 1 else (1, lattice.row)
-    slabs = [
-        ((start - lattice.origin) // stride * rows, (stop - lattice.origin) // stride * rows)
-        for start, stop in lattice.slabs()
-    ]
-    inner = [(first + rows * (first > 0), last) for first, last in slabs]
-    return [inner, [(first, first + rows) for first, _ in slabs[1:]]]
+    """Return two lists of ranges of rows: the slabs, and then the layers that part them.
+
+    No two ranges of one list touch, so they can be swept at once.
+    """
+    rows_a_layer = lattice.height if lattice.depth > 1 else 1
+    insides = []
+    seams = []
+    for start, stop in lattice.slabs():
+        first = (start - lattice.origin) // lattice.strides[-1] * rows_a_layer
+        last = (stop - lattice.origin) // lattice.strides[-1] * rows_a_layer
+        if first > 0:
+            seams.append((first, first + rows_a_layer))
+            first += rows_a_layer
+        insides.append((first, last))
+    return [insides, seams]
 
 
 def polish(
@@ -229,18 +263,20 @@ def polish(
 
     def sweep(span: tuple[int, int]) -> Array:
         moves = np.empty(((span[1] - span[0]) * lattice.width, MOVE), np.int32)
-        return moves[: _sweep(canvas, *span, backward, moves)].copy()
+        return moves[: sweep_rows(canvas, *span, backward, moves)].copy()
 
-    rounds, backward = _rounds(lattice), False
+    rounds = _rounds(lattice)
+    backward = False
     for length in sweeps:
         canvas.settled[:] = 0
         for _ in range(length):
             _fit(moments, energy, canvas)
             moves = np.concatenate([part for spans in rounds for part in pool.map(sweep, spans)])
             follow_moves(moments, lattice, features, moves, pool)
-            if np.count_nonzero(moments.counts[1:]) < fewest:
-                labels[moves[:, 0]] = moves[:, 1]
-                follow_moves(moments, lattice, features, moves.take((0, 2, 1), axis=1), pool)
+            if fewest and np.count_nonzero(moments.counts[1:]) < fewest:  # Undo this sweep.
+                labels[moves[:, PIXEL]] = moves[:, SOURCE]
+                reversed_moves = moves.take((PIXEL, TARGET, SOURCE), axis=1)
+                follow_moves(moments, lattice, features, reversed_moves, pool)
                 return
             after_sweep(lattice.view(labels), backward)
             backward = not backward

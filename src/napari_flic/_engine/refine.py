@@ -16,7 +16,7 @@ from .tuning import POLISH_INERTIA, PolishTuning, Tuning
 from .workers import WorkerPool
 
 _AREA_STEPS = 16  # Borders are whole numbers, in this many parts of the largest face.
-_POLISH_SHARE = 0.2
+_POLISH_SHARE = 0.2  # Of the time, for each of the two polishings, in reports of progress.
 
 
 class Refiner:
@@ -31,8 +31,13 @@ class Refiner:
         pool: WorkerPool,
         observer: Observer | None,
     ) -> None:
-        self._lattice, self._features, self._labels = state.lattice, state.features, state.labels
-        self._frame, self._tuning, self._pool, self._observer = frame, tuning, pool, observer
+        self._lattice = state.lattice
+        self._features = state.features
+        self._labels = state.labels
+        self._frame = frame
+        self._tuning = tuning
+        self._pool = pool
+        self._observer = observer
         self._seeds = len(state.counts) - 1
         self._width = frame.width_of(count)
 
@@ -40,16 +45,17 @@ class Refiner:
         return measure_moments(self._lattice, self._features, self._labels, count, self._pool)
 
     def _polish(
-        self, tuning: PolishTuning, moments: Moments, keeps_whole: bool, fewest: int
+        self, tuning: PolishTuning, moments: Moments, *, keeps_whole: bool, fewest: int = 0
     ) -> None:
-        settings, observer = self._frame.settings, self._observer
+        settings = self._frame.settings
+        observer = self._observer
         pull = tuning.pull * (settings.compactness / DEFAULT_COMPACTNESS / self._width) ** 2
         energy = Energy(
             least_variance=float(tuning.least_variance),
             colour=1 / self._frame.intensity.live_channels,
             pull=tuple(pull * step**2 for step in settings.spacing),
             tension=float(tuning.tension),
-            inertia=self._frame.is_tracked * POLISH_INERTIA,
+            inertia=POLISH_INERTIA if self._frame.is_tracked else 0.0,
             evenness=float(tuning.evenness),
             thinness=float(tuning.thinness),
         )
@@ -80,12 +86,8 @@ class Refiner:
         """
         assert self._tuning.before_merging is not None
         moments = self._measure(self._seeds)
-        self._polish(
-            self._tuning.before_merging,
-            moments,
-            self._frame.start is not None,
-            fewest,
-        )
+        are_given = self._frame.start is not None
+        self._polish(self._tuning.before_merging, moments, keeps_whole=are_given, fewest=fewest)
 
     def graph(self, pieces: Pieces) -> Graph:
         """Number the labels by piece, and measure the pieces and their borders."""
@@ -110,7 +112,7 @@ class Refiner:
         moments = merged_moments(self._moments, numbers, int(numbers.max()))
         del self._moments
         pieces.relabel(numbers, self._labels)
-        self._polish(self._tuning.after_merging, moments, True, 0)
+        self._polish(self._tuning.after_merging, moments, keeps_whole=True)
         polished = Pieces(self._lattice, self._labels, self._pool)
         numbers = polished.labels_of(self._labels)
         return polished, numbers, moments.counts[numbers]

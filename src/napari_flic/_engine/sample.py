@@ -9,9 +9,11 @@ import numpy as np
 
 from napari_flic._base.arrays import Array
 
-_GOLDEN = (5**0.5 - 1) / 2
-_MOST_VALUES = 1 << 20  # Bounds the sample of an image with hundreds of channels.
-_NOISE_POINTS = 1024
+_GOLDEN = (5**0.5 - 1) / 2  # Its multiples fall into no pattern.
+# These bound the sample of an image with hundreds of channels.
+_MOST_VALUES = 2**20
+_FEWEST_PIXELS = 256
+_NOISE_POINTS = 1024  # Their median is steady to a few percent.
 
 
 class Sample(NamedTuple):
@@ -30,6 +32,7 @@ def _even_fractions(count: int) -> Array:
 
 
 def _spread(population: int, count: int) -> Array:
+    """Choose `count` indices evenly among so many, or all if there are no more."""
     if population <= count:
         return np.arange(population)
     return (_even_fractions(count) * population).astype(np.intp)
@@ -44,8 +47,10 @@ def _gather(image: Array, pixels: Array) -> Array:
 
 def _triples(shape: Sequence[int], axis: int, pixels: Array) -> Array:
     """Extend some of the flat `pixels` to three in a line along an axis."""
-    stride, firsts = math.prod(shape[axis + 1 :]), pixels[:: 1 + len(pixels) // _NOISE_POINTS]
-    return firsts[firsts // stride % shape[axis] < shape[axis] - 2, None] + stride * np.arange(3)
+    stride = math.prod(shape[axis + 1 :])
+    firsts = pixels[:: 1 + len(pixels) // _NOISE_POINTS]
+    has_room = firsts // stride % shape[axis] < shape[axis] - 2
+    return firsts[has_room, None] + stride * np.arange(3)
 
 
 def _lines(shape: Sequence[int], spacing: Sequence[float], pixels: Array) -> list[Array]:
@@ -62,6 +67,7 @@ def _lines(shape: Sequence[int], spacing: Sequence[float], pixels: Array) -> lis
 def _even_places(
     shape: tuple[int, ...], spacing: tuple[float, ...], count: int
 ) -> tuple[Array, list[Array]]:
+    """Return the flat pixels to sample, and the triples among them from `_lines`."""
     pixels = _spread(math.prod(shape), count)
     return pixels, _lines(shape, spacing, pixels)
 
@@ -69,9 +75,10 @@ def _even_places(
 def _valid_places(
     valid: Array, spacing: tuple[float, ...], count: int
 ) -> tuple[Array, list[Array]]:
+    """Return the same under a mask."""
     pixels, lines = _even_places(valid.shape, spacing, count)
     pixels = pixels[valid.take(pixels)]
-    if len(pixels) < count / 4:
+    if len(pixels) < count / 4:  # The mask is small, so it is worth listing all of its pixels.
         everywhere = np.flatnonzero(valid)
         pixels = everywhere[_spread(len(everywhere), count)]
         lines = _lines(valid.shape, spacing, pixels)
@@ -79,6 +86,7 @@ def _valid_places(
 
 
 def _sorted(values: Array) -> Array:
+    """Sort each row. For bytes, NumPy's stable sort is a counting sort, and far quicker."""
     return np.sort(values, axis=1, kind="stable" if values.itemsize == 1 else None)
 
 
@@ -90,6 +98,7 @@ def extremes(ordered: Array) -> tuple[list[float], list[float]]:
 
 
 def _second_differences(image: Array, triples: Array) -> Array:
+    """Return a − 2b + c for each channel and triple, which is 0 on any even slope."""
     if not len(triples):
         return np.empty((image.shape[3], 0))
     lines = _gather(image, triples).astype(np.float64)
@@ -97,26 +106,31 @@ def _second_differences(image: Array, triples: Array) -> Array:
     return np.asarray(steps[:, 1] - steps[:, 0])
 
 
+def _other_values(plane: Array, valid: Array | None, background: float) -> Array:
+    """Sample the valid values of one channel that differ from its background."""
+    differs = plane != background
+    if valid is not None:
+        differs &= valid
+    found = plane[differs]
+    return np.asarray(found[_spread(len(found), _NOISE_POINTS)], np.float64)
+
+
 def draw_sample(
     image: Array, valid: Array | None, spacing: tuple[float, ...], count: int
 ) -> Sample:
     """Sample about `count` valid pixels of a (Z, Y, X, C) image."""
     channels = image.shape[3]
-    count = min(count, max(256, _MOST_VALUES // channels))
-    pixels, (along, across) = (
-        _even_places(image.shape[:3], spacing, count)
-        if valid is None
-        else _valid_places(valid, spacing, count)
-    )
+    count = min(count, max(_FEWEST_PIXELS, _MOST_VALUES // channels))
+    if valid is None:
+        pixels, (along, across) = _even_places(image.shape[:3], spacing, count)
+    else:
+        pixels, (along, across) = _valid_places(valid, spacing, count)
     values = _sorted(_gather(image, pixels))
     rare = [np.empty(0)] * channels
-    for channel, (low, high) in enumerate(
-        zip(*extremes(values), strict=True) if len(pixels) else ()
-    ):
-        if low == high:
-            differs = image[..., channel] != low
-            found = image[..., channel][differs if valid is None else differs & valid]
-            rare[channel] = found[_spread(len(found), _NOISE_POINTS)].astype(np.float64)
+    if len(pixels):
+        for channel, (low, high) in enumerate(zip(*extremes(values), strict=True)):
+            if low == high:
+                rare[channel] = _other_values(image[..., channel], valid, low)
     corners = image[tuple(slice(None, None, max(n - 1, 1)) for n in image.shape[:3])]
     return Sample(
         values=values,
@@ -128,6 +142,7 @@ def draw_sample(
 
 
 def combine(samples: Sequence[Sample]) -> Sample:
+    """Pool the samples of an image's parts."""
     values, roughness, in_depth, corners, rare = zip(*samples, strict=True)
     return Sample(
         _sorted(np.hstack(values)),

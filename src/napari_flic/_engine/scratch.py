@@ -1,7 +1,7 @@
 """Working arrays of medium size, whose memory is kept for the next call.
 
 The allocator hands such memory back to the system, and faulting it in again takes a tenth of a
-call on one megapixel. At most 32 MB are kept.
+call on one megapixel or less. At most 32 MB are kept.
 """
 
 import collections
@@ -13,11 +13,13 @@ from numpy.typing import DTypeLike
 
 from napari_flic._base.arrays import Array
 
-_KEPT_BYTES = range(1 << 20, 8 * 10**6)
+# The allocator keeps smaller arrays by itself, and larger ones would be too much to hold on to.
+_KEPT_BYTES = range(250_000, 8_000_000)
 _FREE: collections.deque[Array] = collections.deque(maxlen=4)
 
 
 def _take(size: int) -> Array:
+    """Return so many bytes of zeros, from the kept memory if a piece of it has that size."""
     for _ in range(len(_FREE)):
         try:
             memory = _FREE.popleft()
@@ -31,6 +33,7 @@ def _take(size: int) -> Array:
 
 
 def scratch_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
+    """Return zeros like `np.zeros`, whose memory is kept once the last view of them is gone."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
     if size not in _KEPT_BYTES:
         return np.zeros(shape, dtype)

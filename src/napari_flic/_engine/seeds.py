@@ -4,6 +4,7 @@ A point is the row (z, y, x, channels...), padded to whole vectors. Lanes past t
 hold whatever follows in memory, and a weight of zero cancels them.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,18 +12,19 @@ import numpy as np
 from napari_flic._base.arrays import Array
 
 from .jit import inlined, kernel
-from .lattice import Lattice
+from .lattice import Lattice, row_start
 from .simd import at, convert, load, minimum, prefetch, put, splice, vector
 from .workers import WorkerPool
 
-LANES = 8
+LANES = 8  # One vector holds a position and up to five channels.
 AXES = 3
-ROWS_AHEAD = 4
-_LINE = 32  # 16-bit values in a cache line.
+ROWS_AHEAD = 4  # About as many rows of a superpixel as pass while memory answers.
+_LINE_BYTES = 64  # Of a cache line.
+_LINE = _LINE_BYTES // 2  # The same in labels or features, which have 16 bits.
 _FAR = 1e18  # Label 0's seed is this far away, so that it never wins. The square fits a float32.
-_CELLS_A_TASK = 512
+_CELLS_A_TASK = 512  # Enough to be worth a call from Python, even if they are tiny.
 
-Pixel = tuple[int, Any, Any]
+Pixel = tuple[int, Any, Any]  # As `pixel_at` gives it.
 
 
 class SearchState(NamedTuple):
@@ -43,11 +45,18 @@ class SearchState(NamedTuple):
 
 @inlined
 def size_of(state: SearchState, label: int) -> int:
+    """Return how many pixels a superpixel has."""
     return int(at(state.counts, label * state.count_step))
+
+
+def lanes_for(channels: int) -> int:
+    """Return the length of a point, in whole vectors."""
+    return math.ceil((AXES + channels) / LANES) * LANES
 
 
 @inlined
 def lanes_of(wide: int | None) -> int:
+    """Return the length of a point, which is a constant to the compiler if it fits one vector."""
     if wide is None:
         return LANES
     return wide
@@ -85,7 +94,8 @@ def transfer(state: SearchState, pixel: Pixel, source: int, target: int, joint: 
     """Move a pixel between superpixels. With `joint`, both seeds follow at once."""
     index, place, head = pixel
     lanes = lanes_of(state.wide)
-    left, grown = size_of(state, source) - 1, size_of(state, target) + 1
+    left = size_of(state, source) - 1
+    grown = size_of(state, target) + 1
     put(state.counts, source * state.count_step, left)
     put(state.counts, target * state.count_step, grown)
     for lane in range(0, lanes, LANES):
@@ -104,21 +114,31 @@ def transfer(state: SearchState, pixel: Pixel, source: int, target: int, joint: 
 
 @inlined
 def _fill_cell(state: SearchState, cells: Array, valid: Array | None, cell: int, lane: int) -> None:
-    lattice, label = state.lattice, cell + 1
-    count = sum_z = sum_y = sum_x = 0
+    """Label the pixels of one cell, and add up one vector of their points."""
+    lattice = state.lattice
+    label = cell + 1
+    x0 = at(cells, 2 * AXES * cell + 2)
+    x1 = at(cells, 2 * AXES * cell + AXES + 2)
+    count = 0
+    sum_z = 0
+    sum_y = 0
+    sum_x = 0
     sums = vector((0, 0, 0, 0, 0, 0, 0, 0), np.int64)
-    for z in range(cells[cell, 0], cells[cell, 3]):
-        for y in range(cells[cell, 1], cells[cell, 4]):
-            start = lattice.origin + z * lattice.plane + y * lattice.row
+    for z in range(cells[cell, 0], cells[cell, AXES]):
+        for y in range(cells[cell, 1], cells[cell, AXES + 1]):
+            start = row_start(lattice, z, y)
             unpadded = (z * lattice.height + y) * lattice.width
             in_row = 0
-            prefetch_span(state, start + ROWS_AHEAD * lattice.row + at(cells, 6 * cell + 2), 0)
-            for x in range(at(cells, 6 * cell + 2), at(cells, 6 * cell + 5)):
+            prefetch_span(state, start + ROWS_AHEAD * lattice.row + x0, 0)
+            for x in range(x0, x1):
                 if valid is None or at(valid, unpadded + x):
                     put(state.labels, start + x, label)
                     sums = sums + convert(lanes_at(state.features, start + x, lane), np.int64)
-                    in_row, sum_x = in_row + 1, sum_x + x
-            count, sum_z, sum_y = count + in_row, sum_z + z * in_row, sum_y + y * in_row
+                    in_row += 1
+                    sum_x += x
+            count += in_row
+            sum_z += z * in_row
+            sum_y += y * in_row
     if lane == 0:
         sums = splice(vector((sum_z, sum_y, sum_x, 0, 0, 0, 0, 0), np.int64), sums, AXES)
     put(state.sums, label * lanes_of(state.wide) + lane, convert(sums, np.float64))
@@ -135,24 +155,28 @@ def _fill_cells(
 
 
 @kernel
-def _bytes_to_next_line(memory: Array) -> int:
-    return -np.int64(memory.ctypes.data) & 63  # type: ignore[return-value]
+def _address_of(memory: Array) -> int:
+    """Return `memory.ctypes.data`, which takes NumPy several times as long."""
+    return np.int64(memory.ctypes.data)  # type: ignore[return-value]
 
 
 def aligned_zeros(rows: int, lanes: int, dtype: type[np.generic]) -> Array:
     """Return zeros whose rows never straddle a cache line, which would stall every update."""
-    memory = np.zeros(rows * lanes * np.dtype(dtype).itemsize + 64, np.uint8)
-    return np.ndarray((rows, lanes), dtype, memory, _bytes_to_next_line(memory))
+    memory = np.zeros(rows * lanes * np.dtype(dtype).itemsize + _LINE_BYTES, np.uint8)
+    to_next_line = -_address_of(memory) % _LINE_BYTES
+    return np.ndarray((rows, lanes), dtype, memory, to_next_line)
 
 
 def empty_state(
     lattice: Lattice, features: Array, count: int, spatial_weights: Array
 ) -> SearchState:
     """Make room for `count` superpixels."""
-    rows, used = count + 1, AXES + features.shape[1]
-    lanes = -(-used // LANES) * LANES
+    rows = count + 1
+    used = AXES + features.shape[1]
+    lanes = lanes_for(features.shape[1])
     weights = np.zeros(lanes, np.float32)
-    weights[:AXES], weights[AXES:used] = spatial_weights, 1
+    weights[:AXES] = spatial_weights
+    weights[AXES:used] = 1
     return SearchState(
         lattice=lattice,
         features=features,
@@ -176,7 +200,8 @@ def initial_state(
 ) -> SearchState:
     """Make each grid cell a superpixel, with its seed at its centroid."""
     state = empty_state(lattice, features, len(cells), spatial_weights)
-    state.boxes[1:, :3], state.boxes[1:, 3:6] = cells[:, :3], 1 - cells[:, 3:]
+    state.boxes[1:, :AXES] = cells[:, :AXES]
+    state.boxes[1:, AXES : 2 * AXES] = 1 - cells[:, AXES:]
     inside = None if valid is None else valid.view(np.uint8)
     spans = [
         (first, min(first + _CELLS_A_TASK, len(cells)))
@@ -190,7 +215,8 @@ def initial_state(
 def centre_seeds(state: SearchState) -> None:
     """Put every seed at the mean that its sums give, rounded as `transfer` rounds it."""
     counts = state.counts.astype(np.float32)[:, None]
-    state.seeds[:] = state.sums.astype(np.float32) * (state.weights / counts)
+    state.seeds[:] = state.sums
+    state.seeds[:] *= state.weights / counts
     state.seeds[0] = _FAR
 
 
@@ -208,14 +234,17 @@ def _gradient(state: SearchState, strides: Array, pixel: int) -> int:
 
 @kernel
 def _find_flattest(state: SearchState, strides: Array, around: Array, pixels: Array) -> None:
+    """Replace each cell's centre in `pixels` by its flattest own pixel `around` that, or by -1."""
     for cell in range(len(pixels)):
-        centre, least = pixels[cell], -1
+        centre = pixels[cell]
+        least = -1
         pixels[cell] = -1
         for offset in around:
             if state.labels[centre + offset] == cell + 1:
                 gradient = _gradient(state, strides, centre + offset)
                 if least < 0 or gradient < least:
-                    least, pixels[cell] = gradient, centre + offset
+                    least = gradient
+                    pixels[cell] = centre + offset
 
 
 def move_to_lowest_gradient(state: SearchState) -> None:

@@ -8,6 +8,9 @@ from .grid import cells_of_width
 
 DEFAULT_COUNT = 200
 DEFAULT_COMPACTNESS = 5.0
+
+# Automatic smoothing is a factor times the root of the noise above a harmless level, in colour
+# units, up to a largest sigma, in pixels. docs/algorithm.md says how these were fitted.
 _HARMLESS_NOISE = 3.0
 _SIGMA_PER_ROOT_NOISE = 0.5
 _SECTION_SIGMA_PER_ROOT_NOISE = 0.75  # For a plane that includes the axis Z.
@@ -35,10 +38,10 @@ class Settings:
     spacing: tuple[float, ...]
     lab: bool
     intensity_range: tuple[tuple[float, float], ...] | None  # For each channel.
-    connected: bool
-    gradient_start: bool
-    back_and_forth: bool
-    joint: bool
+    connected: bool  # Whether to merge pieces until each superpixel is connected.
+    gradient_start: bool  # Whether seeds start at the flattest pixel near their centroid.
+    back_and_forth: bool  # Whether the second scan of a superpixel goes backward.
+    joint: bool  # Whether seeds move with every pixel.
 
     def count_for(self, shape: Sequence[int], valid_pixels: int) -> int:
         """Return how many superpixels a frame with so many valid pixels gets."""
@@ -52,7 +55,8 @@ class Settings:
         """Return the smoothing, in pixels along each axis, for superpixels `width` wide."""
         if self.sigma is not None:
             return self.sigma
-        if min(shape) > 1:
+        is_volume = min(shape) > 1
+        if is_volume:
             # In a volume even faint noise makes confetti: a label can enter a slice from the next
             # one at any voxel.
             excess = max(0.0, noise - _HARMLESS_VOLUME_NOISE)
@@ -60,4 +64,5 @@ class Settings:
         else:
             factor = _SIGMA_PER_ROOT_NOISE if shape[0] == 1 else _SECTION_SIGMA_PER_ROOT_NOISE
             sigma = min(factor * math.sqrt(max(0.0, noise - _HARMLESS_NOISE)), _LARGEST_SIGMA)
-        return tuple(min(sigma, width / 4) / step for step in self.spacing)
+        sigma = min(sigma, width / 4)  # More would blur away what the superpixels should follow.
+        return tuple(sigma / step for step in self.spacing)

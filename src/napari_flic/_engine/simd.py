@@ -3,6 +3,9 @@
 These are plain LLVM vectors, which LLVM lowers to whatever the processor has. All memory
 access here treats a contiguous array as flat, skips numba's wrap-around of negative indices,
 and is checked when `NUMBA_BOUNDSCHECK` is set.
+
+Each `primitive` is called by numba with the types of its arguments. It returns its signature, and
+a function `emit` that writes its LLVM instructions. Kernels call it without the first parameter.
 """
 
 import operator
@@ -19,6 +22,11 @@ from .jit import inlined
 
 _INT32 = ir.IntType(32)
 _INT64 = ir.IntType(64)
+# The layout of a float32: a sign, an exponent with this offset, and a fraction of so many bits.
+_EXPONENT_OFFSET = 127
+_FRACTION_BITS = 23
+_FRACTION_MASK = 2**_FRACTION_BITS - 1
+_FRACTION_STEP = np.float32(2.0**-_FRACTION_BITS)
 
 
 class Vector(types.Type):  # type: ignore[misc]
@@ -39,6 +47,7 @@ register_model(Vector)(_vector_model)
 
 
 def primitive(definition: Callable[..., Any]) -> Callable[..., Any]:
+    """Make an operation that kernels can call, whose constant arguments arrive as such."""
     compiled: Callable[..., Any] = intrinsic(prefer_literal=True)(definition)
     return compiled
 
@@ -56,6 +65,7 @@ def address(context: Any, builder: Any, signature: Any, args: Any, width: int) -
 
 
 def _shuffle(builder: Any, first: Any, second: Any, lanes: Any) -> Any:
+    """Pick `lanes` from two vectors that are laid end to end."""
     lanes = list(lanes)
     return builder.shuffle_vector(first, second, ir.VectorType(_INT32, len(lanes))(lanes))
 
@@ -71,6 +81,8 @@ def _operands(context: Any, builder: Any, signature: Any, args: Any) -> tuple[An
 
 
 def _define_operator(symbol: Any, instruction: str) -> None:
+    """Let an operator work lane by lane, between a vector and a vector or a number."""
+
     def typer(_: Any) -> Any:
         return lambda left, right: left if isinstance(left, Vector) else None
 
@@ -151,14 +163,17 @@ def vector(_: Any, numbers: Any, dtype: Any) -> Any:
 def convert(_: Any, source: Any, dtype: Any) -> Any:
     """Convert each lane, as `astype` does. Integers are taken as signed."""
     result = Vector(dtype.dtype, source.width)
-    floats = isinstance(source.dtype, types.Float), isinstance(result.dtype, types.Float)
+    from_float = isinstance(source.dtype, types.Float)
+    to_float = isinstance(result.dtype, types.Float)
     widens = result.dtype.bitwidth > source.dtype.bitwidth
-    instruction = {
-        (False, False): "sext" if widens else "trunc",
-        (False, True): "sitofp",
-        (True, False): "fptosi",
-        (True, True): "fpext" if widens else "fptrunc",
-    }[floats]
+    if from_float and to_float:
+        instruction = "fpext" if widens else "fptrunc"
+    elif from_float:
+        instruction = "fptosi"
+    elif to_float:
+        instruction = "sitofp"
+    else:
+        instruction = "sext" if widens else "trunc"
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return getattr(builder, instruction)(args[0], context.get_value_type(result))
@@ -184,7 +199,7 @@ def shuffle(_: Any, source: Any, lanes: Any) -> Any:
     """Reorder lanes. Hexadecimal digit i of the constant `lanes`, from the right, gives lane i."""
     if not isinstance(lanes, types.IntegerLiteral):
         return None
-    order = [lanes.literal_value >> 4 * lane & 15 for lane in range(source.width)]
+    order = [(lanes.literal_value >> (4 * lane)) & 0xF for lane in range(source.width)]
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return _shuffle(builder, args[0], args[0], order)
@@ -203,6 +218,8 @@ def join(_: Any, first: Any, second: Any) -> Any:
 
 
 def _lanewise_extreme(name: str, relation: str) -> Callable[..., Any]:
+    """Make a primitive that takes the lesser or greater of each pair of integer lanes."""
+
     def definition(_: Any, left: Any, right: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             compare = builder.icmp_signed if left.dtype.signed else builder.icmp_unsigned
@@ -244,6 +261,7 @@ def total(_: Any, eight: Any) -> Any:
 
 
 def _call(builder: Any, name: str, result: Any, *args: Any) -> Any:
+    """Call one of LLVM's built-in functions."""
     function_type = ir.FunctionType(result, [arg.type for arg in args])
     return builder.call(cgutils.get_or_insert_function(builder.module, function_type, name), args)
 
@@ -256,12 +274,15 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
         data = context.make_array(array)(context, builder, args[0]).data
         element = builder.gep(data, [context.cast(builder, args[1], index, types.int64)])
         address = builder.bitcast(element, cgutils.voidptr_t)
+        # The three constants mean: for reading, into the nearest cache, and it is data.
         _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, _INT32(0), _INT32(3), _INT32(1))
 
     return types.none(array, index), emit
 
 
 def _reduction(name: str) -> Callable[..., Any]:
+    """Make a primitive that reduces a vector of unsigned integers to one number."""
+
     def definition(_: Any, unsigned: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             function = f"llvm.vector.reduce.{name}.v{unsigned.width}i{unsigned.dtype.bitwidth}"
@@ -278,6 +299,8 @@ greatest_lane = _reduction("umax")
 
 
 def _bit_operation(name: str, *flags: Any) -> Callable[..., Any]:
+    """Make a primitive of one of LLVM's operations on the bits of an int64."""
+
     def definition(_: Any, bits: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             return _call(builder, f"llvm.{name}.i64", _INT64, args[0], *flags)
@@ -291,6 +314,24 @@ def _bit_operation(name: str, *flags: Any) -> Callable[..., Any]:
 trailing_zeros = _bit_operation("cttz", cgutils.false_bit)
 count_ones = _bit_operation("ctpop")
 reverse_bits = _bit_operation("bitreverse")
+
+
+@inlined
+def lowest_bits(count: int) -> int:
+    """Return an int64 with its lowest `count` bits set: at least one, and all 64 at most."""
+    return ~(-2 << min(count - 1, 63))
+
+
+@primitive
+def select(_: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
+    """Choose between two integers without a jump, which the processor would often guess wrong."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        chosen = builder.select(*args)
+        chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
+        return chosen
+
+    return types.int64(types.boolean, types.int64, types.int64), emit
 
 
 @primitive
@@ -307,6 +348,8 @@ def reinterpret(_: Any, value: Any, dtype: Any) -> Any:
 def log2(value: np.float32) -> np.float32:
     """Return the binary logarithm to within 0.01, and alike on every processor."""
     bits = reinterpret(np.float32(value), np.int32)
-    fraction = np.float32(bits & 0x7FFFFF) * np.float32(2**-23)
+    exponent = np.int32((bits >> _FRACTION_BITS) - _EXPONENT_OFFSET)
+    fraction = np.float32(np.int32(bits & _FRACTION_MASK)) * _FRACTION_STEP
+    # A parabola through (0, 0) and (1, 1) that is fitted to log2(1 + fraction).
     bend = np.float32(1.3466) - np.float32(0.3466) * fraction
-    return np.float32((bits >> 23) - 127) + fraction * bend
+    return np.float32(exponent) + fraction * bend

@@ -8,12 +8,13 @@ import numpy as np
 from napari_flic._base.arrays import Array
 
 from .jit import kernel
-from .lattice import Band, Lattice
+from .lattice import Band, Lattice, row_start
 from .simd import at, put
 from .workers import WorkerPool
 
 _BLOCK = 1024  # Values smoothed at a time, so that the sums stay in the first cache.
 _REACH = 3.0  # In standard deviations.
+_NO_WEIGHT = 1e-30  # Keeps a pixel with no neighbour present from dividing by zero.
 
 
 @kernel
@@ -27,39 +28,43 @@ def _blur(
     scratch: Array,
     out: Array,
 ) -> None:
-    """Take each value's weighted mean along one axis, over the neighbours that are present."""
+    """Take each value's weighted mean along one axis, over the neighbours that are present.
+
+    The first half of `scratch` adds up a block's weighted values, and the second their weights.
+    """
     z, first, last = band
-    channels, radius = source.shape[1], len(taps) // 2
+    channels = source.shape[1]
+    radius = len(taps) // 2
     stride = (lattice.plane, lattice.row, 1)[axis] * channels
     length = lattice.width * channels
     for y in range(first, last):
-        start = (lattice.origin + z * lattice.plane + y * lattice.row) * channels
-        lowest, highest = -radius, radius
+        start = row_start(lattice, z, y) * channels
+        lowest = -radius
+        highest = radius
         if axis < 2:
-            position, extent = (z, lattice.depth) if axis == 0 else (y, lattice.height)
-            lowest, highest = max(lowest, -position), min(highest, extent - 1 - position)
+            position = z if axis == 0 else y
+            extent = lattice.depth if axis == 0 else lattice.height
+            lowest = max(lowest, -position)
+            highest = min(highest, extent - 1 - position)
         for block in range(0, length, _BLOCK):
             count = min(_BLOCK, length - block)
             for i in range(count):
                 put(scratch, i, 0)
-                put(scratch, _BLOCK + i, 1e-30)
+                put(scratch, _BLOCK + i, _NO_WEIGHT)
             for tap in range(lowest, highest + 1):
-                weight, shift = taps[radius + tap], tap * stride
+                weight = taps[radius + tap]
+                shift = tap * stride
                 begin = max(0, -shift - block) if axis == 2 else 0
                 end = min(count, length - shift - block) if axis == 2 else count
                 for i in range(begin, end):
                     index = start + block + shift + i
                     share = weight * np.float32(np.int32(at(present, index)))
-                    put(
-                        scratch, i, at(scratch, i) + share * np.float32(np.int32(at(source, index)))
-                    )
+                    value = np.float32(np.int32(at(source, index)))
+                    put(scratch, i, at(scratch, i) + share * value)
                     put(scratch, _BLOCK + i, at(scratch, _BLOCK + i) + share)
             for i in range(count):
-                put(
-                    out,
-                    start + block + i,
-                    np.int32(np.rint(at(scratch, i) / at(scratch, _BLOCK + i))),
-                )
+                mean = at(scratch, i) / at(scratch, _BLOCK + i)
+                put(out, start + block + i, np.int32(np.rint(mean)))
 
 
 def smooth(
@@ -81,7 +86,8 @@ def smooth(
     bands = lattice.bands(features.shape[1])
 
     def mark(band: Band) -> None:
-        rows = band[0], slice(*band[1:])
+        z, first, last = band
+        rows = (z, slice(first, last))
         if valid is None:
             lattice.view(present)[rows] = 1
         else:

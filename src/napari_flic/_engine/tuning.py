@@ -21,6 +21,8 @@ class PolishTuning(NamedTuple):
 
 
 class Tuning(NamedTuple):
+    """The constants of every stage. Without refining, there is no polishing."""
+
     seeds: float  # For each superpixel asked for.
     compactness: float  # Multiplies the caller's.
     chroma: float  # Multiplies CIELAB's a and b.
@@ -83,7 +85,9 @@ _REFINED_SMOOTHED_VOLUME = Tuning(
         least_variance=3, pull=0.16, tension=2.0, sweeps=(3, 3), evenness=2.0, thinness=1.5
     ),
 )
-_SHARP_SIGMA, _SMOOTHED_SIGMA = 1.0, 2.0  # In pixels.
+# A volume that is smoothed by between so many pixels gets a blend of the last two.
+_SHARP_SIGMA = 1.0
+_SMOOTHED_SIGMA = 2.0
 
 
 def _blend(first: Any, second: Any, share: float) -> Any:
@@ -96,11 +100,13 @@ def _blend(first: Any, second: Any, share: float) -> Any:
 
 
 def tuning_for(adaptive: bool, refine: bool, is_volume: bool, sigma: float) -> Tuning:
-    """`sigma` is the smoothing, in the finest pixels."""
+    """Choose the constants for a frame. `sigma` is its smoothing, in the finest pixels."""
     if not refine:
         return _ADAPTIVE if adaptive else _PLAIN
-    if adaptive or not is_volume:
-        return _REFINED_ADAPTIVE if adaptive else _REFINED
+    if adaptive:
+        return _REFINED_ADAPTIVE
+    if not is_volume:
+        return _REFINED
     share = min(max((sigma - _SHARP_SIGMA) / (_SMOOTHED_SIGMA - _SHARP_SIGMA), 0), 1)
     blended: Tuning = _blend(_REFINED_SHARP_VOLUME, _REFINED_SMOOTHED_VOLUME, share)
     return blended

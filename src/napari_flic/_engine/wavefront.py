@@ -14,6 +14,7 @@ from napari_flic._base.arrays import Array
 
 from .atomics import acquire, release, take_ticket
 from .jit import inlined, kernel
+from .lattice import row_start
 from .search import SearchVariant, visit_in_order
 from .seeds import LANES, SearchState, aligned_zeros
 from .simd import (
@@ -31,14 +32,18 @@ from .survey import new_rivals
 from .workers import WorkerPool
 
 _LINE = 16  # int32 values in a cache line. Threads that write to one line slow each other down.
-_WIDTH = 32
-_OTHER_CORNER_FIRST = 0x76210543
+_WIDTH = 32  # Labels that are read at once, which is about the width of a box.
+_OTHER_CORNER_FIRST = 0x76210543  # For `shuffle`: lanes 3, 4, 5, 0, 1, 2, 6, 7.
+_BOX_LANES = 0b111111
 _SPINS = 100_000  # Some tens of microseconds.
 _LEAST_ROW = 8  # Cells. In a shorter row a follower has no room.
 _LEAST_CELL = 100  # Pixels. A smaller visit takes less time than deciding whether it may go ahead.
 _MOST_WAITING = 0.35  # The share of its time that a thread may spend asleep.
 _HARMLESS_WAIT = 5e-9  # Seconds a pixel that it may sleep besides: a fraction of a whole search.
-_LEAST_REST, _MOST_REST = 3, 200  # In multiples of the time of the search that was held up.
+# A rest from threads is measured in multiples of the time of the search that was held up.
+_LEAST_REST = 3
+_MOST_REST = 200
+_REST_GROWTH = 8  # Two mishaps in a row then nearly reach the most.
 _LONGEST_REST = 3.0  # Seconds.
 
 
@@ -62,37 +67,50 @@ class _Crowding:
 
     @classmethod
     def note(cls, was_crowded: bool, seconds: float) -> None:
+        """Learn from a search that took so many seconds."""
         if was_crowded:
             cls.until = time.monotonic() + min(cls.rest * seconds, _LONGEST_REST)
-        cls.rest = min(max(cls.rest * 8 if was_crowded else cls.rest // 2, _LEAST_REST), _MOST_REST)
+            cls.rest = min(cls.rest * _REST_GROWTH, _MOST_REST)
+        else:
+            cls.rest = max(cls.rest // 2, _LEAST_REST)
 
 
 def is_crowded() -> bool:
+    """Say whether the machine was lately too busy for threads to help with a small image."""
     return time.monotonic() < _Crowding.until
 
 
 @inlined
 def _touch(box: Any, other: Any) -> bool:
+    """Say whether two boxes overlap or adjoin."""
     # The shuffle swaps a box's corners, so each sum is the gap between the boxes on one side.
-    gaps = maximum(
-        box + shuffle(other, _OTHER_CORNER_FIRST), vector((1, 1, 1, 1, 1, 1, 1, 1), np.int32)
-    )
-    return bool(equal_bits(gaps, 1) & 63 == 63)
+    gaps = box + shuffle(other, _OTHER_CORNER_FIRST)
+    are_closed = equal_bits(maximum(gaps, vector((1, 1, 1, 1, 1, 1, 1, 1), np.int32)), 1)
+    return bool(are_closed & _BOX_LANES == _BOX_LANES)
 
 
 @inlined
 def _reach(state: SearchState, label: int) -> Any:
     """Return a box around a superpixel and all its neighbours."""
-    lattice, box = state.lattice, state.boxes[label]
-    least = highest = load(state.labels, 0, _WIDTH)  # All padding.
-    least = least - 1
-    for z in range(max(box[0] - 1, 0), min(2 - box[3], lattice.depth)):
-        for y in range(box[1] - 1, 2 - box[4]):
-            for x in range(box[2] - 1, 2 - box[5], _WIDTH):
-                start = lattice.origin + z * lattice.plane + y * lattice.row + x
-                labels = load(state.labels, start, _WIDTH)
-                least, highest = minimum(least, labels - 1), maximum(highest, labels)
-    own = reach = load(state.boxes, label * LANES, LANES)
+    lattice = state.lattice
+    box = label * LANES
+    # Find the range of the labels in and just around its box. Label 0 wraps around, and drops out.
+    highest = load(state.labels, 0, _WIDTH)  # A padded array begins with zeros.
+    least = highest - 1
+    z0 = at(state.boxes, box)
+    y0 = at(state.boxes, box + 1)
+    x0 = at(state.boxes, box + 2)
+    z1 = -at(state.boxes, box + 3)
+    y1 = -at(state.boxes, box + 4)
+    x1 = -at(state.boxes, box + 5)
+    for z in range(max(z0 - 1, 0), min(z1 + 2, lattice.depth)):
+        for y in range(y0 - 1, y1 + 2):
+            for x in range(x0 - 1, x1 + 2, _WIDTH):
+                labels = load(state.labels, row_start(lattice, z, y) + x, _WIDTH)
+                least = minimum(least, labels - 1)
+                highest = maximum(highest, labels)
+    own = load(state.boxes, box, LANES)
+    reach = own
     for other in range(least_lane(least) + 1, greatest_lane(highest) + 1):
         candidate = load(state.boxes, other * LANES, LANES)
         reach = minimum(reach, candidate if _touch(own, candidate) else own)
@@ -117,6 +135,7 @@ def _obstacle(
 
 @inlined
 def _has_passed(board: _Board, row: int, turn: int) -> bool:
+    """Wait briefly for another thread to finish a turn, and say whether it did."""
     spins = 0
     while spins < _SPINS and acquire(board.turns, _LINE * row) <= turn:
         spins += 1
@@ -138,7 +157,8 @@ def _follow(
     Returns the row in which the thread is held up, or -1 at the end.
     """
     rows = len(board.starts) - 1
-    row = take_ticket(board.turns, _LINE * rows) if row < 0 else row
+    if row < 0:
+        row = take_ticket(board.turns, _LINE * rows)
     while row < rows:
         turn = at(board.turns, _LINE * row)
         while turn < at(board.starts, row + 1):
@@ -149,7 +169,9 @@ def _follow(
                 release(board.turns, _LINE * row, turn)
             elif not _has_passed(board, other_row, other_turn):
                 return row
-        row = take_ticket(board.turns, _LINE * rows) if takes_more else rows
+        if not takes_more:
+            break
+        row = take_ticket(board.turns, _LINE * rows)
     return -1
 
 
@@ -170,6 +192,7 @@ def visit_as_wavefront(
     order = np.arange(count * iterations) % count + 1
     board = _Board(order, starts, aligned_zeros(len(starts), _LINE, np.int32))
     board.turns[:-1, 0] = starts[:-1]
+    # Each superpixel's size gets a cache line of its own.
     counts = aligned_zeros(count + 1, _LINE, np.int32)
     counts[:, 0] = state.counts
     shared = state._replace(counts=counts.reshape(-1), count_step=_LINE)
@@ -178,14 +201,20 @@ def visit_as_wavefront(
 
     def follow(thread: int) -> bool:
         """Returns whether the thread mostly had to wait. All but the first then leave early."""
-        asleep, is_held_up = 0.0, False
-        row, seen, rivals = -1, starts.copy(), new_rivals(state)
+        asleep = 0.0
+        is_held_up = False
+        row = -1
+        seen = starts.copy()
+        rivals = new_rivals(state)
         try:
             while True:
-                takes_more = not (thread and is_held_up)
-                if (row := _follow(shared, variant, board, row, takes_more, seen, rivals)) < 0:
+                takes_more = thread == 0 or not is_held_up
+                row = _follow(shared, variant, board, row, takes_more, seen, rivals)
+                if row < 0:
                     return is_held_up
-                before, since = board.turns[:row, 0].sum(), time.perf_counter()
+                # Give up the core until some earlier row moves on, unless all are finished.
+                before = board.turns[:row, 0].sum()
+                since = time.perf_counter()
                 while board.turns[:row, 0].sum() == before < starts[1 : row + 1].sum():
                     time.sleep(0)
                 now = time.perf_counter()

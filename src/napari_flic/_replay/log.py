@@ -7,10 +7,10 @@ import numpy as np
 
 from napari_flic._base.arrays import Array
 from napari_flic._engine.jit import kernel
-from napari_flic._engine.merge import Tree
 from napari_flic._engine.search import PASS, MoveBuffer, SearchVariant, visit
 from napari_flic._engine.seeds import AXES, SearchState, pixel_at, place_of, transfer
 from napari_flic._engine.simd import at
+from napari_flic._engine.tree import Tree
 
 
 class Candidate(NamedTuple):

@@ -11,10 +11,10 @@ from napari_flic._base.memory import TooLargeError, bytes_needed, frame_bytes, m
 from napari_flic._base.progress import Progress, check_progress
 from napari_flic._engine.frame import Observer
 from napari_flic._engine.lattice import MAX_SIZE, Lattice
-from napari_flic._engine.merge import Tree
 from napari_flic._engine.pipeline import PendingTree, label_frame
 from napari_flic._engine.schedule import SERIAL_PIXELS
 from napari_flic._engine.start import split_into_pieces
+from napari_flic._engine.tree import Tree
 from napari_flic._engine.wavefront import is_crowded
 from napari_flic._engine.workers import WorkerPool, available_cores
 

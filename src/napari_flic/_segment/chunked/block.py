@@ -11,9 +11,9 @@ from napari_flic._base.axes import AxisLayout
 from napari_flic._base.tiling import Block, within
 from napari_flic._engine.frame import FrameInput
 from napari_flic._engine.intensity import Intensity
-from napari_flic._engine.merge import Tree
 from napari_flic._engine.pipeline import segment
 from napari_flic._engine.settings import Settings
+from napari_flic._engine.tree import Tree
 from napari_flic._engine.workers import WorkerPool
 from napari_flic._segment.job import usable_pixels
 
