@@ -123,7 +123,11 @@ def test_a_unit_alone_converts(tmp_path, segmented, capsys):
     )
     assert not capsys.readouterr().err
     segmented(path, count=("--size", 500))
-    assert "more than the whole image's 40 µm" in capsys.readouterr().err
+    notes = capsys.readouterr().err
+    assert "more than the whole image's 40 µm" in notes
+    assert "if you meant cm, give --unit centimeter" in notes
+    in_cm = segmented(path, "--unit", "centimeter", count=("--size", 0.0005))["a"]
+    np.testing.assert_array_equal(in_cm.levels[0], labels.levels[0])
 
 
 def test_a_unit_alone_makes_up_no_pixel_size(tmp_path, calibration_of, capsys):

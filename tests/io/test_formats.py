@@ -20,7 +20,7 @@ from ome_zarr_models import v04, v05
 from napari_flic._cli import main
 from napari_flic._io.calibration import Calibration
 from napari_flic._io.formats import bioio
-from napari_flic._io.pixel_size import converted_unit_note, with_real_pixel_size
+from napari_flic._io.pixel_size import converted_unit_notes, with_real_pixel_size
 from napari_flic._io.reading import format_of, list_series, open_image, open_series
 from napari_flic._io.series import Series
 from napari_flic._io.writing import attach_labels
@@ -60,7 +60,7 @@ def test_which_pixel_sizes_are_real_and_their_unit(tmp_path, size, unit, expecte
     tifffile.imwrite(tmp_path / "a.ome.tif", GREY, metadata=metadata)
     series = open_image(tmp_path / "a.ome.tif")
     assert (series.calibrations[0].step("X"), series.calibrations[0].unit("X")) == expected
-    assert (converted_unit_note(series) is not None) == (size < 0.001)
+    assert bool(converted_unit_notes(series)) == (size < 0.001)
 
 
 @given(st.floats(1e-4, 40), st.sampled_from(["meter", "centimeter", "millimeter", "inch"]))

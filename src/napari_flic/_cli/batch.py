@@ -16,6 +16,7 @@ from napari_flic._base.errors import InputError
 from napari_flic._base.progress import Progress
 from napari_flic._base.wording import printable
 from napari_flic._io.input_image import InputImage, Reading, read_input
+from napari_flic._io.pixel_size import converted_unit_notes
 from napari_flic._io.reading import pick_series
 from napari_flic._io.series import Series
 
@@ -181,6 +182,8 @@ def read(
     """Read an input, and say in its outcome how."""
     series, image = read_input(series_of(each), reading, request.mask)
     outcome.notes += image.notes
+    if request.has_lengths_without_unit and not reading.unit:
+        outcome.notes += converted_unit_notes(series)
     outcome.read = console.describe(image.layout, image.calibration)
     return series, image
 

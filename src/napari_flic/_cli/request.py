@@ -23,6 +23,8 @@ class Request:
     axes: str | None = None
     channel_axis: int | None = None
     spacing: Sequence[float] | None = None
+    size: float | None = None
+    smallest: float | None = None
     unit: str | None = None
     mask: Path | None = None
     level: int | None = None
@@ -57,6 +59,10 @@ class Request:
                 steps = tuple(convert(step, reading.unit, self.unit) for step in size.steps)
                 changes["pixel_size"] = dataclasses.replace(size, steps=steps)
         return dataclasses.replace(reading, **changes)
+
+    @property
+    def has_lengths_without_unit(self) -> bool:
+        return self.unit is None and any((self.size, self.spacing, self.smallest))
 
     @property
     def names_one_output(self) -> bool:

@@ -73,13 +73,13 @@ def with_real_pixel_size(series: Series) -> Series:
     return replace(series, calibrations=calibrations, stated_unit=finest.unit("X"))
 
 
-def converted_unit_note(series: Series) -> str | None:
+def converted_unit_notes(series: Series) -> list[str]:
     """Return what to tell a user who gives a length without a unit, if the file's was changed."""
     unit = series.calibrations[0].unit("X")
     if series.stated_unit is None or unit is None:
-        return None
+        return []
     stated = unit_symbol(series.stated_unit)
-    return (
+    return [
         f"lengths are in {unit_symbol(unit)}, although the file states its pixel size in {stated}; "
         f"if you meant {stated}, give --unit {series.stated_unit}"
-    )
+    ]
