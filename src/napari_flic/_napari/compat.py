@@ -1,7 +1,8 @@
-"""What differs between napari 0.6.6 and 0.9, behind one set of names."""
+"""What differs between napari 0.6.6 and 0.9, and the ways around faults of napari's own."""
 
 from __future__ import annotations
 
+import contextlib
 import inspect
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -28,6 +29,34 @@ def new_viewer(**settings: Any) -> Viewer:
     if "show_welcome_screen" in inspect.signature(Viewer.__init__).parameters:
         settings.setdefault("show_welcome_screen", False)
     return Viewer(**settings)
+
+
+def has_window(viewer: ViewerModel) -> bool:
+    return hasattr(viewer, "window")
+
+
+def make_canvas_current(viewer: ViewerModel) -> None:
+    """Direct OpenGL's calls to a viewer's canvas. Call this just before a layer is removed.
+
+    napari deletes the layer's OpenGL objects at once, in whichever context is current. After a
+    repaint that is the one with which Qt composes the window, where the same numbers name other
+    objects. A later drawing then crashes in glDrawArrays.
+    """
+    window: Any = getattr(viewer, "window", None)
+    if window is None:
+        return
+    from qtpy.compat import isalive
+    from qtpy.QtWidgets import QWidget
+
+    if isalive(window.main_menu):
+        for widget in window.main_menu.window().centralWidget().findChildren(QWidget):
+            if widget.inherits("QOpenGLWidget"):
+                widget.makeCurrent()
+
+
+def removing_together(viewer: ViewerModel) -> contextlib.AbstractContextManager[Any]:
+    """Have napari collect garbage once, and not after each removal. 0.6.6 cannot do that."""
+    return getattr(viewer.layers, "batched_update", contextlib.nullcontext)()
 
 
 def camera(viewer: ViewerModel) -> Camera:

@@ -11,7 +11,8 @@ from napari_flic._io.orientation import are_oriented_differently, backward_axes,
 from napari_flic._io.series import Series
 from napari_flic._io.value_range import channel_ranges
 
-from .layers.identity import CHANNEL, FILE
+from .layers.channels import CHANNEL
+from .layers.identity import FILE
 
 _LOADED_BYTES = 1 << 28  # Smaller arrays are read whole, since napari is quicker with those.
 _MOST_CHANNEL_LAYERS = 8  # More channels than this share one layer, with a slider.

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from napari_flic._base.errors import explain
+from napari_flic._base.wording import counted as counted
 
 Report = Callable[[str], object]
 _LONGEST_NAME = 34  # Characters that fit on one line of the narrowest dock.
@@ -26,11 +27,6 @@ def reporting(report: Report) -> Iterator[None]:
         yield
     except Exception as error:
         report(problem(error))
-
-
-def counted(count: int, noun: str) -> str:
-    """Return a text such as "1 row" or "2,000 rows"."""
-    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def short_name(path: Path) -> str:

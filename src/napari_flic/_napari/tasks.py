@@ -51,11 +51,22 @@ class Task(threading.Thread):
         self._delay = delay
         self._outlasts_exit = outlasts_exit
         self._cancelled = threading.Event()
+        self._accepts_cancel = True
+        self._deciding = threading.Lock()
         self._result: Any = None
         self._error: Exception | None = None
 
-    def cancel(self) -> None:
-        self._cancelled.set()
+    def cancel(self) -> bool:
+        """Ask the work to stop, and say whether it was not too late for that."""
+        with self._deciding:
+            if self._accepts_cancel:
+                self._cancelled.set()
+            return self._accepts_cancel
+
+    def stop_accepting_cancel(self) -> None:
+        with self._deciding:
+            self._on_progress(1.0)
+            self._accepts_cancel = False
 
     def _on_progress(self, fraction: float) -> None:
         is_exiting = not threading.main_thread().is_alive()
@@ -86,6 +97,16 @@ class Task(threading.Thread):
             message = problem(error)
         if message:
             self.report(message)
+
+
+def stop_accepting_cancel() -> None:
+    """End the calling task if it was cancelled, and otherwise see that it is now finished.
+
+    Work calls this just before a step that cannot be undone.
+    """
+    task = threading.current_thread()
+    assert isinstance(task, Task)
+    task.stop_accepting_cancel()
 
 
 class Scheduler:
@@ -126,7 +147,7 @@ class Scheduler:
     def cancel(self, task: Task) -> None:
         """Stop a task at the user's wish."""
         for (owner, name), each in list(self.running.items()):
-            if each is task:
+            if each is task and task.cancel():
                 owner.cancel(name)
                 task.report("Cancelled.")
 

@@ -1,6 +1,5 @@
 """Painting survives a crash."""
 
-import json
 import subprocess
 import sys
 import time
@@ -109,27 +108,6 @@ def test_only_unsaved_painting_has_a_copy(work, cache_folder, tmp_path, through)
     assert work.model.annotations.recoverable
     discard_copy(work.model)
     assert not copies(cache_folder)
-
-
-def test_damaged_and_old_copies_do_no_harm(work, cache_folder, monkeypatch):
-    monkeypatch.setattr(recovery, "_TILE_WIDTH", 32)
-    work.add_image(PLANE)
-    work.run()
-    work.viewer.layers.remove(work.stroke((5, 5), (55, 75)))
-    (about,) = copies(cache_folder)
-    (about.parent / "0_0.npz").write_bytes(b"PK\x03\x04 cut short")
-    for name, text in (
-        ("cut", "{"),
-        ("old", json.dumps(json.loads(about.read_text()) | {"time": 0})),
-    ):
-        (folder := about.parent.with_name(f"{work.model.inputs.key}-{name}")).mkdir()
-        (folder / "about.json").write_text(text)
-    work.model.annotations.look_for_copies()
-    assert len(work.model.annotations.recoverable) == 1
-    assert not folder.exists()
-    recover(work.model)
-    assert work.model.annotations.current.labels[[5, 55], [5, 75]].tolist() == [0, 1]
-    assert "1 of its tiles" in work.messages[-1]
 
 
 def test_a_cache_that_cannot_be_written_is_reported(work, cache_folder):

@@ -11,7 +11,7 @@ from napari_flic._io.reading import open_image
 from napari_flic._napari import compat
 from napari_flic._napari.launch import add_layers
 from napari_flic._napari.model import annotation, segmenting
-from napari_flic._napari.model.exporting import export_table
+from napari_flic._napari.model.exporting import prepare_table
 from napari_flic._napari.model.saving import save
 from napari_flic._napari.reader import labels_layer_data
 
@@ -165,7 +165,7 @@ def test_reopened_superpixels_turn_to_their_image_and_have_a_table(work, tmp_pat
     work.open(tmp_path / "a.ome.tif")
     assert work.model.layer is first
     assert "under 'B'" in work.messages[-1]
-    export_table(work.model, work.model.superpixels.layer, tmp_path / "a.csv")
+    prepare_table(work.model, work.model.superpixels.layer)(tmp_path / "a.csv")
     work.wait()
     means = pd.read_csv(tmp_path / "a.csv")["intensity_mean"]
     np.testing.assert_allclose(means, result.features["intensity_mean"])

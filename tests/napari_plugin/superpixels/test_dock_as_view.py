@@ -273,7 +273,7 @@ def test_the_pixel_size_can_be_typed(viewer, widget, text, scale, shown):
     widget.inputs.pixel_size.native.editingFinished.emit()
     np.testing.assert_array_equal(image.scale, scale)
     assert (widget.inputs.pixel_size.value, viewer.dims.current_step[0]) == (shown, 4)
-    assert bool(widget.status.value) == (scale == (1, 1, 1))
+    assert widget.status.shows_problem == (scale == (1, 1, 1))
 
 
 def test_the_table_and_the_outlines_are_exported(viewer, driver, widget, monkeypatch, tmp_path):

@@ -5,8 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from napari.layers import Image
 
-from .identity import CHANNEL
 from .placement import world_matrix
+
+# In a layer's metadata, from our reader: {"image": a key, "number": its place, "name": a text}.
+CHANNEL = "flic_channel"
 
 
 def _have_same_shape(first: Image, other: Image) -> bool:

@@ -19,6 +19,7 @@ from napari_flic._napari import compat
 from .placement import finest, world_matrix
 
 Pixel = tuple[int, ...]
+_FILLED_SHARE = 0.95  # Of the canvas, as napari's own Home button leaves it.
 
 
 @functools.lru_cache(64)
@@ -109,3 +110,25 @@ def visible_box(viewer: ViewerModel, layer: Layer) -> Array:
         point[shown] = camera.center[-2:] + reach * signs / camera.zoom
         corners.append(to_pixel(viewer, layer, point) + 0.5)
     return np.asarray(np.clip([np.min(corners, axis=0), np.max(corners, axis=0)], 0, shape))
+
+
+def is_wholly_in_view(viewer: ViewerModel, layer: Layer) -> bool:
+    """Say whether the canvas shows all of a layer's slice."""
+    low, high = visible_box(viewer, layer)
+    shape = finest(layer).shape
+    # Less than half a pixel may be missing from rounding alone.
+    return all(high[axis] - low[axis] > shape[axis] - 0.5 for axis in shown_axes(viewer, layer))
+
+
+def look_at(viewer: ViewerModel, layer: Layer) -> None:
+    """Fit one layer into the 2D view. napari's `reset_view` fits all the layers together."""
+    if viewer.dims.ndisplay == 3 or compat.grid(viewer).enabled:
+        viewer.reset_view()
+        return
+    ends = [(-0.5, length - 0.5) for length in finest(layer).shape[: layer.ndim]]
+    corners = np.array([to_world(viewer, layer, corner) for corner in itertools.product(*ends)])
+    corners = corners[:, shown_axes(viewer, layer)]
+    if corners.shape[1] == 2:
+        camera = compat.camera(viewer)
+        camera.center = tuple(corners.mean(axis=0))
+        camera.zoom = _FILLED_SHARE * np.min(compat.canvas_size(viewer) / np.ptp(corners, axis=0))

@@ -9,6 +9,7 @@ from napari.components import ViewerModel
 from napari.layers import Layer
 
 from napari_flic._base.arrays import Array
+from napari_flic._napari import compat
 
 from .placement import Placement
 
@@ -61,7 +62,9 @@ def is_present(viewer: ViewerModel, layer: Layer | None) -> bool:
 
 
 def remove(viewer: ViewerModel, layer: Layer | None) -> None:
+    """Remove a layer if it is there. All our removals come here, to avoid a crash of napari's."""
     if layer is not None and is_present(viewer, layer):
+        compat.make_canvas_current(viewer)
         viewer.layers.remove(layer)
 
 

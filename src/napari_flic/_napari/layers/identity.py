@@ -6,6 +6,10 @@ from typing import Any
 import numpy as np
 from napari.layers import Layer
 
+from napari_flic._base.archives import DamagedError
+from napari_flic._base.errors import AdviceError
+
+from .inputs import checked_axes
 from .placement import Placement, finest
 
 # Keys of a layer's metadata.
@@ -13,9 +17,11 @@ GRID = "flic_grid"  # Where the layer lies on which image.
 ANNOTATION = "flic_annotation"  # An annotation's settings, such as the names of its classes.
 OPTIONS = "flic"  # The keywords of `flic` that made a layer of superpixels.
 FILE = "flic_file"  # What our reader found in a file of labels.
-CHANNEL = "flic_channel"  # From our reader: {"image": a key, "number": its place, "name": a text}.
 IMAGE_PATH = "flic_image_path"  # For an image that napari did not open itself.
-_SAMPLE_WIDTH = 256
+_SAMPLE_WIDTH = 256  # Stored keys depend on this.
+# In the image's pixels. Grids beyond these limits are absurd, and would overflow napari's sliders.
+_FARTHEST = 1e7
+_FINEST_STEP = 1e-3
 
 
 def image_key(layer: Layer) -> str:
@@ -47,7 +53,29 @@ def describe_grid(placement: Placement, axes: str, key: str) -> dict[str, Any]:
     }
 
 
+def _are_numbers(values: Any, count: int, least: float) -> bool:
+    if not isinstance(values, list) or len(values) != count:
+        return False
+    return all(type(each) in (int, float) and least <= each <= _FARTHEST for each in values)
+
+
+def check_grid(grid: Any, image_shape: list[int]) -> None:
+    """Raise `DamagedError` unless a stored grid can be put on an image of this shape."""
+    ndim = len(image_shape)
+    axes = grid.get("axes") if isinstance(grid, dict) else None
+    if not isinstance(axes, str) or len(axes) not in (ndim, ndim - 1):
+        raise DamagedError("its axes do not suit this image")
+    try:
+        checked_axes(image_shape, axes.rjust(ndim, "C"))
+    except AdviceError as error:
+        raise DamagedError("its axes do not suit this image") from error
+    has_start = _are_numbers(grid.get("start"), ndim, -_FARTHEST)
+    if not (axes.isupper() and has_start and _are_numbers(grid.get("step"), ndim, _FINEST_STEP)):
+        raise DamagedError("its place on the image makes no sense")
+
+
 def placement_on(image: Layer, grid: dict[str, Any]) -> Placement:
+    """Return the grid that `describe_grid` described."""
     return Placement.of(image, grid["start"], grid["step"], image.ndim - len(grid["axes"]))
 
 

@@ -71,42 +71,61 @@ class Placement:
 
     def apply(self, layer: Layer) -> None:
         """Move a layer onto the grid, once."""
-        for name, value in self.keywords.items():
+        for name, wanted in self.keywords.items():
             present = layer.affine.affine_matrix if name == "affine" else getattr(layer, name)
-            if tuple(present) != value if isinstance(value, tuple) else _differ(present, value):
-                setattr(layer, name, value)
+            # Each assignment redraws the layer, so one that changes nothing is left out.
+            if isinstance(wanted, tuple):
+                is_same = tuple(present) == wanted
+            else:
+                is_same = np.array_equal(present, wanted)
+            if not is_same:
+                setattr(layer, name, wanted)
 
     def attach(self, layer: Layer) -> None:
         """Move a layer onto the grid, and keep it there whenever the anchor moves."""
         layer = unwrapped(layer)
+        detach(layer)
         self.apply(layer)
-        _FOLLOWERS[layer] = _Follower(self, layer)
+        _FOLLOWERS[id(layer)] = _Follower(self, layer)
 
 
-def _differ(first: ArrayLike, second: ArrayLike) -> bool:
-    return not np.array_equal(first, second)
+def _hold(_: object) -> None:
+    """Do nothing. As a listener, it ties the life of its argument to that of a layer."""
 
 
 class _Follower:
-    """napari holds methods weakly, so this stops listening when it is replaced or dropped."""
+    """Moves a layer with its anchor. Only that layer keeps it alive, so both can be freed."""
 
     def __init__(self, placement: Placement, layer: Layer) -> None:
-        self.placement, self._layer = placement, weakref.ref(layer)
+        self.placement = placement
+        self._layer = layer
+        # napari holds a function strongly, and a method only weakly.
+        self._keep_alive = lambda: _hold(self)
+        layer.events.name.connect(self._keep_alive)
         for name in TRANSFORM_EVENTS:
             getattr(placement.anchor.events, name).connect(self._follow)
 
     def _follow(self) -> None:
-        layer, placement = self._layer(), self.placement
-        if layer is None or _FOLLOWERS.get(layer) is not self:
-            return
-        if len(placement.start) == placement.anchor.ndim == layer.ndim + placement.skip:
-            placement.apply(layer)
+        placement = self.placement
+        if len(placement.start) == placement.anchor.ndim == self._layer.ndim + placement.skip:
+            placement.apply(self._layer)
+
+    def close(self) -> None:
+        self._layer.events.name.disconnect(self._keep_alive)
+        for name in TRANSFORM_EVENTS:
+            getattr(self.placement.anchor.events, name).disconnect(self._follow)
 
 
-_FOLLOWERS: "weakref.WeakKeyDictionary[Layer, _Follower]" = weakref.WeakKeyDictionary()
+_FOLLOWERS: "weakref.WeakValueDictionary[int, _Follower]" = weakref.WeakValueDictionary()
+
+
+def detach(layer: Layer) -> None:
+    """Leave a layer where it is, and let go of the image that it followed."""
+    if follower := _FOLLOWERS.pop(id(unwrapped(layer)), None):
+        follower.close()
 
 
 def placement_of(layer: Layer) -> Placement | None:
     """Return the grid that a layer is attached to, if any."""
-    follower = _FOLLOWERS.get(unwrapped(layer))
+    follower = _FOLLOWERS.get(id(unwrapped(layer)))
     return follower.placement if follower else None

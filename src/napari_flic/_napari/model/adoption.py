@@ -1,6 +1,5 @@
 """Finding the image and the role of labels that were opened or recovered, not made just now."""
 
-import copy
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -14,7 +13,7 @@ from napari_flic._base.lazy import along_channels
 from napari_flic._io.lazy_array import sliceable
 from napari_flic._io.reading import is_our_labels
 from napari_flic._napari.layers.coordinates import matrix_between
-from napari_flic._napari.layers.helpers import keeping_selection, remove
+from napari_flic._napari.layers.helpers import is_helper, keeping_selection, remove
 from napari_flic._napari.layers.identity import (
     ANNOTATION,
     FILE,
@@ -24,6 +23,7 @@ from napari_flic._napari.layers.identity import (
     shape_of,
 )
 from napari_flic._napari.layers.placement import Placement, finest, world_matrix
+from napari_flic._napari.messages import Problem
 from napari_flic._napari.reader import labels_layer_data
 
 from .annotation import empty_labels, is_writable, labels_of
@@ -227,30 +227,49 @@ def _give_role(model: ImageModel, layer: Labels) -> None:
             model.superpixels.use(layer)
 
 
+def hand_over(old: ImageModel, model: ImageModel) -> None:
+    """Move the layers of labels from a model that is about to close to another."""
+    layers = [each for each in old.owned.layers if isinstance(each, Labels) and not is_helper(each)]
+    old.owned.release_all()
+    for layer in layers:
+        line_up(model, layer)
+    if model.superpixels.layer is None:
+        model.superpixels.use(old.superpixels.layer)
+    model.annotations.take_over(old.annotations)
+
+
 def is_candidate(layer: Layer) -> bool:
     return isinstance(layer, Image | Labels) and finest(layer).dtype.kind in "bui"
 
 
 def recover(model: ImageModel) -> None:
-    """Open the newest recovery copy as a new annotation layer."""
+    """Open the newest recovery copy as a new annotation layer.
+
+    The old copy is deleted only if all of it was read, and is safe in the new layer's own copy.
+    """
     found = model.annotations.recoverable[0]
-    about = copy.deepcopy(found.about)
-    labels = empty_labels(tuple(about["shape"]), about["dtype"])
-    damaged = found.read_into(labels)
-    grid, placement = about["metadata"].pop(GRID, None), model.inputs.full_grid
-    if grid:
-        placement = _take_axes(model, grid)
-    annotation = model.annotations.add(labels, about["name"], placement, about["metadata"], False)
+    ndim = len(model.inputs.axes.replace("C", ""))
+    labels, settings, grid, unread = found.read(shape_of(model.layer), ndim)
+    placement = _take_axes(model, grid) if grid else model.inputs.full_grid
+    metadata = {ANNOTATION: settings}
+    annotation = model.annotations.add(labels, found.name, placement, metadata, is_saved=False)
+    model.viewer.layers.selection.active = annotation.layer
     annotation.recovery.flush()
-    if annotation.recovery.error is None:
-        found.discard()
-    model.annotations.recoverable = model.annotations.recoverable[1:]
+    message = f"Recovered '{annotation.layer.name}'. Save it to keep it."
+    if unread:
+        message = Problem(
+            f"{message} {unread} of its tiles could not be read, and are empty. "
+            "You can try again, since the copy stays until you discard it."
+        )
+    else:
+        model.annotations.recoverable.remove(found)
+        if annotation.recovery.error is None:
+            found.discard()
     model.changed.emit()
-    lost = f" {damaged} of its tiles were damaged, and are empty." * bool(damaged)
-    message = f"Recovered '{annotation.layer.name}'.{lost} Save it to keep it."
     model.report_in_both_docks(message)
 
 
 def discard_copy(model: ImageModel) -> None:
+    """Delete the newest recovery copy."""
     model.annotations.recoverable.pop(0).discard()
     model.changed.emit()

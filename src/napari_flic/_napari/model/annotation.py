@@ -1,11 +1,11 @@
 """The Labels layer that a user paints, and the recovery copy of what is unsaved in it."""
 
 import math
+import shutil
 import weakref
 from typing import Any
 
 import numpy as np
-from napari.components import ViewerModel
 from napari.layers import Labels
 from numpy.typing import DTypeLike
 
@@ -13,8 +13,9 @@ from napari_flic._annotate.sparse import SparseLabels
 from napari_flic._base.lazy import along_channels, without_channels
 from napari_flic._napari.layers.identity import ANNOTATION, GRID
 from napari_flic._napari.layers.placement import finest
+from napari_flic._napari.tasks import Tasks
 
-from .recovery import RecoveryCopy, checksums
+from .recovery import Checksums, RecoveryCopy, checksums
 
 DENSE_PIXELS = 1 << 27
 _DENSE_WIDTH = 8192  # napari shrinks a plane that is wider than the graphics card can take.
@@ -52,11 +53,12 @@ def labels_of(layer: Labels) -> Any:
 class Annotation:
     """A layer of classes. Whatever `settings` holds is saved and recovered with it."""
 
-    def __init__(self, viewer: ViewerModel, layer: Labels, image_key: str, is_saved: bool) -> None:
+    def __init__(self, tasks: Tasks, layer: Labels, image_key: str, is_saved: bool) -> None:
         self.layer = layer
+        self._tasks = tasks
         layer.metadata.setdefault(ANNOTATION, {})
         is_saved = is_saved and is_writable(self.labels)
-        self.recovery = RecoveryCopy(image_key, checksums(self.labels) if is_saved else {})
+        self.recovery = RecoveryCopy(tasks, image_key, checksums(self.labels) if is_saved else {})
         # Undo sends no event of its own, but redraws the layer.
         for emitter in (layer.events.paint, layer.events.set_data):
             emitter.connect(self.keep_safe)
@@ -89,9 +91,19 @@ class Annotation:
             metadata = {ANNOTATION: self.settings, GRID: self.layer.metadata.get(GRID)}
             self.recovery.update(self.labels, {"name": self.layer.name, "metadata": metadata})
 
-    def mark_saved(self, saved: dict[str, int]) -> None:
+    def move_copy(self, image_key: str) -> None:
+        """File the recovery copy under another image."""
+        old = self.recovery
+        old.close()
+        self.recovery = RecoveryCopy(self._tasks, image_key, old.saved)
+        self.keep_safe()
+        self.recovery.flush()
+        if self.recovery.error is None:
+            shutil.rmtree(old.folder, ignore_errors=True)
+
+    def mark_saved(self, saved: Checksums) -> None:
         """Note the `checksums` of labels that are now in a file, which need no recovery copy."""
-        self.recovery.mark_saved(saved)
+        self.recovery.saved = saved
         self.keep_safe()
 
     def close(self) -> None:

@@ -8,22 +8,29 @@ from napari.layers import Labels, Layer
 
 from napari_flic._napari.layers.identity import ANNOTATION, shape_of
 from napari_flic._napari.layers.placement import Placement
+from napari_flic._napari.tasks import Tasks
 
 from .annotation import Annotation, empty_labels, layer_data
 from .inputs import Inputs
 from .ownership import OwnedLayers
-from .recovery import Recoverable, find_copies, has_copies
+from .recoverable import Recoverable, find_copies, has_copies
 
 
 class Annotations:
     """`current` is painted into. `by_layer` holds it and those painted before, oldest first."""
 
     def __init__(
-        self, viewer: ViewerModel, inputs: Inputs, owned: OwnedLayers, on_change: Callable[[], None]
+        self,
+        viewer: ViewerModel,
+        inputs: Inputs,
+        owned: OwnedLayers,
+        tasks: Tasks,
+        on_change: Callable[[], None],
     ) -> None:
         self._viewer = viewer
         self._inputs = inputs
         self._owned = owned
+        self._tasks = tasks
         self._on_change = on_change
         self.current: Annotation | None = None
         self.by_layer: dict[Labels, Annotation] = {}
@@ -53,12 +60,22 @@ class Annotations:
     def use(self, layer: Labels, is_saved: bool = False) -> Annotation:
         """Paint into this layer from now on. The image then owns it."""
         if layer not in self.by_layer:
-            self.by_layer[layer] = Annotation(self._viewer, layer, self._inputs.key, is_saved)
+            self.by_layer[layer] = Annotation(self._tasks, layer, self._inputs.key, is_saved)
             self._owned.take(layer)
         annotation = self.by_layer[layer]
         self.current = annotation
         self._on_change()
         return annotation
+
+    def take_over(self, other: "Annotations") -> None:
+        """Go on with the annotations of another model."""
+        for layer, annotation in other.by_layer.items():
+            annotation.move_copy(self._inputs.key)
+            self.by_layer[layer] = annotation
+        self.current = self.current or other.current
+        other.by_layer = {}
+        other.current = None
+        self._on_change()
 
     def look_for_copies(self) -> None:
         """Find the painting that was left unsaved on this image."""

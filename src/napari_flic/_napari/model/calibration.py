@@ -7,15 +7,18 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from napari.layers import Image, Layer
 
 from napari_flic._base.axes import SPATIAL
-from napari_flic._base.errors import InputError
+from napari_flic._base.errors import AdviceError, InputError, explain
 from napari_flic._io.calibration import length_unit
 from napari_flic._io.reading import open_series
-from napari_flic._napari.layers.coordinates import to_pixel, to_world
+from napari_flic._napari.layers.coordinates import look_at, to_pixel, to_world
+from napari_flic._napari.layers.helpers import users_layers
 from napari_flic._napari.layers.identity import shape_of
 from napari_flic._napari.layers.pixel_size import PixelSize, unit_text
 
+from . import segmenting
 from .image import ImageModel
 from .inputs import FileCalibration
 
@@ -35,9 +38,10 @@ def pixel_size_text(model: ImageModel) -> str:
     return _as_text(size.spacing, size.symbol)
 
 
-def _calibrate(model: ImageModel, **transform: Any) -> None:
-    """Change the transform of an image and its channels, and stay on the same slice."""
-    viewer, layer = model.viewer, model.layer
+def _transform(model: ImageModel, **transform: Any) -> None:
+    """Change the transform of an image and its channels, and keep the same slice in view."""
+    viewer = model.viewer
+    layer = model.layer
     pixel = to_pixel(viewer, layer, viewer.dims.point)
     for each in dict.fromkeys(
         (layer, *model.inputs.image_layers, *model.inputs.channels_to_segment)
@@ -45,9 +49,30 @@ def _calibrate(model: ImageModel, **transform: Any) -> None:
         for name, value in transform.items():
             setattr(each, name, value)
     viewer.dims.set_point(range(-layer.ndim, 0), to_world(viewer, layer, pixel).tolist())
-    viewer.reset_view()
+    look_at(viewer, layer)
+
+
+def _note_on_other_images(model: ImageModel) -> str:
+    """Explain why napari warns about units, if another image's cannot be compared with ours."""
+    unit: Any = model.layer.units[-1]
+    for other in users_layers(model.viewer, Image):
+        if other not in model.owned:
+            other_unit: Any = other.units[-1]
+            if not unit.is_compatible_with(other_unit):
+                return (
+                    f" '{other.name}' is in {unit_text(other_unit)}, so napari warns about units "
+                    "and does not draw the two to scale. Measurements are not affected."
+                )
+    return ""
+
+
+def _follow_calibration(model: ImageModel) -> None:
+    """Say what the pixel size now is, and make the superpixels again if there are any."""
+    message = f"The pixel size is now {pixel_size_text(model)}.{_note_on_other_images(model)}"
     if model.superpixels.result:
-        model.reported.emit("The superpixels were made with the old pixel size. Press Run again.")
+        segmenting.run_again(model, note=message)
+    else:
+        model.report_in_both_docks(message)
 
 
 def set_pixel_size(model: ImageModel, text: str) -> None:
@@ -74,13 +99,15 @@ def set_pixel_size(model: ImageModel, text: str) -> None:
     scale[spatial] = sizes / stretch[spatial]
     for index in spatial:
         units[index] = unit
-    _calibrate(model, scale=scale, units=tuple(units))
+    model.inputs.has_typed_pixel_size = True
+    _transform(model, scale=scale, units=tuple(units))
+    _follow_calibration(model)
 
 
 def _read_file(path: Path, shape: list[int], is_rgb: bool) -> FileCalibration | None:
     try:
         all_series = open_series(path)
-    except (OSError, ValueError):  # napari has other readers than ours.
+    except (OSError, ImportError, AdviceError):  # napari has other readers than ours.
         return None
     for series in all_series:
         sides = list(zip(series.axes, series.levels[0].shape, strict=True))
@@ -101,7 +128,7 @@ def _read_file(path: Path, shape: list[int], is_rgb: bool) -> FileCalibration | 
 def look_in_file(model: ImageModel) -> None:
     """Find out in the background what the file says of an image that napari left uncalibrated."""
     layer = model.layer
-    if not (model.is_image and layer.source.path and (np.array(layer.scale) == 1).all()):
+    if not (model.is_image and layer.source.path and _is_unscaled(layer)):
         return
     path, shape, is_rgb = Path(layer.source.path), shape_of(layer), model.inputs.image.rgb
     if path.suffix.lower() in (".png", ".jpg", ".jpeg") or not path.exists():
@@ -111,26 +138,41 @@ def look_in_file(model: ImageModel) -> None:
         model.inputs.file_calibration = found
         model.changed.emit()
 
-    model.tasks.start("read calibration", lambda _: _read_file(path, shape, is_rgb), offer)
+    def log(error: Exception) -> None:
+        explain(error)  # The user asked for nothing, so the status line says nothing.
+
+    model.tasks.start(
+        "read calibration", lambda _: _read_file(path, shape, is_rgb), offer, on_error=log
+    )
+
+
+def _is_unscaled(layer: Layer) -> bool:
+    return all(step == 1 for step in layer.scale)
 
 
 def file_offer(model: ImageModel) -> str:
     """Word what the file says, if the layer says otherwise."""
-    found, layer = model.inputs.file_calibration, model.layer
-    if found is None or len(found.axes) != layer.ndim:
+    found = model.inputs.file_calibration
+    if found is None or len(found.axes) != model.layer.ndim:
         return ""
     spatial = [index for index, axis in enumerate(found.axes) if axis in SPATIAL]
-    unit, sizes = found.units[spatial[-1]], [found.scale[index] for index in spatial]
-    parts = [f"axes {found.axes}"] * (found.axes != model.inputs.axes)
-    if (np.array(layer.scale) == 1).all() and set(sizes) != {1}:
-        parts.append(f"pixel size {_as_text(sizes, unit_text(unit))}")
+    sizes = [found.scale[index] for index in spatial]
+    parts = []
+    if found.axes != model.inputs.axes:
+        parts.append(f"axes {found.axes}")
+    if _is_unscaled(model.layer) and set(sizes) != {1}:
+        parts.append(f"pixel size {_as_text(sizes, unit_text(found.units[spatial[-1]]))}")
     return f"The file gives the {' and the '.join(parts)}." if parts else ""
 
 
 def use_file_calibration(model: ImageModel) -> None:
-    if found := model.inputs.file_calibration:
-        model.inputs.file_calibration = None
-        model.inputs.change(typed_axes=found.axes)
-        if (np.array(model.layer.scale) == 1).all():
-            _calibrate(model, scale=found.scale, translate=found.translate, units=found.units)
-        model.layer.axis_labels = tuple(found.axes.lower())
+    """Give an image the axes and the pixel size that `file_offer` names."""
+    found = model.inputs.file_calibration
+    if found is None:
+        return
+    model.inputs.change(file_calibration=None, typed_axes=found.axes, has_typed_axes=False)
+    if _is_unscaled(model.layer):
+        model.inputs.has_typed_pixel_size = False
+        _transform(model, scale=found.scale, translate=found.translate, units=found.units)
+    model.layer.axis_labels = tuple(found.axes.lower())
+    _follow_calibration(model)

@@ -44,7 +44,7 @@ class ImageModel:
         self.owned = OwnedLayers(viewer, self.inputs, self.history)
         self.inspection = Inspection(viewer, self.owned, self.tasks, look, announce)
         self.superpixels = Superpixels(viewer, image, self.owned, self.inspection, announce)
-        self.annotations = Annotations(viewer, self.inputs, self.owned, announce)
+        self.annotations = Annotations(viewer, self.inputs, self.owned, self.saves, announce)
 
         for name in TRANSFORM_EVENTS:
             getattr(layer.events, name).connect(self._on_moved)
@@ -121,4 +121,11 @@ class ImageModel:
             self.tasks.cancel("merge")
             self.scheduler.later(lambda: self.inspection.show(superpixels.result))
         if layer is self.layer:
-            self.owned.release_all()
+            self.close()
+
+    def close(self) -> None:
+        """Give up the image's layers, and stop all work but that which writes to disk."""
+        self.owned.release_all()
+        for name in self.tasks:
+            if not name.startswith(("save ", "write ")):
+                self.tasks.cancel(name)

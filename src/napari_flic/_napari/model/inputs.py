@@ -47,6 +47,9 @@ class Inputs:
         self._on_change = on_change
         self.layer = layer
         self.typed_axes: str | None = None
+        # What the user typed goes into a model's recipe, and what came from the file does not.
+        self.has_typed_axes = False
+        self.has_typed_pixel_size = False
         self.chosen_scope = ""
         self.level = 0
         self.mask: Labels | Shapes | None = None
@@ -62,9 +65,23 @@ class Inputs:
 
     def change(self, **choices: Any) -> None:
         """Set some of the attributes, and announce it if any of them differs."""
+        if "typed_axes" in choices:
+            choices.setdefault("has_typed_axes", choices["typed_axes"] is not None)
         if any(getattr(self, name) != value for name, value in choices.items()):
             vars(self).update(choices)
             self._on_change()
+
+    def take_choices(self, other: "Inputs") -> None:
+        """Read this image as another is read, apart from the channels."""
+        self.change(
+            typed_axes=other.typed_axes,
+            has_typed_axes=other.has_typed_axes,
+            has_typed_pixel_size=other.has_typed_pixel_size,
+            chosen_scope=other.chosen_scope,
+            level=other.level,
+            mask=other.mask,
+            uses_contrast_limits=other.uses_contrast_limits,
+        )
 
     @property
     def image(self) -> Image:

@@ -11,7 +11,7 @@ from napari_flic._napari.layers.helpers import (
     keeping_selection,
     users_layers,
 )
-from napari_flic._napari.layers.placement import Placement
+from napari_flic._napari.layers.placement import Placement, detach
 
 from .history import History
 from .inputs import Inputs
@@ -51,7 +51,9 @@ class OwnedLayers:
 
     def release(self, layer: Layer) -> None:
         """Stop owning a layer, and give its keys back."""
-        self._taken.discard(layer)
+        if layer in self._taken:
+            self._taken.remove(layer)
+            detach(layer)
         self._history.release(layer)
         self.keep_hidden(layer)
 

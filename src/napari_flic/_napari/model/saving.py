@@ -18,10 +18,12 @@ from napari_flic._napari.layers.pixel_size import PixelSize, matrix_of
 from napari_flic._napari.messages import short_name
 
 from .annotation import annotation_with, is_writable
+from .files import start_saving
 from .image import ImageModel
-from .recovery import checksums
+from .recovery import Checksums, checksums
 
-FILLED_REGIONS = "flic_filled"
+FILLED_REGIONS = "flic_filled"  # Among a file's options: the regions that are not all 0.
+_STORED = (OPTIONS, GRID, ANNOTATION)  # The keys of a layer's metadata that go into its file.
 
 
 def _axes_of(keywords: Mapping[str, Any], shape: tuple[int, ...]) -> str:
@@ -45,7 +47,7 @@ def _write(
 ) -> None:
     metadata = keywords.get("metadata", {})
     size = PixelSize.of_keywords(keywords, axes)
-    options = {key: metadata[key] for key in (OPTIONS, GRID, ANNOTATION) if key in metadata}
+    options = {key: metadata[key] for key in _STORED if key in metadata}
     options["layer"] = {"name": keywords["name"]}
     # A file's calibration has no place for a rotation, a flip or a shear, so they go into an
     # affine. That suits only a layer whose axes come back in the same order.
@@ -72,22 +74,23 @@ def write_layer_data(path: Path, data: Any, keywords: Mapping[str, Any]) -> None
 
 
 def save(model: ImageModel, layer: Labels, path: Path) -> None:
-    """Save a layer as it is now, in a job of its own. Painting can go on meanwhile."""
+    """Save a layer as it is now, in a task of its own. Painting can go on meanwhile."""
     data, keywords, _ = layer.as_layer_data_tuple()
-    kept = (OPTIONS, GRID, ANNOTATION, FILE)
-    keywords["metadata"] = copy.deepcopy({k: v for k, v in layer.metadata.items() if k in kept})
+    ours = {key: layer.metadata[key] for key in (*_STORED, FILE) if key in layer.metadata}
+    keywords["metadata"] = copy.deepcopy(ours)
     labels, axes = _take(data, keywords)
-    annotation = model.annotations.by_layer.get(layer) if is_writable(labels) else None
+    annotation = None
     if is_writable(labels):
         labels = labels.copy()
+        annotation = model.annotations.by_layer.get(layer)
 
-    def work(progress: Progress) -> dict[str, int]:
-        _write(path, labels, axes, keywords, progress)
+    def write(draft: Path, progress: Progress) -> Checksums:
+        _write(draft, labels, axes, keywords, progress)
         return checksums(labels) if annotation else {}
 
-    def done(saved: dict[str, int]) -> str:
+    def done(saved: Checksums) -> str:
         if annotation:
             annotation.mark_saved(saved)
         return f"Saved {short_name(path)}."
 
-    model.saves.start(f"save {path}", work, done, f"Saving {short_name(path)}…", outlasts_exit=True)
+    start_saving(model.saves, path, write, done)

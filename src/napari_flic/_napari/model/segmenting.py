@@ -2,6 +2,7 @@
 
 import math
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +13,12 @@ from napari_flic._base.arrays import Array
 from napari_flic._base.axes import SPATIAL
 from napari_flic._base.errors import InputError
 from napari_flic._base.memory import is_large
+from napari_flic._base.wording import counted
 from napari_flic._napari.layers.coordinates import pixels_between, to_pixel
 from napari_flic._napari.layers.identity import OPTIONS
 from napari_flic._napari.layers.inputs import CURRENT_SLICE, CURRENT_VOLUME, LayerInput, read
 from napari_flic._napari.layers.pixel_size import PixelSize
-from napari_flic._napari.messages import counted, short_name
+from napari_flic._napari.messages import short_name
 from napari_flic._segment.options import DEFAULT_COUNT
 from napari_flic._segment.source import ImageSource
 
@@ -25,8 +27,10 @@ from .image import ImageModel
 from .result import ResultLayer
 from .superpixels import Recorded
 
-RECORDED_PIXELS = 1 << 22
-PREVIEW_PIXELS = 1 << 23
+RUNNING = "Running…"
+_CUT = "flic_cut"  # In a layer's metadata: the number of superpixels that it was merged to.
+RECORDED_PIXELS = 1 << 22  # The log of a larger run would take too much memory.
+PREVIEW_PIXELS = 1 << 23  # About what a large screen shows.
 MERGED_AT_ONCE_PIXELS = 1 << 20  # Larger results are merged in the background.
 
 
@@ -101,20 +105,34 @@ def _select(model: ImageModel, layer: Labels, selected_before: set[Layer]) -> No
         selection.active = layer
 
 
-def run(model: ImageModel, options: dict[str, Any], recorded: bool = False) -> None:
-    """Segment an image in the job "run", or only its visible region if it is too large."""
-    selection, options, note = model.inputs.selection, _all_options(model, options), ""
+def _read_for_run(model: ImageModel, recorded: bool) -> tuple[LayerInput, str]:
+    """Return what a run segments, and a note for the user if that is only the visible region."""
+    selection = model.inputs.selection
     reading = read(model.viewer, selection)
     layout = reading.source.layout
     if recorded and layout.length(layout.label_axes) > RECORDED_PIXELS:
         reading = read(model.viewer, selection, RECORDED_PIXELS)
-        note = "The image is too large to record"
+        reason = "The image is too large to record"
     elif is_too_large(reading.source):
-        reading, note = read(model.viewer, selection, PREVIEW_PIXELS), "This is a preview"
-    job, metadata = reading.source.job(**options), _metadata(model, reading, options)
-    if note:
-        extent = " × ".join(map(str, job.layout.shape_of(job.layout.spatial_axes)))
-        note = f" {note}, so only {extent} pixels of the visible region were used."
+        reading = read(model.viewer, selection, PREVIEW_PIXELS)
+        reason = "This is a preview"
+    else:
+        return reading, ""
+    layout = reading.source.layout
+    extent = " × ".join(map(str, layout.shape_of(layout.spatial_axes)))
+    return reading, f"{reason}, so only {extent} pixels of the visible region were used."
+
+
+def run(model: ImageModel, options: dict[str, Any], recorded: bool = False, note: str = "") -> None:
+    """Segment an image in the task "run", or only its visible region if it is too large.
+
+    A `recorded` run opens step mode. The `note` ends the report.
+    """
+    options = _all_options(model, options)
+    reading, note_on_region = _read_for_run(model, recorded)
+    job = reading.source.job(**options)
+    metadata = _metadata(model, reading, options)
+    selected = set(model.viewer.layers.selection)
 
     def show(outcome: work.Outcome) -> str:
         model.end_steps()
@@ -122,9 +140,9 @@ def run(model: ImageModel, options: dict[str, Any], recorded: bool = False) -> N
         model.superpixels.merge_count = None
         result = _put(model, reading, outcome.labels, metadata)
         _select(model, result.layer, selected)
-        result.layer.metadata.pop("flic_cut", None)
-        result.nested = nested = outcome.nested
-        if nested is not None:  # The first cut works out the hierarchy.
+        result.layer.metadata.pop(_CUT, None)
+        result.nested = outcome.nested
+        if (nested := outcome.nested) is not None:  # The first cut works out the hierarchy.
             model.tasks.start("hierarchy", lambda _: nested.cut(1))
         if outcome.timeline:
             result.layer.visible = False
@@ -132,16 +150,28 @@ def run(model: ImageModel, options: dict[str, Any], recorded: bool = False) -> N
             model.steps_changed.emit()
         model.changed.emit()
         made = counted(outcome.superpixels, _noun(reading.source))
-        covers = [each.name for each in model.owned.covering_images() if each.visible]
-        covered = f" The image is under '{covers[-1]}': hide that to see it." if covers else ""
-        return f"{made} in {_duration(outcome.seconds)}.{note}{covered}"
+        sentences = [f"{made} in {_duration(outcome.seconds)}.", note_on_region, note]
+        if cover := model.owned.covered_by():
+            sentences.append(f"The image is under '{cover}': hide that to see it.")
+        return " ".join(filter(None, sentences))
 
     _keep_channels(model)
-    selected = set(model.viewer.layers.selection)
     model.superpixels.run_layers = (model.inputs.image, *reading.layers)
-    model.tasks.start(
-        "run", lambda progress: work.segment(job, recorded, progress), show, "Running…"
-    )
+    model.tasks.start("run", lambda progress: work.segment(job, recorded, progress), show, RUNNING)
+
+
+def run_again(model: ImageModel, note: str = "") -> None:
+    """Segment with the latest result's options. A size stays the same number of pixels."""
+    assert model.superpixels.result is not None
+    options = model.superpixels.result.options
+    del options["axes"]
+    old_pixel = min(options.pop("spacing"))
+    source = read(model.viewer, replace(model.inputs.selection, mask=None)).source
+    if options.get("size"):
+        options["size"] *= min(source.spacing) / old_pixel
+    if not source.layout.frame_axes:
+        options.pop("track", None)
+    run(model, options, note=note)
 
 
 def _put(
@@ -170,13 +200,13 @@ def merge(model: ImageModel) -> None:
     """Merge the latest result into `merge_count` superpixels a frame, unless it is so."""
     old, count = model.superpixels.result, model.superpixels.merge_count
     model.tasks.cancel("merge")
-    if old is None or old.nested is None or count in (None, old.layer.metadata.get("flic_cut")):
+    if old is None or old.nested is None or count in (None, old.layer.metadata.get(_CUT)):
         return
     assert count is not None
     nested = old.nested
 
     def show(labels: Array) -> str:
-        metadata = old.layer.metadata | {"flic_cut": count}
+        metadata = old.layer.metadata | {_CUT: count}
         _put(model, old.reading, labels, metadata).nested = nested
         model.changed.emit()
         return f"Merged to {counted(int(labels.max()), _noun(old.reading.source))}."
@@ -229,6 +259,5 @@ def explain_missed_click(model: ImageModel, position: ArrayLike) -> str:
     is_one_slice = model.inputs.scope in (CURRENT_SLICE, CURRENT_VOLUME) and model.layer.ndim > 2
     if not (result and result.layer is layer and is_one_slice):
         return f"'{layer.name}' does not cover this place. Make superpixels here first."
-    options = {k: v for k, v in result.options.items() if k not in ("axes", "spacing")}
-    run(model, options)
+    run_again(model)
     return "There were no superpixels here, so they are being made. Click again when they show."

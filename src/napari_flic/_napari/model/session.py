@@ -8,7 +8,7 @@ from napari.layers import Image, Labels, Layer
 from psygnal import Signal
 
 from napari_flic._base.errors import InputError, explain
-from napari_flic._napari.compat import unwrapped
+from napari_flic._napari import compat
 from napari_flic._napari.layers.channels import is_next_channel
 from napari_flic._napari.layers.helpers import (
     is_helper,
@@ -17,7 +17,6 @@ from napari_flic._napari.layers.helpers import (
     users_layers,
 )
 from napari_flic._napari.layers.identity import OPTIONS
-from napari_flic._napari.layers.placement import placement_of
 from napari_flic._napari.messages import Problem
 from napari_flic._napari.tasks import Scheduler, Tasks
 
@@ -43,7 +42,7 @@ class Session:
 
     @classmethod
     def of(cls, viewer: ViewerModel) -> "Session":
-        viewer = unwrapped(viewer)
+        viewer = compat.unwrapped(viewer)
         if (session := _SESSIONS.get(id(viewer))) is None:
             session = _SESSIONS[id(viewer)] = cls(viewer)
         return session
@@ -62,6 +61,8 @@ class Session:
         self._announced: ImageModel | None = None
         # napari holds a function strongly, which is what keeps the session alive.
         viewer.layers.events.inserted.connect(lambda e: self._on_inserted(e.value), position="last")
+        # The user's own removal of one of our layers would crash napari just as ours would.
+        viewer.layers.events.removing.connect(self._on_removing)
         viewer.layers.events.removed.connect(self._on_removed, position="last")
         viewer.layers.selection.events.changed.connect(self._follow_selection, position="last")
         viewer.dims.events.axis_labels.connect(self._announce)
@@ -249,7 +250,7 @@ class Session:
         layer.events.name.connect(self._announce)
         if isinstance(layer, Image):
             self._take_in_image(layer)
-        if placement_of(layer) is None:
+        if isinstance(layer, Image) or self.owner_of(layer) is None:
             self.scheduler.later(self._take_in_labels)
         else:
             self._examined.add(layer)
@@ -269,6 +270,9 @@ class Session:
                 return
         self.model_of(layer)
 
+    def _on_removing(self) -> None:
+        compat.make_canvas_current(self.viewer)
+
     def _on_removed(self, event: Any) -> None:
         layer = event.value
         if is_helper(layer):
@@ -276,13 +280,11 @@ class Session:
                 model.owned.release(layer)
             return
         for model in list(self.models):
+            if model.layer is layer and len(model.inputs.file_channels) > 1:
+                self._go_on_without_first_channel(model)
             model.forget(layer)
             if model.layer is layer:
                 self.models.remove(model)
-                for channel in model.inputs.file_channels:
-                    if channel is not layer:
-                        self._take_in_image(channel)
-                        self.scheduler.later(self._take_in_labels)
         self._selected.discard(layer)
         self._announced = self.current  # What the removal has ended stays on the status line.
         self._announce()
@@ -315,7 +317,7 @@ class Session:
             if owner and owner.layer is layer:
                 fitting = [each for each in self.images if adoption.grid_by_shape(each, layer)]
                 if fitting:
-                    self._hand_over(owner, fitting[0])
+                    self._give_image(owner, fitting[0])
             return
         is_active = layer is self.viewer.layers.selection.active
         before, model = self.current, adoption.adopt(layer, self.images)
@@ -325,20 +327,25 @@ class Session:
             covered = f" That is under '{covers[-1]}': hide this to see it." if covers else ""
             model.report_in_both_docks(f"These labels belong to '{model.layer.name}'.{covered}")
         if model and owner and owner.layer is layer:
-            self._hand_over(owner, model)
+            self._give_image(owner, model)
         elif not (model or owner or self.images) and adoption.holds_superpixels(layer):
             self.choose_superpixels(layer)
 
-    def _hand_over(self, bare: ImageModel, model: ImageModel) -> None:
+    def _give_image(self, bare: ImageModel, model: ImageModel) -> None:
         """Move the work on superpixels that had no image to the image that has been opened."""
-        assert isinstance(bare.layer, Labels)
         self.models.remove(bare)
-        model.owned.release(bare.layer)
-        bare.owned.release_all()
-        adoption.line_up(model, bare.layer)
-        if model.superpixels.layer is None:
-            model.superpixels.use(bare.layer)
-        for painted, annotation in bare.annotations.by_layer.items():
-            annotation.close()
-            adoption.line_up(model, painted)
-            model.annotations.use(painted)
+        adoption.hand_over(bare, model)
+
+    def _go_on_without_first_channel(self, old: ImageModel) -> None:
+        """Let the next channel of a file stand for its image, and take over the work on it."""
+        first, *others = [each for each in old.inputs.file_channels if each is not old.layer]
+        old.inputs.file_channels = ()
+        model = self.model_of(first)
+        self.models.remove(model)
+        self.models.insert(self.models.index(old), model)
+        for channel in others:
+            model.inputs.add_file_channel(channel)
+        picked = [each for each in old.inputs.channels if each is not old.layer]
+        model.inputs.pick_channels(picked or [first])
+        model.inputs.take_choices(old.inputs)
+        adoption.hand_over(old, model)

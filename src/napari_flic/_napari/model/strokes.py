@@ -187,15 +187,17 @@ class Merge(_Edit):
         return f"Merged {self._count} superpixels."
 
 
-def source_under(model: ImageModel, superpixels: Labels) -> ImageSource:
-    """Return the image on the grid of some superpixels."""
+def source_under(model: ImageModel, superpixels: Labels) -> ImageSource | None:
+    """Return the image on the grid of some superpixels, if one of its levels has that grid."""
     if result := model.superpixels.result_for(superpixels):
         return result.reading.source
-    for level in range(len(model.layer.level_shapes) * model.is_image):
+    if not model.is_image:
+        return None
+    for level in range(len(model.layer.level_shapes)):
         source = model.inputs.read_whole(level).source
         if source.layout.shape_of(source.layer_axes) == finest(superpixels).shape:
             return source
-    raise InputError("A split follows an image's edges. Choose an image of the superpixels' shape.")
+    return None
 
 
 class Split(_Edit):
@@ -206,7 +208,13 @@ class Split(_Edit):
 
     def __init__(self, model: ImageModel, superpixels: Labels, axes: list[int], count: int) -> None:
         super().__init__(model, superpixels, axes)
-        self._source, self._count = source_under(model, superpixels), count
+        source = source_under(model, superpixels)
+        if source is None:
+            raise InputError(
+                "A split follows an image's edges. Choose an image of the superpixels' shape."
+            )
+        self._source = source
+        self._count = count
 
     def cross(self, label: int, patch: Patch) -> str:
         if not self._done:

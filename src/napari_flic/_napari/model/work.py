@@ -10,7 +10,7 @@ from napari_flic._io.calibration import Calibration
 from napari_flic._replay.history import prepare
 from napari_flic._replay.recording import record_job
 from napari_flic._replay.timeline import Timeline
-from napari_flic._segment.frames import number_across_frames, run
+from napari_flic._segment.frames import count_labels, number_across_frames, run
 from napari_flic._segment.hierarchy import Hierarchy
 from napari_flic._segment.job import Job
 
@@ -34,7 +34,7 @@ def segment(job: Job, recorded: bool, progress: Progress) -> Outcome:
     labels = number_across_frames(job, result.volumes.copy(), result.counts)
     seconds = time.perf_counter() - started
     nested = Hierarchy(job, result) if can_merge else None
-    count = max(result.counts) if job.keeps_numbers else sum(result.counts)
+    count = count_labels(job, result.counts)
     return Outcome(labels, count, seconds, nested, timeline)
 
 

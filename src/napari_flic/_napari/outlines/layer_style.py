@@ -97,7 +97,8 @@ class LayerStyle:
             redraw(emitter, Drawing.draw)
         redraw(events.set_data, Drawing.follow_labels)
         redraw(events.labels_update, Drawing.follow_brush)
-        for name in ("visible", *TRANSFORM_EVENTS):
+        on(events.visible, lambda _: self._on_visible())
+        for name in TRANSFORM_EVENTS:
             on(getattr(events, name), lambda _: self._update(redraw=True))
         for emitter in (
             events.data,
@@ -142,8 +143,9 @@ class LayerStyle:
 
     def _give_way(self) -> None:
         """Stop drawing outlines when the user gives the layer colours or contours of its own."""
+        was_outlined = self._outlines and (self.drawing is not None or not self._labels.visible)
         is_restyled = self._labels.contour or not has_outlines(self._labels)
-        if self.drawing and self._outlines and is_restyled and not self._is_updating:
+        if was_outlined and is_restyled and not self._is_updating:
             self._outlines = False
             self._update()
 
@@ -154,12 +156,22 @@ class LayerStyle:
         self._update_later.request()
 
     def _on_removed(self, layer: Any) -> None:
+        if layer is self._over:
+            self._over = None
+            self._image_bindings.release()
         if self._is_updating:
             return
         if self.drawing and layer is self.drawing.layer:
             self._outlines = self._has_highlighted = False
         if self.drawing and layer in (self._labels, self.drawing.layer):
             self.drawing.close()
+        self._update_later.request()
+
+    def _on_visible(self) -> None:
+        # The helper leaves the list or returns later, as napari may be going through the list.
+        if self.drawing:
+            self.drawing.layer.visible = self._labels.visible
+            self.drawing.draw()
         self._update_later.request()
 
     def _on_selection(self) -> None:
@@ -177,9 +189,10 @@ class LayerStyle:
             is_flat = viewer.dims.ndisplay == 2 and not compat.grid(viewer).enabled
             is_wanted = is_present and is_flat and (self._outlines or self._has_highlighted)
             self._deselect_helper()
-            if self.drawing and not (is_wanted and self.drawing.is_usable):
+            is_drawn = is_wanted and labels.visible
+            if self.drawing and not (is_drawn and self.drawing.is_usable):
                 self._remove_drawing(self.drawing)
-            if is_wanted:
+            if is_drawn:
                 self._show_drawing(redraw)
             self._set_transparent(is_wanted and self._outlines)
             if not is_present:

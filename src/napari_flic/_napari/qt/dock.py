@@ -4,16 +4,24 @@ import atexit
 import threading
 from collections.abc import Callable
 
+import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Image
 from psygnal import SignalInstance
 from qtpy.compat import isalive
 from qtpy.QtCore import QEvent, QObject, QTimer
 from qtpy.QtWidgets import QDockWidget, QMainWindow, QWidget
 
+from napari_flic._napari import compat
+from napari_flic._napari.layers.coordinates import is_wholly_in_view
+from napari_flic._napari.layers.helpers import users_layers
+
 # When Python exits with a window open, Qt hides the docks while it takes the viewer apart.
 # Touching the layers at that point would abort the process.
 _exiting = threading.Event()
 atexit.register(_exiting.set)
-_IS_OURS = "napari_flic_dock"
+_IS_OURS = "napari_flic_dock"  # A property of a QDockWidget.
+_LAYOUT_MILLISECONDS = 200  # Qt narrows the canvas in several passes after a dock is added.
 
 
 class Subscriptions:
@@ -112,3 +120,23 @@ class DockWatcher(QObject):  # type: ignore[misc]
         ):
             self._closed()
         return False
+
+
+def keep_in_view(viewer: ViewerModel, native: QWidget) -> None:
+    """Fit the images to the canvas again, if a new dock hides a part of what was all in view."""
+    images = [each for each in users_layers(viewer, Image) if each.visible]
+    if not images or not all(is_wholly_in_view(viewer, each) for each in images):
+        return
+    camera = compat.camera(viewer)
+    centre = camera.center
+
+    def fit() -> None:
+        is_cropped = not all(is_wholly_in_view(viewer, e) for e in images if e in viewer.layers)
+        if is_cropped and np.allclose(camera.center, centre):  # Or else the user has moved on.
+            viewer.reset_view()
+        images.clear()
+
+    timer = QTimer(native)
+    timer.setSingleShot(True)
+    timer.timeout.connect(fit)
+    timer.start(_LAYOUT_MILLISECONDS)

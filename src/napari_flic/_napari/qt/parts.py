@@ -128,8 +128,11 @@ def with_readout_tooltip(slider: _Slider) -> _Slider:
     return slider
 
 
-def make_scrollable(container: Container[Widget]) -> None:
-    """Scroll a dock's contents. napari would dock magicgui's scrollable one without its bars."""
+def make_scrollable(container: Container[Widget], foot: Sequence[Widget] = ()) -> None:
+    """Scroll a dock's contents, above a `foot` that is always in view.
+
+    napari would dock magicgui's own scrollable container without its bars.
+    """
     inner = QWidget()
     layout = QVBoxLayout(inner)
     layout.setContentsMargins(4, 2, 6, 2)
@@ -143,4 +146,8 @@ def make_scrollable(container: Container[Widget]) -> None:
     area.setFrameShape(QFrame.Shape.NoFrame)
     area.setMinimumSize(*_LEAST_DOCK_SIZE)
     container.margins = (0, 0, 0, 0)
-    container.native.layout().addWidget(area)
+    container.native.layout().addWidget(area, stretch=1)
+    for child in foot:
+        container.native.layout().addWidget(child.native)
+    if foot:
+        container.margins = (4, 0, 4, 2)

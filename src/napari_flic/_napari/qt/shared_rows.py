@@ -78,9 +78,12 @@ class RecoveryOffer:
                 action(model)
 
     def show_model(self, model: ImageModel | None) -> None:
-        self.widget.visible = bool(model and model.annotations.recoverable)
-        if model and model.annotations.recoverable:
-            first, others = model.annotations.recoverable[0], len(model.annotations.recoverable) - 1
-            more = f" Another {others} will be offered next." * bool(others)
-            name = first.about["name"].removeprefix(f"{model.layer.name} ")
-            self.note.value = f"This image's '{name}' from {first.when} was never saved.{more}"
+        """Offer the newest of an image's copies, or hide if it has none."""
+        copies = model.annotations.recoverable if model else []
+        self.widget.visible = bool(copies)
+        if model is None or not copies:
+            return
+        name = copies[0].name.removeprefix(f"{model.layer.name} ")
+        self.note.value = f"This image's '{name}' from {copies[0].when} was never saved."
+        if len(copies) > 1:
+            self.note.value += f" Another {len(copies) - 1} will be offered next."

@@ -102,6 +102,11 @@ class Display:
         box[1, 2] += (len(self._runs) - 1) * (1 + GAP) * history.shape[2]
         self._runs[0].viewport.look_at(history, box, 1.05, share)
 
+    def bring_into_view(self) -> None:
+        """Show the whole run if some of it is off screen, where the first steps might be."""
+        if not self._runs[0].viewport.shows_all():
+            self.look_at_all()
+
     def follow_view(self) -> None:
         """Draw the seeds and marks again, for the slice and the zoom on screen."""
         if self._is_changing or not self._runs[0].fits_viewer:

@@ -1,6 +1,5 @@
 """The helper layers that show one run on the canvas."""
 
-import contextlib
 import dataclasses
 from typing import Any
 
@@ -10,6 +9,7 @@ from napari.layers import Image, Layer
 from napari.utils.colormaps import DirectLabelColormap
 
 from napari_flic._base.arrays import Array
+from napari_flic._napari import compat
 from napari_flic._napari.layers.helpers import add_helper, remove
 from napari_flic._napari.layers.inputs import LayerInput
 from napari_flic._napari.outlines import drawing_of, highlight, style_labels
@@ -92,8 +92,7 @@ class RunLayers:
 
     def remove(self) -> None:
         drawing = drawing_of(self._outlines)
-        # napari collects garbage after each removal, unless they are batched, which 0.6.6 cannot.
-        with getattr(self._viewer.layers, "batched_update", contextlib.nullcontext)():
+        with compat.removing_together(self._viewer):
             for layer in [drawing.layer if drawing else None, *self._all]:
                 remove(self._viewer, layer)
 

@@ -15,6 +15,9 @@ from napari_flic._base.progress import Progress
 from napari_flic._napari import compat
 from napari_flic._napari.layers.bindings import Bindings
 from napari_flic._napari.layers.inputs import LayerInput
+from napari_flic._napari.messages import Report, reporting, short_name
+from napari_flic._napari.model.files import start_saving
+from napari_flic._napari.model.session import Session
 from napari_flic._replay.comparison import counterpart, is_of_same_image
 from napari_flic._replay.frame import Frame
 from napari_flic._replay.history import prepare
@@ -28,9 +31,6 @@ from napari_flic._replay.views.text import joint_caption
 from .controls import StepControls
 from .display import Display
 
-StartJob = Callable[[str, Callable[[Progress], Any], Callable[[Any], str]], object]
-"""Takes a title, work for another thread, and what to do with its result, which gives a status."""
-
 _CLICK_SLOP = 4  # Pixels on screen that the mouse may move in a click.
 _TICK_MILLISECONDS = 33
 _LONGEST_TICK = 0.25  # Seconds. A slow machine plays for longer rather than skip a pass.
@@ -39,12 +39,17 @@ _FORMATS = {"Web page (*.html)": ".html", "GIF (*.gif)": ".gif", "MP4 (*.mp4)": 
 
 
 class StepPanel(StepControls):
-    """Makes the controls, the keys and the mouse work a playback."""
+    """Makes the controls, the keys and the mouse work a playback of the current image's run."""
 
-    def __init__(self, viewer: ViewerModel, start_job: StartJob) -> None:
-        self._viewer, self._start_job = viewer, start_job
+    def __init__(self, session: Session, report: Report) -> None:
+        self._session = session
+        viewer = session.viewer
+        self._viewer = viewer
+        self._report = report
+        self._keys = Bindings(viewer)
         self._display: Display | None = None
         self._latest: Timeline | None = None
+        self._image_id: object = None  # Of the layer that `_latest` was recorded on.
         self._previous: Timeline | None = None
         self._bindings = Bindings(viewer)
         super().__init__()
@@ -72,11 +77,10 @@ class StepPanel(StepControls):
         if self._latest and is_of_same_image(timeline, self._latest):
             self._previous = self._latest
         self._latest = timeline
+        self._image_id = reading.placement.anchor.unique_id
         self._reset_comparison(has_previous=self._previous is not None)
         self.follow.visible = timeline.result.ndim > 2
-        self._bindings.key(",", lambda _: self._step(forward=False))
-        self._bindings.key(".", lambda _: self._step(forward=True))
-        self._bindings.key("K", lambda _: self._toggle())
+        self._bindings.event(self._viewer.layers.selection.events.changed, self._bind_keys)
         self._bindings.mouse(self._viewer.mouse_drag_callbacks, self._on_press)
         self._bindings.mouse(self._viewer.mouse_move_callbacks, self._on_hover)
         dims, camera = self._viewer.dims.events, compat.camera(self._viewer).events
@@ -85,10 +89,30 @@ class StepPanel(StepControls):
         self.widget.show()
         self._display = Display(self._viewer, reading, self._playback_of(timeline))
         self.follow_camera.enabled = True
+        self._display.bring_into_view()
+        self._bind_keys()
         self._show()
+
+    def _has_own_layer(self) -> bool:
+        model = self._session.current
+        return model is not None and model.owned.is_selected
+
+    def _bind_keys(self) -> None:
+        """Hold our keys for just as long as one of the image's own layers is selected."""
+        self._keys.release()
+        if self._has_own_layer():
+            self._keys.key(",", lambda _: self._step(forward=False))
+            self._keys.key(".", lambda _: self._step(forward=True))
+            self._keys.key("K", lambda _: self._toggle())
+
+    def forget_closed_image(self) -> None:
+        """Free the run that is kept for a comparison, once its image has been closed."""
+        if self._latest and all(each.unique_id != self._image_id for each in self._viewer.layers):
+            self._latest = None
 
     def close(self) -> None:
         self._bindings.release()
+        self._keys.release()
         self.pause()
         display, self._display, self._previous = self._display, None, None
         if display:
@@ -132,7 +156,8 @@ class StepPanel(StepControls):
                 self._present(timeline, other)
             return "Recorded the second run."
 
-        self._start_job("Recording the second run…", record, present)
+        tasks = self._session.require_image().tasks
+        tasks.start("second run", record, present, "Recording the second run…")
 
     def pause(self) -> None:
         self._timer.stop()
@@ -183,7 +208,7 @@ class StepPanel(StepControls):
 
     def _on_hover(self, _: ViewerModel, event: Any) -> None:
         display = self._display
-        is_idle = not self._timer.isActive() and not event.is_dragging
+        is_idle = not self._timer.isActive() and not event.is_dragging and self._has_own_layer()
         if (
             display
             and is_idle
@@ -199,7 +224,7 @@ class StepPanel(StepControls):
             if np.abs(event.pos - pressed_at).max() > _CLICK_SLOP:
                 return
             yield
-        is_click = button == 1 and self._viewer.dims.ndisplay == 2
+        is_click = button == 1 and self._has_own_layer() and self._viewer.dims.ndisplay == 2
         if is_click and self._display and (label := self._display.label_at(position)):
             self.pause()
             self._change(lambda playback: playback.go_to_turn(label))
@@ -211,13 +236,16 @@ class StepPanel(StepControls):
         )
         if not name or self._display is None:
             return
-        path, playback = Path(name), self._display.playback
+        path = Path(name)
         if not path.suffix:
             path = path.with_suffix(_FORMATS.get(kind, ".html"))
-        self._start_job(
-            "Exporting…",
-            lambda progress: export(
-                playback.storyline, path, playback.by, playback.speed, progress
-            ),
-            lambda _: f"Saved {path.name}.",
-        )
+        playback = self._display.playback
+
+        def write(draft: Path, progress: Progress) -> None:
+            export(playback.storyline, draft, playback.by, playback.speed, progress)
+
+        with reporting(self._report):
+            tasks = self._session.require_image().tasks
+            saved = f"Saved {short_name(path)}."
+            # A movie may take minutes, which nobody would wait for after closing napari.
+            start_saving(tasks, path, write, lambda _: saved, outlasts_exit=False)

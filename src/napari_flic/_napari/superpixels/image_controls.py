@@ -3,16 +3,16 @@
 from collections.abc import Callable
 from typing import Any
 
-from magicgui.widgets import CheckBox, ComboBox, LineEdit, PushButton, Select
+from magicgui.widgets import CheckBox, ComboBox, LineEdit, PushButton
 from napari.layers import Image, Labels, Shapes
 
 from napari_flic._napari.layers.channels import channel_name
-from napari_flic._napari.layers.helpers import users_layers
 from napari_flic._napari.layers.inputs import InputSelection, guess_axes, scopes_for
 from napari_flic._napari.messages import reporting
 from napari_flic._napari.model import calibration
 from napari_flic._napari.model.image import ImageModel
 from napari_flic._napari.model.session import Session
+from napari_flic._napari.qt.channel_picker import ChannelPicker
 from napari_flic._napari.qt.layer_choice import LayerChoice
 from napari_flic._napari.qt.parts import Offered, group, narrow, paragraph, set_quietly
 
@@ -40,8 +40,10 @@ def _describe(model: ImageModel) -> str:
 
 class ImageControls:
     def __init__(self, session: Session, report: Callable[[str], object]) -> None:
-        self._session, self._report = session, report
-        self._scopes, self._levels, self._others = Offered(), Offered(), Offered()
+        self._session = session
+        self._report = report
+        self._scopes = Offered()
+        self._levels = Offered()
         self.image = LayerChoice(
             session.viewer,
             Image,
@@ -85,16 +87,7 @@ class ImageControls:
             text="Use the file's calibration",
             tooltip="napari's reader left out the axes or the pixel size. Take them from the file.",
         )
-        self.channels = Select(
-            name="channels",
-            choices=self._others,
-            label="Channels",
-            tooltip="Click a layer to use it as a channel of this image, or to leave it out. "
-            "Selecting several layers in napari's list picks them too.",
-        )
-        self.channels.max_height = 90
-        self.channels.native.setSelectionMode(self.channels.native.SelectionMode.MultiSelection)
-        self.channels.native.setMinimumWidth(80)
+        self.channels = ChannelPicker(session, report)
         self.mask = LayerChoice(
             session.viewer,
             (Labels, Shapes),
@@ -110,12 +103,12 @@ class ImageControls:
             tooltip="Segment what you see: values beyond a layer's contrast limits count as equal.",
         )
         self.main = [self.image, self.axes, self.pixel_size, self.scope, self.level]
-        self.more = group([self.channels, self.mask])
+        self.more = group([self.mask])
+        self.more.native.layout().insertWidget(0, self.channels)
         self.axes.changed.connect(lambda text: self._set(typed_axes=text.strip().upper()))
         self.scope.changed.connect(lambda scope: self._set(chosen_scope=scope))
         self.level.changed.connect(lambda level: self._set(level=level))
         self.contrast.changed.connect(lambda is_on: self._set(uses_contrast_limits=is_on))
-        self.channels.changed.connect(self._on_channels)
         self.pixel_size.native.editingFinished.connect(self._on_pixel_size)
         self.use_file.changed.connect(self._on_use_file)
 
@@ -125,14 +118,6 @@ class ImageControls:
     def _set(self, **inputs: Any) -> None:
         if model := self._session.current:
             model.inputs.change(**inputs)
-
-    def _on_channels(self, ids: list[str]) -> None:
-        layers = tuple(
-            each for each in users_layers(self._session.viewer, Image) if str(each.unique_id) in ids
-        )
-        with reporting(self._report):
-            self._session.require_image().inputs.pick_channels(layers)
-        self.show_model(self._session.current)  # The last channel cannot be unpicked.
 
     def _on_pixel_size(self) -> None:
         model, text = self._session.current, self.pixel_size.value
@@ -150,13 +135,7 @@ class ImageControls:
         layer = model.layer if model else None
         self.image.show_layer(layer)
         self.mask.show_layer(model.inputs.mask if model else None)
-        candidates = model.inputs.candidates if model else ()
-        picked = model.inputs.channels_to_segment if model else ()
-        self._others.show(
-            self.channels,
-            [(channel_name(each), str(each.unique_id)) for each in candidates],
-            [str(each.unique_id) for each in candidates if each in picked],
-        )
+        self.channels.show_model()
         self.axes.visible = self.scope.visible = layer is not None and layer.ndim > 2
         self.level.visible = layer is not None and layer.multiscale
         self.pixel_size.visible = self.contrast.enabled = model is not None

@@ -1,22 +1,19 @@
 """The widget "FLIC superpixels"."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from magicgui.widgets import CheckBox, Container, ProgressBar, PushButton, Slider, Widget
 from napari import Viewer
 from qtpy.QtWidgets import QFileDialog
 from superqt.utils import QSignalDebouncer, QSignalThrottler
 
-from napari_flic._base.progress import Progress
 from napari_flic._napari.layers.inputs import read
 from napari_flic._napari.messages import reporting
 from napari_flic._napari.model import segmenting
 from napari_flic._napari.model.image import ImageModel
 from napari_flic._napari.model.session import Session
-from napari_flic._napari.qt.dock import DockWatcher, Subscriptions
+from napari_flic._napari.qt.dock import DockWatcher, Subscriptions, keep_in_view
 from napari_flic._napari.qt.parts import (
     Folded,
     group,
@@ -56,7 +53,7 @@ class SuperpixelWidget(Container[Widget]):
         self.inputs, self.settings = ImageControls(session, report), OptionControls(session)
         self.inspect, self.saving = InspectPanel(session, report), SaveControls(session, report)
         self.recovery, self.tasks = RecoveryOffer(session, report), TaskRows(session.scheduler)
-        self.steps = StepPanel(session.viewer, self._start_job)
+        self.steps = StepPanel(session, report)
         self.run_button = PushButton(name="run_button", text="Run", tooltip="Make the superpixels.")
         self.cancel_button = PushButton(
             name="cancel_button", text="Cancel", tooltip="Stop, and keep what was there before."
@@ -106,19 +103,18 @@ class SuperpixelWidget(Container[Widget]):
                 self.settings.by_name["track"],
                 row(self.live, self.step_mode),
                 row(self.run_button, self.to_disk_button),
-                self._progress_row,
-                self.status,
-                self.tasks.widget,
-                self._granularity_row,
                 self.saving.widget,
+                self._granularity_row,
                 self.steps.widget,
                 *self.sections.values(),
             ],
         )
-        make_scrollable(self)
+        # These come and go, so they stand at the foot, where they move no button.
+        make_scrollable(self, foot=[self.tasks.widget, self._progress_row, self.status])
         self._connect()
         self._subscriptions = Subscriptions(self.native)
         self._watcher = DockWatcher(self.native, self._attach, self.steps.pause, self._detach)
+        keep_in_view(session.viewer, self.native)
         self._attach()
         self._set_status(_PREPARING)
         session.tasks.start("compile", warm_up, self._on_compiled)
@@ -167,7 +163,7 @@ class SuperpixelWidget(Container[Widget]):
             model.end_steps()
 
     def _set_status(self, text: str) -> None:
-        is_waiting = text == "Running…" and "compile" in self._session.tasks
+        is_waiting = text == segmenting.RUNNING and "compile" in self._session.tasks
         self.status.say(f"{text} {_PREPARING}" if is_waiting else text)
 
     def _on_compiled(self, _: None) -> str | None:
@@ -175,6 +171,7 @@ class SuperpixelWidget(Container[Widget]):
 
     def _show_model(self) -> None:
         model = self._model
+        self.steps.forget_closed_image()
         for part in (self.inputs, self.inspect, self.saving, self.recovery):
             part.show_model(model)
         source, unit = None, "px"
@@ -255,11 +252,6 @@ class SuperpixelWidget(Container[Widget]):
         elif enabled and not (model and "run" in model.tasks):
             self._set_status("Press Run to record the search.")
             self._rerun_if_live()
-
-    def _start_job(
-        self, title: str, task: Callable[[Progress], Any], on_done: Callable[[Any], str | None]
-    ) -> None:
-        self._session.require_image().tasks.start(f"step mode: {title}", task, on_done, title)
 
     def _ask_for_folder(self) -> None:
         if folder := QFileDialog.getExistingDirectory(self.native, "Folder for the labels"):

@@ -76,9 +76,7 @@ def draw_bars(scene: Scene, decision: Decision, size: tuple[int, int]) -> Array:
     canvas = Canvas(np.full((*size, 3), rgb(marks.PAPER), np.uint8))
     colours, seeds = marks.colours_of(scene, decision), ranked(decision)
     longest, room = max(seed.distance for seed in seeds), size[1] - 170
-    canvas.text(
-        (12, 12), "Distance to each seed: colour (bright), and what space adds (dim)", marks.INK, 14
-    )
+    canvas.text((12, 12), "Distance to each seed: bright is colour, dim is space", marks.INK, 14)
     for index, seed in enumerate(seeds):
         y, colour = 40 + 25 * index, colours[seed.label]
         first, second = np.cumsum(bar_lengths(seed, longest)) * room + 60
