@@ -23,6 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def open_labels(path: Path) -> Series:
+    """Open a file that must hold labels."""
     labels = as_labels(open_image(path))
     if labels is None or labels.layout.channels > 1:
         raise InputError("labels must be integers with no channels; name the image first")
@@ -31,7 +32,8 @@ def open_labels(path: Path) -> Series:
 
 def _series_of_labels(found: list[Series], labels: Series, path: Path) -> list[Series]:
     """Return the series that the labels were made from, if their file or its place tells."""
-    suffixes, name = series_suffixes(found), stem(path).rpartition("_")[0]
+    suffixes = series_suffixes(found)
+    name = stem(path).rpartition("_")[0]
     return (
         [each for each in found if each.zarr_group in path.absolute().parents]
         or [each for each in found if each.number == labels.options.get("series")]
@@ -59,19 +61,23 @@ def images_to_offer(
 
 
 def main(parser: argparse.ArgumentParser, arguments: argparse.Namespace) -> int:
-    images, labels = [], None
+    """Open napari on the file, or on the sample if no command was given. Returns the status."""
+    images: list[Series] = []
+    labels = None
     if arguments.command == "view":
         arguments.inputs = [arguments.file]
-        subject = arguments.labels
+        subject = arguments.labels  # The file that an error is about.
         try:
-            labels = arguments.labels and open_labels(arguments.labels)
-            with console.warnings_as_notes(subject := arguments.file):
+            if arguments.labels:
+                labels = open_labels(arguments.labels)
+            subject = arguments.file
+            with console.warnings_as_notes(subject):
                 images = images_to_offer(Request.of(arguments), labels, arguments.labels)
         except (OSError, ValueError) as error:
             console.error(subject, error)
             return 1
         for text in dict.fromkeys(text for each in images for text in each.notes):
             console.note(subject, text)
-    from napari_flic._napari.launch import launch
+    from napari_flic._napari.launch import launch  # Slow to import, so errors come first.
 
     return launch(images, labels)

@@ -90,6 +90,7 @@ def length_unit(unit: object) -> str:
 
 
 def unit_symbol(name: str) -> str:
+    """Return the symbol of a unit that has OME-Zarr's name."""
     return _SYMBOLS[name]
 
 

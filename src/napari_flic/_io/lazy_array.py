@@ -9,7 +9,7 @@ import numpy as np
 
 from napari_flic._base.arrays import Array, Region, lengths
 
-_CHUNK_SIDE = 2048
+_CHUNK_SIDE = 2048  # Each read opens the file, so chunks are large.
 
 
 class LazyArray:
@@ -17,8 +17,10 @@ class LazyArray:
 
     def __init__(self, read: Callable[[Region], Array], shape: Sequence[int], dtype: Any) -> None:
         self._read = read
-        self.shape, self.dtype = tuple(map(int, shape)), np.dtype(dtype).newbyteorder("=")
-        self.ndim, self.size = len(self.shape), math.prod(self.shape)
+        self.shape = tuple(map(int, shape))
+        self.dtype = np.dtype(dtype).newbyteorder("=")
+        self.ndim = len(self.shape)
+        self.size = math.prod(self.shape)
 
     def __getitem__(self, index: Any) -> Array:
         parts = list(index) if isinstance(index, tuple) else [index]
@@ -26,6 +28,7 @@ class LazyArray:
             parts.append(Ellipsis)
         gap = parts.index(Ellipsis)
         parts[gap : gap + 1] = [slice(None)] * (self.ndim + 1 - len(parts))
+        # A solid region is read, and steps and dropped axes are then applied within it.
         region: list[slice] = []
         within: list[int | slice] = []
         for part, length in zip(parts, self.shape, strict=True):

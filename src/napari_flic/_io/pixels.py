@@ -17,11 +17,13 @@ def _channel_axis(series: Series) -> int:
 
 
 def _alpha(series: Series) -> int | None:
+    """Return the number of the channel or sample that is opacity, if any."""
     is_rgba = "C" not in series.axes and series.layout.length("S") == 4
     return 3 if is_rgba else series.alpha_channel
 
 
 def _channel_number(series: Series, pick: str, count: int) -> int:
+    """Find a channel by its number or name."""
     names = [name.casefold() for name in series.channel_names]
     if pick.isdecimal() and int(pick) < count:
         return int(pick)
@@ -66,6 +68,7 @@ def _opaque_pixels(series: Series, level: int) -> Any:
 
 
 def _in_every_channel(condition: Any, axes: str) -> Any:
+    """Return where a condition holds in all channels and samples."""
     return condition.all(axis=tuple(i for i, a in enumerate(axes) if a in "CS"))
 
 
@@ -85,15 +88,18 @@ def counting_pixels(whole: Series, picked: Series, level: int) -> Any:
     measured = _measured_pixels(picked, level)
     # The engine itself leaves out the transparent pixels of RGBA.
     opaque = None if picked is whole else _opaque_pixels(whole, level)
-    if measured is None or opaque is None:
-        return opaque if measured is None else measured
+    if measured is None:
+        return opaque
+    if opaque is None:
+        return measured
     return measured & opaque
 
 
 def for_display(whole: Series, picks: Sequence[str] | None = None) -> Series:
     """Pick channels, and mark the pixels that do not count in the image itself: as NaN or alpha."""
     series = with_channels(whole, picks)
-    levels, axes = [], series.axes
+    levels = []
+    axes = series.axes
     is_rgb = "C" not in axes and series.layout.length("S") == 3
     for number, level in enumerate(series.levels):
         valid = counting_pixels(whole, series, number)
@@ -125,13 +131,14 @@ def as_labels(series: Series) -> Series | None:
 
 def as_mask(series: Series, level: int) -> Any:
     """Return where any channel is not 0. What is transparent is outside."""
-    values, opaque = sliceable(series.levels[level], series.axes), _opaque_pixels(series, level)
+    values = sliceable(series.levels[level], series.axes)
+    opaque = _opaque_pixels(series, level)
     if opaque is None:
         lit = ~_in_every_channel(values == 0, series.axes)
         # A palette with no black shows its 0 in some colour.
-        return (
-            series.palette_indices != 0 if series.palette_indices is not None and lit.all() else lit
-        )
+        if series.palette_indices is not None and lit.all():
+            return series.palette_indices != 0
+        return lit
     axis = _channel_axis(series)
     colours = [n for n in range(values.shape[axis]) if n != _alpha(series)]
     lit = ~_in_every_channel(values[(slice(None),) * axis + (colours,)] == 0, series.axes)

@@ -19,6 +19,7 @@ _LARGEST_SHARE = 1 / 16
 
 
 def _is_small_picture(series: Series, largest_area: int) -> bool:
+    """Say whether a series is one unnamed plane, and small enough to be a thumbnail."""
     layout = series.layout
     if series.name or series.levels[0].size > layout.length("YXS"):
         return False

@@ -4,12 +4,11 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from PIL import UnidentifiedImageError
 
-from napari_flic._base.axes import likely_channel_axis, read_layout
 from napari_flic._base.errors import InputError
 
 from .calibration import Calibration
@@ -26,17 +25,19 @@ from .formats.picture import read_picture
 from .formats.tiff import read_tiff
 from .formats.tiff_labels import is_our_tiff
 from .lazy_array import LazyArray
+from .naming_axes import settle_axes as settle_axes
 from .pixel_size import with_real_pixel_size
 from .previews import find_previews
 from .series import Series
 
-_LAZY_FROM_BYTES = 1 << 24
-_ALPHA_SAMPLE_SIDE = 2048
+_LAZY_FROM_BYTES = 1 << 24  # A smaller image is read at once, which also finds any damage in it.
 
 
 class Format(NamedTuple):
+    """A row of the table of formats."""
+
     name: str
-    suffixes: str
+    suffixes: str  # With spaces between them.
     read: Callable[[Path], list[Series]]
 
 
@@ -75,23 +76,23 @@ def is_our_labels(path: Path) -> bool:
     return is_our_zarr(path) if path.is_dir() else is_our_tiff(path)
 
 
-def _decode(path: Path, load_small: bool) -> list[Series]:
-    known = format_of(path)
-    found = (known.read if known else read_picture)(path.absolute())  # Pillow knows many more.
+def _loaded_if_small(level: Any) -> Any:
+    is_small = level.size * level.dtype.itemsize <= _LAZY_FROM_BYTES
+    return np.asarray(level) if isinstance(level, LazyArray) and is_small else level
+
+
+def _decode(path: Path, known: Format | None, load_small: bool) -> list[Series]:
+    """Call a format's reader, and check that what it found are images."""
+    read = known.read if known else read_picture  # Pillow knows many formats that we do not list.
+    found = read(path.absolute())
     if not found:
         raise InputError("it holds no image")
     for series in found:
-        if len(series.levels[0].shape) < 2 or series.levels[0].dtype.kind not in "buif":
-            level = series.levels[0]
+        level = series.levels[0]
+        if len(level.shape) < 2 or level.dtype.kind not in "buif":
             raise InputError(f"it holds {level.dtype} of shape {level.shape}, which is no image")
     if load_small and len(found) == 1:
-        levels = [
-            np.asarray(each)
-            if isinstance(each, LazyArray) and each.size * each.dtype.itemsize <= _LAZY_FROM_BYTES
-            else each
-            for each in found[0].levels
-        ]
-        return [replace(found[0], levels=levels)]
+        return [replace(found[0], levels=[_loaded_if_small(each) for each in found[0].levels])]
     return found
 
 
@@ -102,6 +103,7 @@ def _unknown_format(path: Path) -> InputError:
 
 
 def _read(path: Path, load_small: bool) -> list[Series]:
+    """Return a file's series, and turn whatever its decoder raises into advice."""
     if not path.exists():
         raise FileNotFoundError("no such file or folder; check the name")
     if path.is_dir() and not is_zarr(path):
@@ -110,7 +112,7 @@ def _read(path: Path, load_small: bool) -> list[Series]:
     if known is None and path.suffix.lower() in bioio.PLUGINS:
         raise _unknown_format(path)
     try:
-        return _decode(path, load_small)
+        return _decode(path, known, load_small)
     except PermissionError:
         raise
     except ImportError as error:
@@ -118,61 +120,10 @@ def _read(path: Path, load_small: bool) -> list[Series]:
     except Exception as error:  # Decoders raise errors of many kinds on a damaged file.
         if known is None:
             raise _unknown_format(path) from error
-        is_other = isinstance(error, UnidentifiedImageError)
-        cause = "it is damaged, or has another format" if is_other else str(error) or repr(error)
+        cause = str(error) or repr(error)
+        if isinstance(error, UnidentifiedImageError):
+            cause = "it is damaged, or has another format"
         raise InputError(f"cannot be read as {known.name}: {cause}") from error
-
-
-def _with_alpha_checked(series: Series) -> Series:
-    """Keep a fourth sample that may be a channel as alpha only if it looks like opacity."""
-    level, axes = series.levels[0], series.axes
-    index = [
-        3 if a == "S" else slice(_ALPHA_SAMPLE_SIDE) if a in "YX" else n // 2
-        for a, n in zip(axes, level.shape, strict=True)
-    ]
-    fourth = np.asarray(level[tuple(index)])
-    opaque = (255, np.iinfo(level.dtype).max) if level.dtype.kind in "ui" else (1, 255)
-    top = fourth.max()
-    is_opacity = top in opaque and 2 * np.count_nonzero(fourth == top) >= np.count_nonzero(fourth)
-    as_channels = axes.replace("S", "C")
-    if not (is_opacity or "C" in axes or (level.dtype == np.uint8 and axes[-1] == "S")):
-        note = f"its 4 samples are read as channels; if they are RGBA, give --axes {axes}"
-        return replace(series, axes=as_channels).noted(note)
-    if fourth.all() and 4 * fourth.size == level.size:
-        return series
-    return series.noted(
-        "its fourth sample is read as alpha, so pixels where that is 0 get no superpixel; "
-        f"if it is a channel, give --axes {as_channels}"
-    )
-
-
-def settle_axes(series: Series, axes: str | None = None, channel_axis: int | None = None) -> Series:
-    """Name every axis. `axes` or `channel_axis` overrides those that the file names."""
-    shape, named, stored = series.layout.shape, series.axes, series.axes
-    if axes is not None or channel_axis is not None:
-        named = read_layout(shape, axes, "auto" if channel_axis is None else channel_axis).axes
-        series = replace(series, alpha_channel=None, alpha_is_guessed=False, directions={})
-    elif named == "QYX" and shape[-1] in (3, 4):
-        named, series = "YXS", replace(series, alpha_is_guessed=shape[-1] == 4)
-    elif named.count("Q") > 1:
-        if sum(n > 1 for a, n in zip(named, shape, strict=True) if a == "Q") > 1:
-            raise InputError(
-                f"the file does not name the axes of its shape {shape}; give --axes, such as "
-                f"{'TZCYX'[-len(shape) :] if len(shape) > 4 else 'TZYX'}"
-            )
-        spare = iter("DEFGHIJK")
-        named = "".join(
-            next(spare) if (a, n) == ("Q", 1) else a for a, n in zip(named, shape, strict=True)
-        )
-    if "Q" in named and "Z" not in named and axes is None:
-        named, channels = named.replace("Q", "Z"), likely_channel_axis(shape)
-        fix = "--axes changes that"
-        if channels is not None and named == "ZYX":
-            fix += f", and --channel-axis {channels} reads {shape[channels]} channels"
-        series = series.noted(f"an axis has no name, and is read as depth ({named}); {fix}")
-    calibrations = [each.renamed(stored, named) for each in series.calibrations]
-    series = replace(series, axes=named, calibrations=calibrations)
-    return _with_alpha_checked(series) if series.alpha_is_guessed else series
 
 
 def list_series(path: Path, load_small: bool = True) -> list[Series]:
@@ -188,7 +139,19 @@ def list_series(path: Path, load_small: bool = True) -> list[Series]:
 
 
 def _plain(name: str) -> str:
+    """Return a name without its case and punctuation."""
     return re.sub(r"[\W_]", "", name).casefold()
+
+
+def _matching(found: Sequence[Series], pick: str) -> list[Series]:
+    """Return the series that a number or name means. An exact match goes before a loose one."""
+    loose = _plain(pick)
+    by_number = [each for each in found if str(each.number) == pick]
+    by_name = [each for each in found if each.name == pick]
+    by_loose_name = [each for each in found if each.name and _plain(each.name) == loose]
+    # The name of a well, such as "B3", stands for all of its fields, "B3 0" and "B3 1".
+    by_well = [each for each in found if loose and _plain(each.name.rpartition(" ")[0]) == loose]
+    return by_number or by_name or by_loose_name or by_well
 
 
 def pick_series(found: Sequence[Series], picks: Sequence[str] | None) -> list[Series]:
@@ -197,15 +160,7 @@ def pick_series(found: Sequence[Series], picks: Sequence[str] | None) -> list[Se
         return [each for each in found if not each.is_thumbnail]
     chosen: dict[int, Series] = {}
     for pick in picks:
-        matches = (
-            [each for each in found if pick == str(each.number)]
-            or [each for each in found if pick == each.name]
-            or [each for each in found if each.name and _plain(pick) == _plain(each.name)]
-            # The name of a well stands for all of its fields.
-            or [
-                each for each in found if _plain(pick) == _plain(each.name.rpartition(" ")[0]) != ""
-            ]
-        )
+        matches = _matching(found, pick)
         if not matches:
             raise InputError(
                 f"there is no series {pick!r}; give a number from 0 to {len(found) - 1}, or a name "

@@ -13,6 +13,8 @@ from napari_flic._base.axes import AxisLayout
 from .calibration import Calibration
 from .lazy_array import sliceable
 
+# A palette is a smooth ramp if it is this long, and no colour differs more from the next.
+_SHORTEST_RAMP = 17
 _LARGEST_RAMP_STEP = 24
 
 
@@ -57,6 +59,7 @@ class Series:
         return AxisLayout(self.axes, tuple(self.levels[0].shape))
 
     def noted(self, note: str) -> "Series":
+        """Return a copy with one more note."""
         return replace(self, notes=(*self.notes, note))
 
 
@@ -88,6 +91,6 @@ def through_palette(indices: Array, palette: Array) -> tuple[Array, str]:
     other palette is a list of colours, whose order means nothing.
     """
     used = palette[: int(indices.max()) + 1].astype(int)
-    if len(used) > 16 and np.abs(np.diff(used, axis=0)).max() <= _LARGEST_RAMP_STEP:
+    if len(used) >= _SHORTEST_RAMP and np.abs(np.diff(used, axis=0)).max() <= _LARGEST_RAMP_STEP:
         return indices, ""
     return palette[indices.astype(np.intp)], "S"

@@ -28,6 +28,7 @@ def slices_in(folder: Path) -> list[Path]:
 
 
 def _slice(path: Path) -> Series:
+    """Open a file that must hold exactly one slice."""
     try:
         found = pick_series(list_series(path, load_small=False), None)
     except (OSError, ValueError) as error:
@@ -47,6 +48,8 @@ def are_slices(paths: Sequence[Path]) -> bool:
 
 
 def _read(paths: Sequence[Path], like: tuple[Any, ...], region: Region) -> Array:
+    """Read a region of the stack. `like` is the shape and type that each slice must have."""
+
     def level(place: tuple[int, ...]) -> Any:
         values = _slice(paths[place[0]]).levels[0]
         if (values.shape, values.dtype) != like:

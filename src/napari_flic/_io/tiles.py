@@ -10,8 +10,9 @@ import numpy as np
 from napari_flic._base.arrays import Array, Region
 from napari_flic._base.axes import AxisLayout
 from napari_flic._base.progress import Progress
+from napari_flic._base.tiling import Tiling
 
-TILE = 1024
+TILE = 1024  # Large enough to compress well, and small enough for a viewer to fetch quickly.
 
 
 def _tile_size(axis: str) -> int:
@@ -24,7 +25,8 @@ class LabelTiles:
     def __init__(
         self, labels: Any, axes: str, filled: Iterable[Region] | None, progress: Progress | None
     ) -> None:
-        self.labels, self._progress = labels, progress
+        self.labels = labels
+        self._progress = progress
         self.layout = AxisLayout(axes, tuple(labels.shape))
         self.dtype = np.dtype(np.uint8 if labels.dtype == bool else labels.dtype).newbyteorder("=")
         self._filled: set[tuple[int, ...]] | None = None
@@ -32,6 +34,7 @@ class LabelTiles:
             self._filled = {corner for region in filled for corner in self._corners_in(region)}
 
     def _corners_in(self, region: Region) -> Iterator[tuple[int, ...]]:
+        """Return the first pixel of each tile that a region touches."""
         starts = []
         for axis, side, length in zip(self.layout.axes, region, self.layout.shape, strict=True):
             start, stop, _ = side.indices(length)
@@ -39,6 +42,7 @@ class LabelTiles:
         return itertools.product(*starts)
 
     def _values(self, place: dict[str, slice]) -> Array | None:
+        """Return a tile as (Y, X), or None if it holds only zeros."""
         axes = self.layout.axes
         region = tuple(place[a] for a in axes)
         if self._filled is not None and tuple(side.start for side in region) not in self._filled:
@@ -55,13 +59,10 @@ class LabelTiles:
 
         The last axis in `order` changes fastest.
         """
-        sides = [
-            [slice(start, min(start + _tile_size(a), n)) for start in range(0, n, _tile_size(a))]
-            for a, n in zip(order, self.layout.shape_of(order), strict=True)
-        ]
-        total = math.prod(map(len, sides))
-        for done, region in enumerate(itertools.product(*sides)):
+        tiling = Tiling(self.layout.shape_of(order), tuple(map(_tile_size, order)))
+        total = math.prod(tiling.counts)
+        for done, block in enumerate(np.ndindex(tiling.counts)):
             if self._progress:
                 self._progress(done / total)
-            place = dict(zip(order, region, strict=True))
+            place = dict(zip(order, tiling.core(block), strict=True))
             yield place, self._values(place)

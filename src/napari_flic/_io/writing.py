@@ -45,6 +45,8 @@ def replacing_labels_folder(path: Path) -> Iterator[Path]:
 
 
 def _as_json(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Return options in JSON's own types, as they will come back from a file."""
+
     def plain(value: Any) -> Any:
         return value.tolist() if hasattr(value, "tolist") else str(value)
 

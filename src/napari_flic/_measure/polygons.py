@@ -24,7 +24,8 @@ def _trace(pieces: Array, walked: Array, corners: Array, rings: Array) -> int:
     ring's end in `corners` and the row and column of a pixel of its piece. A piece's outer ring
     comes before its holes. `walked` marks the pixels whose top edge is in a ring.
     """
-    count = used = 0
+    count = 0  # Of rings.
+    used = 0  # Of corners.
     for row in range(1, pieces.shape[0] - 1):
         for column in range(1, pieces.shape[1] - 1):
             piece = pieces[row, column]
@@ -32,27 +33,38 @@ def _trace(pieces: Array, walked: Array, corners: Array, rings: Array) -> int:
                 continue
             first = used
             # The walk is at pixel (y, x), heading (dy, dx), with the outside on its left.
-            y, x, dy, dx = row, column, 0, 1
+            y = row
+            x = column
+            dy = 0
+            dx = 1
             while True:
                 if dx == 1:
                     walked[y, x] = True
                 # Trying left first keeps a ring from touching itself where pixels meet diagonally.
                 turns_left = pieces[y + dy - dx, x + dx + dy] == piece
                 if not turns_left and pieces[y + dy, x + dx] == piece:
-                    y, x = y + dy, x + dx
+                    y += dy
+                    x += dx
                 else:
-                    corners[used, 0] = x - 1 + (dx + dy > 0)
-                    corners[used, 1] = y - 1 + (dy - dx > 0)
+                    # The turn is at the pixel's corner ahead and to the left. Less the border,
+                    # its right side is at x and its bottom at y.
+                    corners[used, 0] = x if dx + dy > 0 else x - 1
+                    corners[used, 1] = y if dy - dx > 0 else y - 1
                     used += 1
                     if turns_left:
-                        y, x, dy, dx = y + dy - dx, x + dx + dy, -dx, dy
+                        y += dy - dx
+                        x += dx + dy
+                        dy, dx = -dx, dy
                     else:
                         dy, dx = dx, -dy
                 if y == row and x == column and dx == 1:
                     break
-            corners[used, 0], corners[used, 1] = corners[first, 0], corners[first, 1]
+            corners[used, 0] = corners[first, 0]
+            corners[used, 1] = corners[first, 1]
             used += 1
-            rings[count, 0], rings[count, 1], rings[count, 2] = used, row, column
+            rings[count, 0] = used
+            rings[count, 1] = row
+            rings[count, 2] = column
             count += 1
     return count
 
@@ -86,10 +98,10 @@ def _outlines(
     pieces = np.pad(connected_pieces(labels, outside, connectivity=1), 1)
     # A level edge borders two pieces at most. A ring has two of them for every four turns.
     edges = 2 * np.count_nonzero(pieces[1:] != pieces[:-1])
-    corners, rings = np.empty((3 * edges, 2), np.int32), np.empty((edges // 2, 3), np.int64)
-    ends, rows, columns = rings[
-        : _trace(pieces, np.zeros(pieces.shape, np.bool_), corners, rings)
-    ].T
+    corners = np.empty((3 * edges, 2), np.int32)
+    rings = np.empty((edges // 2, 3), np.int64)
+    count = _trace(pieces, np.zeros(pieces.shape, np.bool_), corners, rings)
+    ends, rows, columns = rings[:count].T
     points = _points(corners[: ends.max(initial=0)], steps)
     found: dict[int, dict[int, list[Any]]] = {}
     start = 0
@@ -154,10 +166,9 @@ def polygons(
         if names and label in names:
             properties["objectType"] = "annotation"
             properties["classification"] = classification(label, names[label])
-        geometry = (
-            {"type": "Polygon", "coordinates": pieces[0]}
-            if len(pieces) == 1
-            else {"type": "MultiPolygon", "coordinates": pieces}
-        )
+        if len(pieces) == 1:
+            geometry = {"type": "Polygon", "coordinates": pieces[0]}
+        else:
+            geometry = {"type": "MultiPolygon", "coordinates": pieces}
         features.append({"type": "Feature", "geometry": geometry, "properties": properties})
     return {"type": "FeatureCollection", "features": features}

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from napari.components import ViewerModel
     from napari.layers import Image, Labels
 
-_LAYOUT_MILLISECONDS = 200
+_LAYOUT_MILLISECONDS = 200  # Time for Qt to lay out the window.
 
 
 def add_layers(
@@ -51,7 +51,8 @@ def show(viewer: "Viewer", image: Series | None, name: str, labels: Series | Non
     if image is None:
         from skimage.data import astronaut
 
-        image, name = Series([astronaut()], "YXS", [Calibration()]), "astronaut"
+        image = Series([astronaut()], "YXS", [Calibration()])
+        name = "astronaut"
     layers, labelled = add_layers(viewer, image, name, labels)
     viewer.layers.selection.clear()
     viewer.layers.selection.update(layers)
@@ -87,6 +88,7 @@ def choose_series(images: Sequence[Series]) -> Series | None:
 
 
 def _missing_for_a_window() -> str | None:
+    """Say what keeps a window from opening, or return None."""
     if sys.platform == "linux" and not any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY"))):
         return "there is no display. Without one, use: napari-flic run IMAGE -o FOLDER"
     try:

@@ -31,6 +31,7 @@ _NO_NAME = re.compile(r"(Image|Channel)(:\d+)+")
 
 @functools.cache
 def _installed_suffixes() -> tuple[str, ...]:
+    """Return the endings of the files that the installed plugins read."""
     has_plugins = bool(importlib.metadata.entry_points(group="bioio.readers"))
     if not has_plugins or importlib.util.find_spec("bioio") is None:
         return ()  # bioio is slow to import, so that is left until it may be of use.
@@ -55,6 +56,7 @@ def _own_name(name: object) -> str:
 
 
 def _calibration(image: Any) -> Calibration:
+    """Return the steps of the selected scene. bioio gives None for one that is not stated."""
     steps = dict(zip("ZYX", image.physical_pixel_sizes, strict=True))
     if image.time_interval:
         steps["T"] = image.time_interval.total_seconds()

@@ -66,6 +66,7 @@ def _composed(file: Any, scene: _Scene, plane: dict[str, int], box: Box) -> Arra
 
 
 def _read(scene: _Scene, region: Region) -> Array:
+    """Read a region of a scene, with colours as RGB."""
     outer = len(scene.starts)
     rows, columns, *samples = region[outer:]
     box = Box(
@@ -135,6 +136,7 @@ def _pixels(path: Path, index: int | None, tiles: list[Tile]) -> tuple[LazyArray
 
 
 def _steps(root: ElementTree.Element) -> Calibration:
+    """Return the pixel size in micrometres, and the time step."""
     paths = {axis: f".//Scaling/Items/Distance[@Id='{axis}']/Value" for axis in "ZYX"}
     paths["T"] = ".//Dimensions/T/Positions/Interval/Increment"
     steps = {axis: float(root.findtext(path) or 0) for axis, path in paths.items()}

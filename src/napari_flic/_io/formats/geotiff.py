@@ -7,15 +7,32 @@ import numpy as np
 from napari_flic._base.axes import AxisLayout
 from napari_flic._io.series import Series
 
-_SCALE, _TIEPOINTS, _MATRIX, _NODATA = 33550, 33922, 34264, 42113
-_TYPES = {_SCALE: "d", _TIEPOINTS: "d", _MATRIX: "d", 34735: "H", 34736: "d", 34737: "s"}
+# TIFF's codes for the tags.
+_SCALE = 33550
+_TIEPOINTS = 33922
+_MATRIX = 34264
+_KEYS = 34735
+_KEY_NUMBERS = 34736
+_KEY_TEXTS = 34737
+_NODATA = 42113
+# The type of each tag that labels inherit, as `struct` writes it.
+_TYPES = {
+    _SCALE: "d",
+    _TIEPOINTS: "d",
+    _MATRIX: "d",
+    _KEYS: "H",
+    _KEY_NUMBERS: "d",
+    _KEY_TEXTS: "s",
+}
 
 
 def geo_tags(page: Any) -> dict[int, Any]:
+    """Return the values of a page's tags for maps, by their codes."""
     return {code: page.tags[code].value for code in _TYPES if code in page.tags}
 
 
 def nodata(page: Any) -> float | None:
+    """Return the value that marks pixels without a measurement, if the page names one."""
     try:
         return float(str(page.tags.valueof(_NODATA)).replace(",", "."))
     except ValueError:

@@ -49,6 +49,7 @@ def _channel_names(image: Any) -> tuple[str, ...]:
 
 
 def _calibration(image: Any) -> Calibration:
+    """Work out the steps from the positions that liffile gives along each axis."""
     places = {a: each for a, each in image.coords.items() if a in set("TZYX") and len(each) > 1}
     steps = {a: abs(each[-1] - each[0]) / (len(each) - 1) for a, each in places.items()}
     # Leica writes 1e-20 or so for 0.

@@ -40,6 +40,7 @@ def _spatial_axes(header: Any) -> str:
 
 
 def _calibration(file: Any, axes: str) -> Calibration:
+    """Return the voxel size, and the origin from whichever of two fields states it."""
     header = file.header
     # Through `str`, a 32-bit 1.1 becomes 1.1 and not 1.10000002.
     steps = {a: float(str(file.voxel_size[a.lower()])) for a in axes}

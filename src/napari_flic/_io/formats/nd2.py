@@ -20,6 +20,7 @@ _MICROMETRES = dict.fromkeys("ZYX", "micrometer")
 
 
 def _read(path: Path, region: Region) -> Array:
+    """Read frame by frame. Nikon calls the axes outside a frame loops."""
     with library("nd2").ND2File(path) as file:
         loops = [n for axis, n in file.sizes.items() if axis not in _IN_A_FRAME]
 
@@ -34,6 +35,7 @@ def _read(path: Path, region: Region) -> Array:
 
 
 def _calibration(file: Any, loops: dict[str, Any]) -> Calibration:
+    """Return the pixel size, if the objective was calibrated, and an even time step."""
     size = file.voxel_size()
     steps = {"Z": size.z, "Y": size.y, "X": size.x}
     with contextlib.suppress(AttributeError, IndexError, TypeError):  # Old files do not say.
@@ -48,9 +50,11 @@ def _calibration(file: Any, loops: dict[str, Any]) -> Calibration:
 
 
 def read_nd2(path: Path) -> list[Series]:
+    """Return a series for each stage position."""
     with library("nd2").ND2File(path) as file:
         loops = {loop.type: loop.parameters for loop in file.experiment}
-        calibration, axes = _calibration(file, loops), "".join(file.sizes)
+        calibration = _calibration(file, loops)
+        axes = "".join(file.sizes)
         level = LazyArray(functools.partial(_read, path), file.shape, file.dtype)
         points = list(loops["XYPosLoop"].points) if "XYPosLoop" in loops else []
         names: tuple[str, ...] = ()

@@ -20,27 +20,30 @@ _BY_TYPE = {"time": "T", "channel": "C"}
 
 
 def is_zarr(path: Path) -> bool:
+    """Say whether a folder is a Zarr store, or a group or array in one."""
     return path.suffix.lower() == ".zarr" or any(
         (path / name).exists() for name in ("zarr.json", ".zgroup", ".zarray")
     )
 
 
 def ome_metadata(group: Any) -> dict[str, Any]:
+    """Return a group's OME metadata, which version 0.5 keeps under a key of its own."""
     attributes = dict(group.attrs)
     return dict(attributes.get("ome", attributes))
 
 
 def described_axes(image: dict[str, Any]) -> list[dict[str, Any]]:
+    """Return the axes as entries with a name. Old versions list only names, or nothing."""
     return [{"name": a} if isinstance(a, str) else a for a in image.get("axes", "tczyx")]
 
 
 def _letters(described: list[dict[str, Any]]) -> str:
     """Name each axis. Spatial ones that are not called z, y and x get those letters in order."""
     names = [str(a["name"]).upper() for a in described]
-    letters = [
-        _BY_TYPE.get(a.get("type", ""), name if len(name) == 1 and name.isalpha() else "Q")
-        for a, name in zip(described, names, strict=True)
-    ]
+    letters = []
+    for axis, name in zip(described, names, strict=True):
+        own_letter = name if len(name) == 1 and name.isalpha() else "Q"
+        letters.append(_BY_TYPE.get(axis.get("type", ""), own_letter))
     space = [i for i, a in enumerate(described) if a.get("type") == "space"]
     if len(space) <= 3 and not {names[i] for i in space} <= set(SPATIAL):
         for i, letter in zip(space, SPATIAL[-len(space) :], strict=True):
@@ -49,17 +52,21 @@ def _letters(described: list[dict[str, Any]]) -> str:
 
 
 def _calibration(axes: str, units: dict[str, Any], transforms: list[dict[str, Any]]) -> Calibration:
-    steps, origin = dict.fromkeys(axes, 1.0), dict.fromkeys(axes, 0.0)
+    """Apply a level's scales and translations in their order."""
+    steps = dict.fromkeys(axes, 1.0)
+    origin = dict.fromkeys(axes, 0.0)
     for transform in transforms:
         for axis, value in zip(axes, transform.get(transform["type"], ()), strict=False):
             if transform["type"] == "scale":
-                steps[axis], origin[axis] = steps[axis] * value, origin[axis] * value
+                steps[axis] = steps[axis] * value
+                origin[axis] = origin[axis] * value
             else:
                 origin[axis] += value
     return Calibration.of(steps, units, origin)
 
 
 def _image(group: Any, path: Path, name: str) -> Series:
+    """Return a group that holds the levels of one image."""
     metadata = ome_metadata(group)
     image = metadata["multiscales"][0]
     described = described_axes(image)
@@ -67,12 +74,13 @@ def _image(group: Any, path: Path, name: str) -> Series:
     units = {letter: a.get("unit") for letter, a in zip(axes, described, strict=True)}
     overall = image.get("coordinateTransformations", [])
     levels = [group[dataset["path"]] for dataset in image["datasets"]]
-    calibrations = [
-        _calibration(axes, units, dataset["coordinateTransformations"] + overall)
-        if "coordinateTransformations" in dataset
-        else Calibration().shrunk(axes, levels[0].shape, level.shape)  # Before version 0.4.
-        for dataset, level in zip(image["datasets"], levels, strict=True)
-    ]
+    calibrations = []
+    for dataset, level in zip(image["datasets"], levels, strict=True):
+        if "coordinateTransformations" in dataset:
+            transforms = dataset["coordinateTransformations"] + overall
+            calibrations.append(_calibration(axes, units, transforms))
+        else:  # Before version 0.4.
+            calibrations.append(Calibration().shrunk(axes, levels[0].shape, level.shape))
     channels = (metadata.get("omero") or {}).get("channels", [])
     return Series(
         levels,
@@ -97,6 +105,7 @@ def _members(group: Any, path: Path) -> list[tuple[str, str]]:
     if "well" in metadata:
         fields = [image["path"] for image in metadata["well"]["images"]]
         return [(field, field if len(fields) > 1 else "") for field in fields]
+    # bioformats2raw lists its images, or else numbers them from 0.
     paths = ome_metadata(group["OME"]).get("series") if "OME" in group else None
     paths = paths or list(itertools.takewhile(group.__contains__, map(str, itertools.count())))
     if not paths:
@@ -109,6 +118,7 @@ def _members(group: Any, path: Path) -> list[tuple[str, str]]:
 
 
 def _images(node: Any, path: Path, name: str) -> Iterator[Series]:
+    """Yield every image at or below a group, or a bare array as one."""
     if isinstance(node, zarr.Array):
         axes = "Q" * (node.ndim - 2) + "YX"
         yield Series([node], axes, [Calibration()], in_parts=True, name=name)
@@ -131,6 +141,7 @@ def attached_labels(image: Series) -> list[Path]:
 
 
 def read_zarr(path: Path) -> list[Series]:
+    """Return the images of a store, each named after its well and field if it has those."""
     if (path / "unfinished").is_dir() and not (path / "zarr.json").exists():
         raise InputError("the run that writes it has not finished; repeat that run to resume it")
     path = path.absolute()

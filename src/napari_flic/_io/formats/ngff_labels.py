@@ -16,8 +16,8 @@ from napari_flic._base.errors import InputError
 from napari_flic._io.calibration import Calibration
 from napari_flic._io.tiles import TILE, LabelTiles
 
-ATTRIBUTE = "napari-flic"
-_SMALLEST_LEVEL = 512
+ATTRIBUTE = "napari-flic"  # It marks a group as ours, and holds the options.
+_SMALLEST_LEVEL = 512  # A viewer shows a level of this width at once, as an overview.
 
 
 class Level(NamedTuple):
@@ -27,7 +27,8 @@ class Level(NamedTuple):
 
 def pyramid(shape: Sequence[int], spacing: Sequence[float]) -> list[Level]:
     """Halve the finest axes until the image is small. There are two levels at least."""
-    levels, sizes = [Level(tuple(shape), (1, 1, 1))], list(spacing)
+    levels = [Level(tuple(shape), (1, 1, 1))]
+    sizes = list(spacing)
     while max(levels[-1].shape) > (_SMALLEST_LEVEL if len(levels) > 1 else 1):
         last = levels[-1].shape
         finest = min(size for size, n in zip(sizes, last, strict=True) if n > 1)
@@ -53,6 +54,7 @@ def stored_axes(layout: AxisLayout) -> str:
 
 
 def is_our_zarr(path: Path) -> bool:
+    """Say, quickly and without raising, whether this package wrote a group."""
     try:
         if (path / ".zattrs").exists():
             return ATTRIBUTE in json.loads((path / ".zattrs").read_bytes())
@@ -87,6 +89,14 @@ def create_levels(
     ]
 
 
+def _described_axis(axis: str, calibration: Calibration) -> dict[str, str]:
+    types = dict.fromkeys(SPATIAL, "space") | {"T": "time"}
+    described = {"name": axis.lower(), "type": types.get(axis, "frame")}
+    if unit := calibration.unit(axis):
+        described["unit"] = unit
+    return described
+
+
 def describe_levels(
     path: Path,
     layout: AxisLayout,
@@ -104,11 +114,7 @@ def describe_levels(
             {"type": "translation", "translation": [calibration.origin.get(a, 0.0) for a in axes]},
         ]
         datasets.append({"path": str(number), "coordinateTransformations": transforms})
-    described = [
-        {"name": a.lower(), "type": "space" if a in SPATIAL else "time" if a == "T" else "frame"}
-        | ({"unit": calibration.unit(a)} if calibration.unit(a) else {})
-        for a in axes
-    ]
+    described = [_described_axis(axis, calibration) for axis in axes]
     ome: dict[str, Any] = {
         "version": "0.5",
         "multiscales": [{"datasets": datasets, "name": "superpixels", "axes": described}],

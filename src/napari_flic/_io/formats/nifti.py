@@ -19,6 +19,7 @@ from napari_flic._io.series import Series
 from .optional import library
 from .tiff_labels import MARK
 
+# nibabel's names for the units that NIfTI can store.
 _LENGTHS = {"meter": "meter", "millimeter": "mm", "micrometer": "micron"}
 _TIMES = {"second": "sec", "millisecond": "msec", "microsecond": "usec"}
 _LONGEST_NIFTI1_AXIS = 2**15 - 1
@@ -33,6 +34,7 @@ def _read(path: Path, region: Region) -> Array:
 
 
 def _calibration(header: Any) -> Calibration:
+    """Return the voxel size and time step, and the first voxel's place in the scanner."""
     length, time = header.get_xyzt_units()
     # Through `str`, a 32-bit 1.1 becomes 1.1 and not 1.10000002.
     steps = {a: float(str(zoom)) for a, zoom in zip("XYZT", header.get_zooms(), strict=False)}
@@ -41,22 +43,34 @@ def _calibration(header: Any) -> Calibration:
     return Calibration.of(steps, units, origin | {"T": float(header["toffset"])})
 
 
+def _states_affine(header: Any) -> bool:
+    """Say whether either of NIfTI's two fields for the place in the scanner is in use."""
+    return bool(header["sform_code"] or header["qform_code"])
+
+
 def _directions(header: Any) -> dict[str, Array]:
     """Return the direction of each spatial axis in the scanner, if the file states them."""
     matrix = header.get_best_affine()[:3, :3]
-    is_stated = header["sform_code"] or header["qform_code"]
-    if not is_stated or not np.isfinite(matrix).all() or np.linalg.matrix_rank(matrix) < 3:
+    if (
+        not _states_affine(header)
+        or not np.isfinite(matrix).all()
+        or np.linalg.matrix_rank(matrix) < 3
+    ):
         return {}
     return dict(zip("XYZ", (matrix / np.linalg.norm(matrix, axis=0)).T, strict=True))
 
 
 def read_nifti(path: Path) -> list[Series]:
+    """Return the image, with its values scaled as the header says."""
     image = library("nibabel").load(path)
-    header, shape, is_packed = image.header, image.shape, path.suffix.lower() == ".gz"
+    header = image.header
+    shape = image.shape
+    is_packed = path.suffix.lower() == ".gz"
     axes = "XYZTCUV"[: len(shape)]
     level: Any
     if image.get_data_dtype().names:
-        level, axes = structured_to_unstructured(np.asarray(image.dataobj)), axes + "S"
+        level = structured_to_unstructured(np.asarray(image.dataobj))
+        axes = axes + "S"
     elif is_packed:  # Each read would have to unpack the file from its start.
         level = np.asarray(image.dataobj)
         level = level.astype(level.dtype.newbyteorder("="), copy=False)
@@ -64,7 +78,8 @@ def read_nifti(path: Path) -> list[Series]:
         # The last pixel has the dtype after scaling, and is missing from a file that is cut short.
         last = image.dataobj[tuple(slice(n - 1, n) for n in shape)]
         level = LazyArray(functools.partial(_read, path), shape, last.dtype)
-    is_ours, options = header["descrip"].item() == MARK.encode(), {}
+    is_ours = header["descrip"].item() == MARK.encode()
+    options = {}
     for extension in header.extensions if is_ours else ():
         with contextlib.suppress(ValueError, TypeError):
             options = dict(json.loads(extension.get_content()))
@@ -84,13 +99,13 @@ def read_nifti(path: Path) -> list[Series]:
 
 def _place(header: Any, calibration: Calibration) -> None:
     """Give a header the calibration's steps and origin. Its axes keep their directions."""
-    unit, time = calibration.unit("X"), calibration.unit("T")
+    unit = calibration.unit("X")
+    time = calibration.unit("T")
     if unit and unit not in _LENGTHS:
-        calibration = calibration.in_unit(unit := "micrometer")
+        unit = "micrometer"
+        calibration = calibration.in_unit(unit)
     stored_time = time if time is None or time in _TIMES else "second"
-    affine = header.get_sform(coded=True)[0]
-    affine = header.get_qform(coded=True)[0] if affine is None else affine
-    affine = np.eye(4) if affine is None else affine
+    affine = header.get_best_affine() if _states_affine(header) else np.eye(4)
     steps = [calibration.step(a) for a in "XYZ"]
     affine[:3, :3] *= steps / np.linalg.norm(affine[:3, :3], axis=0)
     affine[:3, 3] = [calibration.origin.get(a, 0.0) for a in "XYZ"]
@@ -112,8 +127,11 @@ def write_nifti(
     """Write labels. `like` is the header of their image, whose affine they then keep."""
     if like is not None and labels.shape == like.get_data_shape()[: min(labels.ndim, 4)]:
         # Whatever the user has called the axes, the affine belongs to them in this order.
-        calibration, axes = calibration.renamed(axes, "XYZT"[: len(axes)]), "XYZT"[: len(axes)]
-    nibabel, layout = library("nibabel"), AxisLayout(axes, labels.shape)
+        stored = "XYZT"[: len(axes)]
+        calibration = calibration.renamed(axes, stored)
+        axes = stored
+    nibabel = library("nibabel")
+    layout = AxisLayout(axes, labels.shape)
     if len(layout.frame_axes) > 1:
         raise InputError(f"NIfTI holds one frame axis, but the labels have the axes {axes}.")
     order = "XYZ" + layout.frame_axes if set(axes) - set("XY") else "XY"
@@ -128,7 +146,9 @@ def write_nifti(
         _place(header, calibration)
     header.set_data_dtype(np.uint8 if labels.dtype == bool else labels.dtype)
     header.set_intent("label")
-    header["descrip"], header["cal_min"], header["cal_max"] = MARK, 0, 0
+    header["descrip"] = MARK
+    header["cal_min"] = 0
+    header["cal_max"] = 0
     header.extensions.clear()
     header.extensions.append(
         nibabel.nifti1.Nifti1Extension("comment", json.dumps(options).encode())

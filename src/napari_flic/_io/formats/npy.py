@@ -16,6 +16,7 @@ def _read(path: Path, region: Region) -> Array:
 
 
 def read_npy(path: Path) -> list[Series]:
+    """Return the array, whose last two axes are taken for Y and X."""
     stored = np.load(path, mmap_mode="r", allow_pickle=False)
     level = LazyArray(functools.partial(_read, path), stored.shape, stored.dtype)
     return [Series([level], "Q" * (stored.ndim - 2) + "YX", [Calibration()], in_parts=True)]

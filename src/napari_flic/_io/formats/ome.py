@@ -20,6 +20,7 @@ def _origin(image: Element) -> tuple[dict[str, float], dict[str, str | None]]:
 
 
 def calibration(image: Element) -> Calibration:
+    """Return the steps and origin. A missing time step is taken from the planes' times."""
     found = image.findall("{*}Pixels")[0].attrib
     keys = {"T": "TimeIncrement"} | {axis: f"PhysicalSize{axis}" for axis in "ZYX"}
     steps = {axis: float(found.get(key, 0)) for axis, key in keys.items()}
@@ -38,6 +39,7 @@ def calibration(image: Element) -> Calibration:
 
 
 def channel_names(image: Element) -> tuple[str, ...]:
+    """Return each channel's name, or "" for one that has none."""
     return tuple(channel.get("Name", "") for channel in image.findall("{*}Pixels/{*}Channel"))
 
 

@@ -22,6 +22,7 @@ from .tiff_file import TiffSource, metadata_file, ome_root, refusing_damage
 from .tiff_labels import restore_frames, stored_options
 
 _ALPHAS = (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA)
+# Their decoder itself turns YCbCr into RGB.
 _DECODED_TO_RGB = (
     COMPRESSION.JPEG,
     COMPRESSION.OJPEG,
@@ -42,8 +43,8 @@ def _check_whole(file: Any, series: Any) -> None:
     promised = 1
     if file.is_imagej and not file.is_ome and series.keyframe.samplesperpixel == 1:
         promised = file.imagej_metadata.get("images", 1)
-    planes = sum(each.size // each.keyframe.size for each in file.series) if promised > 1 else 1
-    if max(ends, default=0) > file.filehandle.size or planes < promised:
+    lacks_planes = promised > 1 and promised > sum(s.size // s.keyframe.size for s in file.series)
+    if max(ends, default=0) > file.filehandle.size or lacks_planes:
         raise InputError("the file is cut short; copy or export it again")
 
 
@@ -80,12 +81,14 @@ def _ycbcr_to_rgb(values: Array, axis: int, weights: Any, ranges: Any) -> Array:
             np.moveaxis(values, axis, 0), ranges, (top, top // 2, top // 2), strict=True
         )
     )
-    r, b = y + cr * (2 - 2 * red), y + cb * (2 - 2 * blue)
+    r = y + cr * (2 - 2 * red)
+    b = y + cb * (2 - 2 * blue)
     rgb = np.stack([r, (y - red * r - blue * b) / green, b], axis)
     return np.asarray(np.rint(rgb).clip(0, top), values.dtype)
 
 
 def _as_rgb(found: Series, page: Any, path: Path) -> Series:
+    """Convert a series that is stored as brightness and two colour differences (YCbCr)."""
     if page.subsampling not in (None, (1, 1)):  # tifffile cannot unpack these.
         values = imageio.v3.imread(path, plugin="pillow", index=page.index, mode="RGB")
         if values.size != found.levels[0].size:
@@ -96,7 +99,8 @@ def _as_rgb(found: Series, page: Any, path: Path) -> Series:
         pairs = page.tags.valueof(tag)
         return np.array(default) if pairs is None else np.divide(pairs[::2], pairs[1::2])
 
-    top, axis = np.iinfo(page.dtype).max, found.axes.index("S")
+    top = np.iinfo(page.dtype).max
+    axis = found.axes.index("S")
     convert = functools.partial(
         _ycbcr_to_rgb,
         axis=axis,
@@ -117,11 +121,13 @@ def _with_samples_settled(found: Series, file: Any, series: Any) -> Series:
         table = (table >> 8 if table.max() > 255 else table).astype(np.uint8)
         found = replace(found, palette_indices=series.asarray())
         values, added = through_palette(np.asarray(found.palette_indices), table)
-        axes, finest = found.axes + added, found.calibrations[:1]
+        axes = found.axes + added
+        finest = found.calibrations[:1]
         return replace(found, levels=[values], axes=axes, calibrations=finest, in_parts=False)
     if page.photometric == PHOTOMETRIC.YCBCR and page.compression not in _DECODED_TO_RGB:
         return _as_rgb(found, page, Path(file.filehandle.path))
-    samples, extras = page.samplesperpixel, page.extrasamples
+    samples = page.samplesperpixel
+    extras = page.extrasamples
     alphas = [samples - len(extras) + i for i, kind in enumerate(extras) if kind in _ALPHAS]
     is_colour = page.photometric in (PHOTOMETRIC.RGB, PHOTOMETRIC.YCBCR)
     if is_colour and (samples, alphas) == (4, [3]):
@@ -134,8 +140,10 @@ def _with_samples_settled(found: Series, file: Any, series: Any) -> Series:
 
 
 def _series(source: TiffSource, file: Any, number: int, image: Element | None) -> Series:
+    """Return one of a TiffFile's series. `image` is its element of the OME-XML, if any."""
     series = file.series[number]
-    page, axes = series.keyframe, series.axes.replace("I", "Q")
+    page = series.keyframe
+    axes = series.axes.replace("I", "Q")
     _check_whole(file, series)
     finest = tiff_calibration.calibration(file, page) if image is None else ome.calibration(image)
     options = stored_options(page.description)
@@ -173,13 +181,16 @@ def _own_series(path: Path, holders: list[set[Path]]) -> list[int]:
 
 
 def read_tiff(path: Path) -> list[Series]:
+    """Return the series of a file, or those that it stands for in a set of OME-TIFF files."""
     with refusing_damage(), (source := TiffSource(path)).opened() as file:
         if not file.series:
             raise InputError("the file holds no image; it may be cut short")
-        root, count = ome_root(file), len(file.series)
+        root = ome_root(file)
+        count = len(file.series)
         images = [None] * count if root is None else list(ome.described_series(root, file))
         names = [set() if image is None else ome.file_names(image) for image in images]
         is_set = any(each.is_multifile or each.keyframe.parent is not file for each in file.series)
+        # The files that hold each series. A lone file may have been renamed since its XML was made.
         holders = [{path.parent / name for name in each if is_set} or {path} for each in names]
         numbers = _own_series(path, holders)
         elsewhere = [files for number, files in enumerate(holders) if number not in numbers]
@@ -200,6 +211,7 @@ def read_tiff(path: Path) -> list[Series]:
             if series.is_labels:
                 found.append(restore_frames(series))
             else:
+                # tifffile's letters for tiles, a mosaic and, in LSM, positions.
                 found += split_positions(series, "RMP" if file.is_lsm else "RM")
         if elsewhere:
             found[0] = found[0].noted(

@@ -11,6 +11,7 @@ import numpy as np
 from napari_flic._io.calibration import Calibration
 from napari_flic._io.pixel_size import print_resolution
 
+# By the codes of TIFF and of GeoTIFF.
 _RESOLUTION_UNITS = {2: "inch", 3: "centimeter", 4: "millimeter", 5: "micrometer"}
 _GEO_UNITS = {9001: "meter", 9002: "foot", 9003: "survey_foot", 9036: "kilometer"}
 
@@ -23,6 +24,7 @@ def _lengths(unit: object, x: Any, y: Any, z: Any = 0, seconds: float = 0) -> Ca
 
 
 def _in_text(pattern: str, text: object) -> float:
+    """Return the number that follows a pattern."""
     return float(re.findall(pattern + r"\s*([0-9.eE+-]+)", str(text))[0])
 
 
@@ -37,6 +39,7 @@ def _ventana(file: Any, page: Any) -> Calibration:
 
 
 def _philips(file: Any, page: Any) -> Calibration:
+    """Return the smallest of the spacings, which are listed for all levels."""
     root = ElementTree.fromstring(file.philips_metadata)
     found = root.findall(".//Attribute[@Name='DICOM_PIXEL_SPACING']")
     y, x = min(tuple(map(float, (each.text or "").replace('"', " ").split())) for each in found)
@@ -44,18 +47,20 @@ def _philips(file: Any, page: Any) -> Calibration:
 
 
 def _leica_scn(file: Any, page: Any) -> Calibration:
+    """Divide the size of the scanned region by the number of pixels."""
     for image in ElementTree.fromstring(file.scn_metadata).findall(".//{*}image"):
         if image.find(f".//{{*}}dimension[@ifd='{page.index}']") is not None:
             view = image.findall("{*}view")[0].attrib
-            width, height = float(view["sizeX"]), float(view["sizeY"])
+            width = float(view["sizeX"])
+            height = float(view["sizeY"])
             return _lengths("nm", width / page.imagewidth, height / page.imagelength)
     return Calibration()
 
 
 def _zeiss_lsm(file: Any, page: Any) -> Calibration:
     tags = file.lsm_metadata
-    sizes = (tags[f"VoxelSize{a}"] for a in "XYZ")
-    found = _lengths("m", *sizes, seconds=tags.get("TimeIntervall", 0))  # type: ignore[misc]
+    x, y, z = (tags[f"VoxelSize{a}"] for a in "XYZ")
+    found = _lengths("m", x, y, z, seconds=tags.get("TimeIntervall", 0))
     return found.placed_at({a: tags.get(f"Origin{a}", 0) for a in "ZYX"}, dict.fromkeys("ZYX", "m"))
 
 
@@ -80,6 +85,7 @@ def _olympus_sis(file: Any, page: Any) -> Calibration:
 
 
 def _fluoview(file: Any, page: Any) -> Calibration:
+    """Read a table whose rows are an axis's name, length, origin, step and unit."""
     rows = {str(row[0]).upper()[:1]: row for row in file.fluoview_metadata["Dimensions"]}
     rows = {axis: row for axis, row in rows.items() if axis in set("TZYX")}
     steps = {axis: abs(row[3]) for axis, row in rows.items()}
@@ -136,7 +142,7 @@ def _geotiff(file: Any, page: Any) -> Calibration:
     return Calibration.of({"Y": abs(y), "X": abs(x)}, dict.fromkeys("YX", unit))
 
 
-# By the name of tifffile's flag, such as `is_svs`.
+# Each takes a TiffFile and a page. By the name of tifffile's flag, such as `is_svs`.
 _VENDORS: dict[str, Callable[[Any, Any], Calibration]] = {
     "svs": _aperio,
     "bif": _ventana,
@@ -158,11 +164,14 @@ _VENDORS: dict[str, Callable[[Any, Any], Calibration]] = {
 
 
 def _pixel_sizes(page: Any) -> dict[str, float]:
+    """Return the sizes that the resolution tags give, with 0 for one that is missing."""
     return {a: 1 / n if n else 0 for a, n in zip("XY", page.resolution, strict=True)}
 
 
 def _imagej(file: Any, page: Any) -> Calibration:
-    notes, sizes = file.imagej_metadata, _pixel_sizes(page)
+    """Combine the resolution tags with the units and steps in ImageJ's description."""
+    notes = file.imagej_metadata
+    sizes = _pixel_sizes(page)
     if notes.get("unit") in (None, "pixel", "pixels") and set(sizes.values()) <= {0, 1}:
         sizes = {"Z": notes.get("spacing")}
     else:  # ImageJ leaves a step of 1 out.

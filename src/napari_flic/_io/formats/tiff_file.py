@@ -21,7 +21,8 @@ from . import ome
 @contextlib.contextmanager
 def refusing_damage() -> Iterator[None]:
     """Raise what tifffile logs as an error, such as a broken chain of pages. It would read on."""
-    errors, thread = [], threading.get_ident()
+    errors = []
+    thread = threading.get_ident()
 
     def collect(record: logging.LogRecord) -> bool:
         # A missing file of a set harms only its own series, which is checked when it is read.
@@ -40,6 +41,7 @@ def refusing_damage() -> Iterator[None]:
 
 
 def ome_root(file: Any) -> ElementTree.Element | None:
+    """Return a TiffFile's OME-XML, or None if it has none that can be parsed."""
     try:
         return ElementTree.fromstring(file.ome_metadata) if file.is_ome else None
     except ElementTree.ParseError:
@@ -101,7 +103,8 @@ class TiffSource:
     """Holds no open file, but keeps what was parsed, which takes long for many pages."""
 
     def __init__(self, path: Path) -> None:
-        self._path, self._keywords = path, _keywords(path)
+        self._path = path
+        self._keywords = _keywords(path)
         self._idle: list[tuple[object, Any]] = []
 
     def __getstate__(self) -> dict[str, Any]:
@@ -125,6 +128,7 @@ class TiffSource:
         self._idle.append((version, file))
 
     def read(self, series_number: int, level_number: int, region: Region) -> Array:
+        """Read a region in the quickest way that the file's layout allows."""
         with refusing_damage(), self.opened() as file:
             series = file.series[series_number]
             level = series.levels[level_number]

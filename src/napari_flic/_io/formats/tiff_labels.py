@@ -20,7 +20,7 @@ from napari_flic._io.lazy_array import sliceable
 from napari_flic._io.series import Series
 from napari_flic._io.tiles import TILE, LabelTiles
 
-MARK = "Superpixels by napari-flic"
+MARK = "Superpixels by napari-flic"  # The options follow it in the description, as JSON.
 # OME has only T for counting frames. Other frame axes are folded into it, and listed here.
 _FRAMES = "frame_axes"
 _PYRAMID_ABOVE = 16384  # Graphics cards cannot show a wider plane without coarser levels.
@@ -41,6 +41,7 @@ def stored_options(description: str) -> dict[str, Any] | None:
 
 
 def is_our_tiff(path: Path) -> bool:
+    """Say, quickly and without raising, whether this package wrote a TIFF."""
     try:
         with tifffile.TiffFile(path) as file:
             return MARK in file.pages.first.description
@@ -54,7 +55,8 @@ def restore_frames(series: Series) -> Series:
         return series
     options = dict(series.options)
     frames = options.pop(_FRAMES)
-    letters, spatial = "".join(frames), series.axes.removeprefix("T")
+    letters = "".join(frames)
+    spatial = series.axes.removeprefix("T")
     counts = [count for count, *_ in frames.values()]
     levels = [
         sliceable(level, series.axes).reshape(*counts, *level.shape[-len(spatial) :])
@@ -76,8 +78,10 @@ def restore_frames(series: Series) -> Series:
 def _metadata(
     axes: str, shape: Sequence[int], calibration: Calibration, options: dict[str, Any]
 ) -> dict[str, Any]:
+    """Return what tifffile needs to write the OME-XML. The origin goes with each plane."""
     metadata: dict[str, Any] = {"axes": axes, "Description": f"{MARK} {json.dumps(options)}"}
-    planes, of_planes = math.prod(shape[:-2]), {}
+    planes = math.prod(shape[:-2])
+    of_planes = {}
     for axis in axes:
         unit = calibration.unit(axis)
         symbol = unit_symbol(unit) if unit else "pixel"
@@ -100,6 +104,7 @@ def _metadata(
 def _stored_dtype(tiles: LabelTiles) -> np.dtype[Any]:
     """Choose 16 bits where the labels fit, which ImageJ prefers. OME has no 64-bit integers."""
     in_memory = isinstance(tiles.labels, np.ndarray)
+    # Finding the range of labels that are not in memory means reading them twice.
     if tiles.dtype.itemsize <= (2 if in_memory else 4):
         return tiles.dtype
     parts = [tiles.labels] if in_memory else (part for _, part in tiles.read(tiles.layout.axes))
@@ -132,10 +137,12 @@ class _TileEncoder:
         self._empty = zlib.compress(np.zeros(_TILE, dtype).tobytes())
 
     def _numbers(self, shape: Sequence[int]) -> Iterator[Any]:
+        """Return the plane, row and column of each tile, in the file's order."""
         rows, columns = (math.ceil(n / size) for n, size in zip(shape[-2:], _TILE, strict=True))
         return np.ndindex(math.prod(shape[:-2]), rows, columns)
 
     def encoded(self, tiles: Iterable[Array | None], shape: Sequence[int]) -> Iterator[bytes]:
+        """Yield each tile compressed. None stands for a tile of zeros."""
         for number, values in zip(self._numbers(shape), tiles, strict=True):
             if values is None:
                 yield self._empty
@@ -147,7 +154,8 @@ class _TileEncoder:
 
     def halved(self, shape: Sequence[int]) -> Iterator[Array | None]:
         """Yield the tiles of the next level, which has this shape."""
-        halves, self._halves = self._halves, {}
+        halves = self._halves
+        self._halves = {}
         height, width = (size // 2 for size in _TILE)
         for plane, row, column in self._numbers(shape):
             tile = None
@@ -160,6 +168,22 @@ class _TileEncoder:
             yield tile
 
 
+def _level_shapes(shape: tuple[int, ...]) -> list[tuple[int, ...]]:
+    """Return the shape itself and, for a very wide plane, its halves down to two tiles across."""
+    shapes = [shape]
+    if max(shape[-2:]) > _PYRAMID_ABOVE:
+        while max(shapes[-1][-2:]) > 2 * TILE:
+            *planes, height, width = shapes[-1]
+            shapes.append((*planes, math.ceil(height / 2), math.ceil(width / 2)))
+    return shapes
+
+
+def _fits_omes_time(frames: str, calibration: Calibration) -> bool:
+    """Say whether OME's own T can hold the frames: it starts at 0, and its step has a unit."""
+    lacks_unit = "T" in calibration.steps and "T" not in calibration.units
+    return frames == "T" and not lacks_unit and not calibration.origin.get("T")
+
+
 def write_tiff(
     path: Path,
     tiles: LabelTiles,
@@ -170,22 +194,26 @@ def write_tiff(
     """Write a compressed OME-TIFF with the axes [T][Z]YX, and any further `tags`."""
     layout = tiles.layout
     frames = "".join(sorted(layout.frame_axes, key=lambda axis: axis != "T"))
-    axes = "T" * bool(frames) + "Z" * ("Z" in layout.axes) + "YX"
-    shapes = [tuple(layout.length(frames if a == "T" else a) for a in axes)]
-    while max(shapes[-1][-2:]) > (_PYRAMID_ABOVE if len(shapes) == 1 else 2 * TILE):
-        shapes.append((*shapes[-1][:-2], *(math.ceil(n / 2) for n in shapes[-1][-2:])))
-    is_plain_time = "T" not in calibration.steps or "T" in calibration.units
-    if frames and (frames != "T" or not is_plain_time or calibration.origin.get("T")):
+    axes = "ZYX" if "Z" in layout.axes else "YX"
+    shape = layout.shape_of(axes)
+    if frames:
+        axes = "T" + axes
+        shape = (layout.length(frames), *shape)
+    if frames and not _fits_omes_time(frames, calibration):
         fields = (calibration.steps, calibration.units, calibration.origin)
         listed = {a: [layout.length(a), *(each.get(a) for each in fields)] for a in frames}
         options = options | {_FRAMES: listed}
+    shapes = _level_shapes(shape)
     dtype = _stored_dtype(tiles)
-    encoder, parts = _TileEncoder(dtype), tiles.read(frames + SPATIAL)
+    encoder = _TileEncoder(dtype)
+    parts = tiles.read(frames + SPATIAL)
     common: dict[str, Any] = {"dtype": dtype, "photometric": "minisblack", "compression": "zlib"}
     if len(shapes) == 1:  # Plain ImageJ cannot open a tiled TIFF.
-        finest, common["rowsperstrip"] = _strips(parts, shapes[0][-1], dtype), TILE
+        finest = _strips(parts, shape[-1], dtype)
+        common["rowsperstrip"] = TILE
     else:
-        finest, common["tile"] = encoder.encoded((v for _, v in parts), shapes[0]), _TILE
+        finest = encoder.encoded((values for _, values in parts), shape)
+        common["tile"] = _TILE
     is_big = math.prod(shapes[0]) * dtype.itemsize > 2**31
     with tifffile.TiffWriter(path, ome=True, bigtiff=is_big) as file:
         file.write(
