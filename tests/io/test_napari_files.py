@@ -174,13 +174,13 @@ def test_a_nifti_volume_coincides_however_it_is_stored(viewer, tmp_path, codes, 
     # `view IMAGE LABELS`, and a saved copy of the labels.
     given = open_labels(tmp_path / "other.nii.gz")
     _, viewed = add_layers(viewer, open_image(tmp_path / "ras.nii"), "a", given)
-    labels.save(str(tmp_path / "copy_labels.tif"))
-    [copy] = viewer.open(tmp_path / "copy_labels.tif", plugin="napari-flic")
+    labels.save(str(tmp_path / "copy_labels.ome.tif"))
+    [copy] = viewer.open(tmp_path / "copy_labels.ome.tif", plugin="napari-flic")
     _, viewed_copy = add_layers(
         viewer,
         open_image(tmp_path / "other.nii.gz"),
         "b",
-        open_labels(tmp_path / "copy_labels.tif"),
+        open_labels(tmp_path / "copy_labels.ome.tif"),
     )
     for layer in (viewed, copy, viewed_copy):
         np.testing.assert_allclose(values_in_the_world(layer), places, atol=1e-4)
