@@ -92,11 +92,10 @@ def timed(call):
     return time.perf_counter() - started, result
 
 
-def side_by_side(calls, repeats, inputs=(None,), pause=0.0):
+def side_by_side(calls, repeats, inputs=(None,)):
     """Time calls in turns, so that a busy moment hits them alike.
 
-    Returns each call's median over `repeats`, in seconds, averaged over `inputs`. A `pause` of so
-    many seconds before each call lets the threads of the one before stop spinning.
+    Returns each call's median over `repeats`, in seconds, averaged over `inputs`.
     """
     seconds = {name: [[] for _ in inputs] for name in calls}
     for call in calls.values():
@@ -104,8 +103,6 @@ def side_by_side(calls, repeats, inputs=(None,), pause=0.0):
     for _ in range(repeats):
         for number, each in enumerate(inputs):
             for name, call in calls.items():
-                if pause:
-                    time.sleep(pause)
                 seconds[name][number].append(timed(lambda: call(each))[0])  # noqa: B023
     return {name: statistics.mean(map(statistics.median, times)) for name, times in seconds.items()}
 

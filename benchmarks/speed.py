@@ -1,9 +1,11 @@
 """Time whole calls, from the input to connected labels, beside the peers in the same run."""
 
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
+import time
 from functools import partial
 
 import common
@@ -13,37 +15,63 @@ from common import ms, row, side_by_side, table
 
 from napari_flic import flic, hierarchy
 
-FIRST_CALL = "import napari_flic, numpy; napari_flic.flic(numpy.indices((321, 481, 3), 'u1')[0])"
+FIRST_CALL = (
+    "import napari_flic, numpy; "
+    "napari_flic.flic(numpy.indices((321, 481, 3), 'u1')[0], refine={refine})"
+)
+NAP_SECONDS = 0.02
+BURSTS = 3
 
 
 def compare(case, seconds, ours="FLIC"):
-    for name, time in seconds.items():
+    for name, theirs in seconds.items():
         if name != ours:
-            row(case, ms(seconds[ours]), name, ms(time), f"{seconds[ours] / time:.2f}")
+            row(case, ms(seconds[ours]), name, ms(theirs), f"{seconds[ours] / theirs:.2f}")
+
+
+def wait_until_idle():
+    """Sleep until no thread of this process is spinning any more."""
+    for _ in range(100):
+        before = time.process_time()
+        time.sleep(NAP_SECONDS)
+        if time.process_time() - before < NAP_SECONDS / 10:
+            return
+    sys.exit("Some thread never stops spinning. Unset OMP_WAIT_POLICY and GOMP_SPINCOUNT.")
+
+
+def in_bursts(calls, repeats, inputs):
+    """Time calls that use threads, so that neither program's idle threads disturb the other.
+
+    The programs take turns at bursts of calls. Each burst begins once the other's threads have
+    gone to sleep, with a call that is not timed and wakes its own. Returns as `side_by_side`.
+    """
+    seconds = {name: [[] for _ in inputs] for name in calls}
+    for _ in range(BURSTS):
+        for name, call in calls.items():
+            wait_until_idle()
+            call(inputs[0])
+            for _ in range(max(1, repeats // BURSTS)):
+                for times, each in zip(seconds[name], inputs, strict=True):
+                    times.append(common.timed(partial(call, each))[0])
+    return {name: statistics.mean(map(statistics.median, times)) for name, times in seconds.items()}
 
 
 def beside_fast_slic(data, images):
     table("Case", "Threads", "FLIC", "fast-slic", "Ratio")
     for case, inputs, count, repeats in (
+        ("256² RGB, K=80", [image[:256, :256].copy() for image in images[::4]], 80, 3),
         ("BSDS500, K=200", images, 200, 3),
-        ("1024² RGB, K=1200", [common.mosaic(data, 1024)], 1200, 31),
-        ("2048² RGB, K=5000", [common.mosaic(data, 2048)], 5000, 11),
+        ("1024² RGB, K=1200", [common.mosaic(data, 1024)], 1200, 33),
+        ("2048² RGB, K=5000", [common.mosaic(data, 2048)], 5000, 12),
     ):
-        for threads, pause in ((1, 0), (2, 0), (2, 0.02)):
+        for threads, measure in ((1, side_by_side), (2, in_bursts)):
             calls = {
                 "FLIC": partial(flic, n_segments=count, workers=threads),
                 "fast-slic": partial(peers.fast_slic, count=count, threads=threads),
             }
-            ours, theirs = side_by_side(
-                calls, repeats, inputs[:: 4 if pause else 1], pause
-            ).values()
-            row(
-                case,
-                f"{threads}{', after a pause' * bool(pause)}",
-                ms(ours),
-                ms(theirs),
-                f"{ours / theirs:.2f}",
-            )
+            wait_until_idle()
+            ours, theirs = measure(calls, repeats, inputs).values()
+            row(case, threads, ms(ours), ms(theirs), f"{ours / theirs:.2f}")
 
 
 def beside_the_default(data, images):
@@ -60,6 +88,7 @@ def beside_the_default(data, images):
         ("BSDS500, K=200", images[::2], {}),
         ("2048² RGB, K=5000", [common.mosaic(data, 2048)], {"n_segments": 5000}),
         ("2048² grey, K=5000", [common.mosaic(data, 2048)[..., 1].copy()], {"n_segments": 5000}),
+        ("2048² grey, `size=6`", [common.mosaic(data, 2048)[..., 1].copy()], {"size": 6}),
         (
             "cells3d nuclei, K=2000",
             [common.cells(data)],
@@ -70,7 +99,7 @@ def beside_the_default(data, images):
         calls = {name: partial(alone, **given, **options) for name, options in modes.items()}
         if len(inputs) > 1:
             calls["One pixel masked"] = lambda image: alone(image, mask=masks[image.shape])
-        seconds = side_by_side(calls, 3 if len(inputs) > 1 else 9, inputs)
+        seconds = side_by_side(calls, 3 if len(inputs) > 1 else 5, inputs)
         peaks = {
             name: np.median([common.extra_memory(partial(call, each)) for each in inputs[:9]])
             for name, call in calls.items()
@@ -102,15 +131,17 @@ def main(data, only_fast_slic):
         "A cut of a hierarchy, for each megapixel",
         ms(side_by_side({"cut": nested.cut}, 3, [50, 500, 4000])["cut"] / 2.048**2),
     )
-    with tempfile.TemporaryDirectory() as cache:
-        start = partial(
-            subprocess.run,
-            [sys.executable, "-c", FIRST_CALL],
-            env=os.environ | {"NUMBA_CACHE_DIR": cache},
-            check=True,
-        )
-        row("New process, import and first call, cold cache", f"{common.timed(start)[0]:.1f} s")
-        row("New process, import and first call, warm cache", f"{common.timed(start)[0]:.1f} s")
+    for refine, call in ((False, "first call"), (True, "first call with `refine`")):
+        with tempfile.TemporaryDirectory() as cache:
+            start = partial(
+                subprocess.run,
+                [sys.executable, "-c", FIRST_CALL.format(refine=refine)],
+                env=os.environ | {"NUMBA_CACHE_DIR": cache},
+                check=True,
+            )
+            for state in ("cold", "warm"):
+                seconds, _ = common.timed(start)
+                row(f"New process, import and {call}, {state} cache", f"{seconds:.1f} s")
 
 
 if __name__ == "__main__":
