@@ -30,16 +30,18 @@ __all__ = [
     "undersegmentation_error",
 ]
 
-_SHARE_OF_DIAGONAL = 0.0039
+_SHARE_OF_DIAGONAL = 0.0039  # On the images of BSDS500, this is the usual 2 pixels and a bit.
 
 
 def _like(labels: Array, other: Array, name: str) -> Array:
+    """Return `other`, if it has the shape of the labels."""
     if other.shape != labels.shape:
         raise InputError(f"{name} has shape {other.shape}, but must match labels: {labels.shape}.")
     return other
 
 
 def _inside(labels: Array, mask: ArrayLike | None) -> Array:
+    """Mark the pixels to measure."""
     if mask is None:
         return np.ones(labels.shape, np.bool_)
     inside: Array = _like(labels, np.asarray(as_array_like(mask, "mask")), "mask") != 0
@@ -49,16 +51,20 @@ def _inside(labels: Array, mask: ArrayLike | None) -> Array:
 
 
 def _overlap(labels: ArrayLike, truth: ArrayLike, mask: ArrayLike | None) -> sparse.csr_array:
+    """Count the pixels that each superpixel, a row, shares with each true region, a column."""
     labels = checked_labels(labels)
-    truth, inside = _like(labels, checked_labels(truth, "truth"), "truth"), _inside(labels, mask)
+    truth = _like(labels, checked_labels(truth, "truth"), "truth")
+    inside = _inside(labels, mask)
     return overlap(renumbered(labels[inside]), renumbered(truth[inside]))
 
 
 def _true_boundary(
     labels: Array, truth: ArrayLike, is_boundary: bool, mask: ArrayLike | None
 ) -> Array:
+    """Mark the true boundary pixels within the mask."""
     truth = _like(labels, checked_labels(truth, "truth"), "truth")
-    return np.asarray((truth != 0 if is_boundary else outline(truth)) & _inside(labels, mask))
+    boundary = truth != 0 if is_boundary else outline(truth)
+    return np.asarray(boundary & _inside(labels, mask))
 
 
 def _check_tolerance(tolerance: float) -> None:
@@ -95,10 +101,14 @@ def boundary_recall(
     """
     _check_tolerance(tolerance)
     labels = checked_labels(labels)
-    wanted, found = _true_boundary(labels, truth, truth_is_boundary, mask), outline(labels)
-    if not wanted.any() or not found.any():
-        return float(not wanted.any())
-    return float(np.mean(np.asarray(ndimage.distance_transform_edt(~found))[wanted] <= tolerance))
+    wanted = _true_boundary(labels, truth, truth_is_boundary, mask)
+    found = outline(labels)
+    if not wanted.any():
+        return 1.0
+    if not found.any():
+        return 0.0
+    distances = np.asarray(ndimage.distance_transform_edt(~found))
+    return float(np.mean(distances[wanted] <= tolerance))
 
 
 def matched_boundary_recall(
@@ -134,11 +144,9 @@ def matched_boundary_recall(
     _check_tolerance(tolerance)
 
     def with_diagonals(regions: Array) -> Array:
-        edge, here, there = (
-            outline(regions),
-            (slice(-1),) * regions.ndim,
-            (slice(1, None),) * regions.ndim,
-        )
+        edge = outline(regions)
+        here = (slice(-1),) * regions.ndim
+        there = (slice(1, None),) * regions.ndim
         edge[here] |= regions[here] != regions[there]
         return edge
 
@@ -146,8 +154,10 @@ def matched_boundary_recall(
         truth = with_diagonals(checked_labels(truth, "truth"))
     wanted = np.argwhere(_true_boundary(labels, truth, True, mask))
     found = np.argwhere(with_diagonals(labels))
-    if not len(wanted) or not len(found):
-        return float(not len(wanted))
+    if len(wanted) == 0:
+        return 1.0
+    if len(found) == 0:
+        return 0.0
     near = KDTree(wanted).sparse_distance_matrix(KDTree(found), tolerance, output_type="ndarray")
     pairs = sparse.csr_array(
         (np.ones(len(near), np.int8), (near["i"], near["j"])), shape=(len(wanted), len(found))
@@ -218,14 +228,17 @@ def explained_variation(
     mask : array_like, optional
         Nonzero where to measure.
     """
-    labels, values = checked_labels(labels), np.asarray(as_array_like(image, "image"))
+    labels = checked_labels(labels)
+    values = np.asarray(as_array_like(image, "image"))
     layout = layout_of_image(
         values.shape, labels.shape, None, "auto" if channel_axis is None else channel_axis
     )
     volume = layout.to_volume(values).reshape(*labels.shape, -1)
     inside = _inside(labels, mask) & np.isfinite(volume).all(axis=-1)
     rows = renumbered(labels[inside])
-    sizes, explained, whole = np.maximum(np.bincount(rows), 1), 0.0, 0.0
+    sizes = np.maximum(np.bincount(rows), 1)
+    explained = 0.0
+    whole = 0.0
     for channel in range(layout.channels):
         gaps = volume[..., channel][inside].astype(np.float64)
         gaps -= gaps.mean()
@@ -258,10 +271,12 @@ def compactness(labels: ArrayLike, *, mask: ArrayLike | None = None) -> float:
         differs = along[:-1] != along[1:]
         for side in (along[:-1], along[1:]):
             faces += np.bincount(side[differs], minlength=len(sizes))
-    sizes, faces = sizes[1:].astype(np.float64), np.maximum(faces[1:], 1)
-    quotients = (
-        4 * np.pi * sizes / faces**2 if labels.ndim == 2 else 36 * np.pi * sizes**2 / faces**3
-    )
+    sizes = sizes[1:].astype(np.float64)
+    faces = np.maximum(faces[1:], 1)
+    if labels.ndim == 2:
+        quotients = 4 * np.pi * sizes / faces**2
+    else:
+        quotients = 36 * np.pi * sizes**2 / faces**3
     return float(np.average(quotients, weights=sizes))
 
 

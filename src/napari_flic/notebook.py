@@ -37,9 +37,11 @@ _STYLE = {"description_width": "90px"}
 _AXIS_NAMES = {"Z": "Slice", "T": "Time"}
 _PICTURE = 600  # Its longer side.
 _FEWEST_PIXELS = 24  # Along that side, at the greatest zoom.
+_PLAYER_TAB = 1
 
 
 def _control(kind: Any, name: str, **settings: Any) -> Any:
+    """Make a widget for an option, with the label and the help that all front ends share."""
     description = DESCRIPTIONS[name]
     return kind(description=description.label, tooltip=description.help, style=_STYLE, **settings)
 
@@ -92,11 +94,14 @@ class _Outlines(ipywidgets.VBox):  # type: ignore[misc]
             slider.observe(lambda _: self._draw(), "value")
 
     def show(self, job: Job, volumes: Array) -> None:
-        self._job, self._volumes = job, volumes.copy()
+        """Draw the (frames, Z, Y, X) labels of a job."""
+        self._job = job
+        self._volumes = volumes.copy()
         self._draw()
 
     def _draw(self) -> None:
-        job, at = self._job, {axis: slider.value for axis, slider in self.positions.items()}
+        job = self._job
+        at = {axis: slider.value for axis, slider in self.positions.items()}
         position = tuple(at[axis] for axis in job.layout.frame_axes)
         frame = job.frames.index(position)
         if self._loaded is None or self._loaded[0] != frame:
@@ -110,9 +115,11 @@ class _Outlines(ipywidgets.VBox):  # type: ignore[misc]
         ):
             shown = max(round(length / self.zoom.value), 1)
             first = round((length - shown) * place.value / 100)
-            cuts[axis], place.disabled = slice(first, first + shown), shown == length
+            cuts[axis] = slice(first, first + shown)
+            place.disabled = shown == length
         spacing = tuple(job.settings.spacing["ZYX".index(axis)] for axis in self._letters)
-        size, cut = fitted_size(lengths, spacing, _PICTURE), tuple(cuts.values())
+        size = fitted_size(lengths, spacing, _PICTURE)
+        cut = tuple(cuts.values())
         picture = to_rgb(resample(volume[cut], size), intensity)
         add_outlines(picture, self._volumes[frame][cut])
         self.picture.value = png_bytes(picture)
@@ -125,15 +132,21 @@ class Explorer(ipywidgets.VBox):  # type: ignore[misc]
         # Refining ends in a merge, so it cannot be the default where merging is turned off.
         options = {"refine": bool(options.get("enforce_connectivity", True))} | options
         job = Job.of(image, **options)
-        self._image, self._given, chosen = image, options, job.options
+        self._image = image
+        self._given = options
+        chosen = job.options
         slider = {"continuous_update": False, "layout": {"width": "480px"}}
-        name, value = (
-            ("size", chosen.size)
-            if chosen.size
-            else ("n_segments", chosen.n_segments or DEFAULT_COUNT)
-        )
-        decades = np.log10(value)
-        low, high = (decades - 1, decades + 1) if chosen.size else (0, max(4, decades + 1))
+        # The first slider is logarithmic, so its ends are powers of ten.
+        if chosen.size:
+            name = "size"
+            value = chosen.size
+            low = np.log10(value) - 1
+            high = np.log10(value) + 1
+        else:
+            name = "n_segments"
+            value = chosen.n_segments or DEFAULT_COUNT
+            low = 0
+            high = max(4, np.log10(value) + 1)
         self._controls = {
             name: _control(
                 ipywidgets.FloatLogSlider,
@@ -195,12 +208,14 @@ class Explorer(ipywidgets.VBox):  # type: ignore[misc]
         seconds = time.perf_counter() - started
         self._outlines.show(job, volumes)
         self._status.value = f"{sum(counts):,} superpixels in {1000 * seconds:,.0f} ms"
-        self._job, self._labels = job, number_across_frames(job, volumes, counts)
+        self._job = job
+        self._labels = number_across_frames(job, volumes, counts)
         self._stage.value = ""
         self._show_player()
 
     def _show_player(self, _: Any = None) -> None:
-        if self._tabs.selected_index != 1 or self._stage.value:
+        """Record the run, but only once its tab is open."""
+        if self._tabs.selected_index != _PLAYER_TAB or self._stage.value:
             return
         try:
             storyline = Storyline([record_job(self._job, None)[0]])

@@ -11,8 +11,10 @@ Region: TypeAlias = tuple[slice, ...]
 
 
 def lengths(region: Region) -> tuple[int, ...]:
+    """Return the shape of a region."""
     return tuple(side.stop - side.start for side in region)
 
 
 def whole(shape: Sequence[int]) -> Region:
+    """Return the region that covers all of an array of this shape."""
     return tuple(slice(0, n) for n in shape)

@@ -15,6 +15,13 @@ from .errors import InputError, InputTypeError
 ChannelAxis = int | Literal["auto"] | None
 SPATIAL = "ZYX"
 _CHANNELS = "CS"
+# A short axis of a supposed volume looks like channels if it comes first, has at most this many
+# entries, and the others are so many times as long.
+_MOST_LEADING_CHANNELS = 4
+_LEADING_RATIO = 4
+# Thin stacks have their short axis first, so a last axis is suspect much sooner.
+_TRAILING_RATIO = 2
+_LEAST_SIDE = 8
 
 
 @dataclass(frozen=True)
@@ -32,10 +39,12 @@ class AxisLayout:
         return dict(zip(self.axes, self.shape, strict=True))
 
     def length(self, letters: str) -> int:
+        """Return the product of the lengths of these axes."""
         return math.prod(self.shape_of(letters))
 
     @cached_property
     def label_axes(self) -> str:
+        """The axes that the labels have: all but the channels."""
         return "".join(axis for axis in self.axes if axis not in _CHANNELS)
 
     @cached_property
@@ -44,6 +53,7 @@ class AxisLayout:
 
     @cached_property
     def frame_axes(self) -> str:
+        """The axes, such as time, along which frames are segmented one by one."""
         return "".join(axis for axis in self.label_axes if axis not in SPATIAL)
 
     @cached_property
@@ -86,15 +96,16 @@ class AxisLayout:
         axes = [a for a in self.axes if a in SPATIAL or (channels and a in _CHANNELS)]
         order = [axes.index(letter) for letter in SPATIAL + _CHANNELS if letter in axes]
         sides = dict(zip(axes, frame.shape, strict=True))
-        shape = [sides.get(letter, 1) for letter in SPATIAL] + [self.channels] * channels
+        shape = [sides.get(letter, 1) for letter in SPATIAL]
+        if channels:
+            shape.append(self.channels)
         return frame.transpose(order).reshape(shape)
 
     def from_volumes(self, volumes: Array) -> Array:
         """See labels of shape (frames..., Z, Y, X) in the image's own order of axes."""
         axes = self.frame_axes + "".join(letter for letter in SPATIAL if letter in self.axes)
-        return volumes.reshape(self.shape_of(axes)).transpose(
-            [axes.index(a) for a in self.label_axes]
-        )
+        order = [axes.index(letter) for letter in self.label_axes]
+        return volumes.reshape(self.shape_of(axes)).transpose(order)
 
 
 # Repeated calls on one shape then reuse its cached properties.
@@ -122,13 +133,15 @@ def likely_channel_axis(shape: tuple[int, ...]) -> int | None:
     """Return the axis of a supposed volume that is so short that it may well hold channels."""
     if len(shape) != 3:
         return None
-    if 1 < shape[0] <= 4 and min(shape[1:]) >= 4 * shape[0]:
+    if 1 < shape[0] <= _MOST_LEADING_CHANNELS and min(shape[1:]) >= _LEADING_RATIO * shape[0]:
         return 0
-    # Thin stacks are common, but their short axis comes first.
-    return -1 if shape[2] > 1 and min(shape[:2]) >= max(8, 2 * shape[2]) else None
+    if shape[2] > 1 and min(shape[:2]) >= max(_LEAST_SIDE, _TRAILING_RATIO * shape[2]):
+        return -1
+    return None
 
 
 def _guess_axes(shape: tuple[int, ...], warn: bool) -> str:
+    """Take a last axis of 3 or 4 for RGB(A), and any other 2D or 3D image for grey."""
     if len(shape) in (3, 4) and shape[-1] in (3, 4):
         return "ZYXS"[-len(shape) :]
     if len(shape) > 3:
@@ -146,7 +159,8 @@ def _guess_axes(shape: tuple[int, ...], warn: bool) -> str:
 
 
 def _axes_around_channel(shape: tuple[int, ...], channel_axis: object) -> str:
-    spatial = len(shape) - (channel_axis is not None)
+    """Name the axes of an image or a volume whose channel axis, or lack of one, is given."""
+    spatial = len(shape) if channel_axis is None else len(shape) - 1
     if channel_axis is not None and not isinstance(channel_axis, int | np.integer):
         raise InputTypeError(
             f"channel_axis must be an integer, None or 'auto', but got {channel_axis!r}."
@@ -179,8 +193,10 @@ def read_layout(
         return _shared_layout(letters, shape)
     letters = _checked_axes(axes, shape)
     channels = [i for i, letter in enumerate(letters) if letter in _CHANNELS]
-    agreeing = [*channels, *(i - len(shape) for i in channels)]
-    if not is_auto and channel_axis not in (agreeing or (None,)):
+    agreeing: list[int | None] = [None]
+    if channels:
+        agreeing = [*channels, *(i - len(shape) for i in channels)]
+    if not is_auto and channel_axis not in agreeing:
         raise InputError(
             f"channel_axis={channel_axis!r} contradicts axes={axes!r}. Give only axes."
         )

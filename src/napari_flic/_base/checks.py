@@ -21,14 +21,15 @@ def as_array_like(value: Any, name: str) -> Any:
                 f"{name} is not a regular array. Give its rows equal lengths."
             ) from error
     if value.dtype.kind not in "buif":
-        fix = (
-            "Take np.abs() of it first." if value.dtype.kind == "c" else "Pass an array of numbers."
-        )
+        fix = "Pass an array of numbers."
+        if value.dtype.kind == "c":
+            fix = "Take np.abs() of it first."
         raise InputTypeError(f"{name} must hold real numbers, but has dtype {value.dtype}. {fix}")
     return value
 
 
 def checked_spacing(spacing: Any, axes: str) -> tuple[float, ...]:
+    """Return a positive pixel size for each of the spatial `axes`, which is 1 by default."""
     if spacing is None:
         return (1.0,) * len(axes)
     try:
@@ -44,6 +45,7 @@ def checked_spacing(spacing: Any, axes: str) -> tuple[float, ...]:
 
 
 def checked_labels(labels: Any, name: str = "labels") -> Array:
+    """Return labels as a NumPy array of integers, with at least two axes and one pixel."""
     array = np.asarray(as_array_like(labels, name))
     if array.dtype.kind not in "bui":
         raise InputTypeError(

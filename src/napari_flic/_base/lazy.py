@@ -10,6 +10,9 @@ from skimage.draw import polygon
 
 from .arrays import Array, Region, lengths
 
+_ROUNDING = 1e-6  # In pixels. An edge that misses a pixel's border by less lies on it.
+_ELLIPSE_VERTICES = 128  # Within a pixel of the true outline, up to a radius of 3,000.
+
 
 class _View:
     """Takes a tuple of integers and unit-step slices, one for each axis."""
@@ -18,6 +21,7 @@ class _View:
     dtype: np.dtype[Any]
 
     def read(self, region: Region) -> Array:
+        """Return the values in a region."""
         raise NotImplementedError
 
     def __getitem__(self, index: tuple[Any, ...]) -> Array:
@@ -32,8 +36,11 @@ class Window(_View):
     """A region of one array, or of several as the channels along a new last axis."""
 
     def __init__(self, arrays: Sequence[Any], region: Region) -> None:
-        self._arrays, self._region = arrays, region
-        self.shape = lengths(region) + (len(arrays),) * (len(arrays) > 1)
+        self._arrays = arrays
+        self._region = region
+        self.shape = lengths(region)
+        if len(arrays) > 1:
+            self.shape += (len(arrays),)
         self.dtype = np.result_type(*(array.dtype for array in arrays))
 
     def read(self, region: Region) -> Array:
@@ -50,12 +57,10 @@ def covered(region: Region, matrix: Array, shape: Sequence[int]) -> Region:
     """Return the part of an array of `shape` that a region falls on, through an affine `matrix`."""
     corners = np.array(list(itertools.product(*((s.start - 0.5, s.stop - 0.5) for s in region))))
     landed = corners @ matrix[:-1, :-1].T + matrix[:-1, -1] + 0.5
-    low = np.clip(np.floor(landed.min(axis=0) + 1e-6), 0, shape)
-    high = np.clip(
-        np.maximum(np.ceil(landed.max(axis=0) - 1e-6), np.floor(landed.min(axis=0) + 1e-6) + 1),
-        0,
-        shape,
-    )
+    first = np.floor(landed.min(axis=0) + _ROUNDING)
+    stop = np.maximum(np.ceil(landed.max(axis=0) - _ROUNDING), first + 1)
+    low = np.clip(first, 0, shape)
+    high = np.clip(stop, 0, shape)
     return tuple(slice(int(a), int(b)) for a, b in zip(low, high, strict=True))
 
 
@@ -63,8 +68,10 @@ class Resampled(_View):
     """Labels as seen from another grid. `matrix` takes this grid's indices to theirs."""
 
     def __init__(self, labels: Any, matrix: Array, shape: tuple[int, ...]) -> None:
-        self._labels, self._matrix = labels, matrix
-        self.shape, self.dtype = shape, np.dtype(labels.dtype)
+        self._labels = labels
+        self._matrix = matrix
+        self.shape = shape
+        self.dtype = np.dtype(labels.dtype)
 
     def read(self, region: Region) -> Array:
         needed = covered(region, self._matrix, self._labels.shape)
@@ -75,16 +82,12 @@ class Resampled(_View):
         offset -= [side.start for side in needed]
         values = np.asarray(self._labels[needed])
         ndim = max(linear.shape)  # scipy wants as many axes going in as coming out.
-        square, shift = np.zeros((ndim, ndim)), np.zeros(ndim)
-        square[ndim - values.ndim :, ndim - len(region) :], shift[ndim - values.ndim :] = (
-            linear,
-            offset,
-        )
-        if (
-            values.shape == lengths(region)
-            and np.allclose(square, np.eye(ndim))
-            and np.allclose(shift, 0)
-        ):
+        square = np.zeros((ndim, ndim))
+        shift = np.zeros(ndim)
+        square[ndim - values.ndim :, ndim - len(region) :] = linear
+        shift[ndim - values.ndim :] = offset
+        is_same_grid = np.allclose(square, np.eye(ndim)) and np.allclose(shift, 0)
+        if is_same_grid and values.shape == lengths(region):
             return values
         values = values.reshape((1,) * (ndim - values.ndim) + values.shape)
         shape = (1,) * (ndim - len(region)) + lengths(region)
@@ -101,20 +104,24 @@ class Polygons(_View):
 
     def __init__(self, polygons: Sequence[Array], shape: tuple[int, ...]) -> None:
         self._polygons = polygons
-        self.shape, self.dtype = shape, np.dtype(np.bool_)
-        self._through = ~(np.ptp(np.vstack(polygons), axis=0) >= 0.5)
+        self.shape = shape
+        self.dtype = np.dtype(np.bool_)
+        extents = np.ptp(np.vstack(polygons), axis=0)
+        self._through = (extents < 0.5) | np.isnan(extents)
 
     def read(self, region: Region) -> Array:
         mask = np.zeros(lengths(region), np.bool_)
         for vertices in self._polygons:
             shifted = vertices - [side.start for side in region]
-            plane = np.sort(np.argsort(np.nan_to_num(np.ptp(shifted, axis=0)), kind="stable")[-2:])
+            # A polygon lies in the plane of the two axes along which it reaches farthest.
+            extents = np.nan_to_num(np.ptp(shifted, axis=0))
+            plane = np.sort(np.argsort(extents, kind="stable")[-2:])
             index = []
             for axis, position in enumerate(np.nan_to_num(shifted[0]).round().astype(int)):
-                is_open = axis in plane or self._through[axis]
-                index.append(
-                    slice(None) if is_open else slice(max(position, 0), max(position + 1, 0))
-                )
+                if axis in plane or self._through[axis]:
+                    index.append(slice(None))
+                else:
+                    index.append(slice(max(position, 0), max(position + 1, 0)))
             slab = np.moveaxis(mask[tuple(index)], plane.tolist(), (-2, -1))
             rows, columns = polygon(shifted[:, plane[0]], shifted[:, plane[1]], slab.shape[-2:])
             slab[..., rows, columns] = True
@@ -123,8 +130,9 @@ class Polygons(_View):
 
 def ellipse_outline(corners: Array) -> Array:
     """Return the ellipse inside four corners, as a polygon."""
-    angles = np.linspace(0, 2 * np.pi, 128, endpoint=False)[:, None]
-    across, along = (corners[1] - corners[0]) / 2, (corners[3] - corners[0]) / 2
+    angles = np.linspace(0, 2 * np.pi, _ELLIPSE_VERTICES, endpoint=False)[:, None]
+    across = (corners[1] - corners[0]) / 2
+    along = (corners[3] - corners[0]) / 2
     return np.asarray(corners.mean(axis=0) + np.cos(angles) * across + np.sin(angles) * along)
 
 
@@ -132,9 +140,12 @@ class Repeated:
     """Writable labels that are not a numpy array, seen once for each index of a new axis."""
 
     def __init__(self, labels: Any, axis: int, count: int) -> None:
-        self.labels, self._axis = labels, axis
+        self.labels = labels
+        self._axis = axis
         self.shape = (*labels.shape[:axis], count, *labels.shape[axis:])
-        self.dtype, self.ndim, self.size = labels.dtype, labels.ndim + 1, labels.size * count
+        self.dtype = labels.dtype
+        self.ndim = labels.ndim + 1
+        self.size = labels.size * count
 
     def _split(self, index: Any) -> tuple[Any, tuple[Any, ...]]:
         """Return the index along the new axis, and that of the labels."""

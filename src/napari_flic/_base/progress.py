@@ -9,6 +9,7 @@ Progress = Callable[[float], object]
 
 
 def check_progress(progress: object) -> None:
+    """Refuse a `progress` argument that cannot be called."""
     if progress is not None and not callable(progress):
         raise InputTypeError(
             f"progress must be a function that takes the fraction done, but got {progress!r}."

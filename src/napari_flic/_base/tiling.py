@@ -65,6 +65,7 @@ class Tiling:
 
     @property
     def all(self) -> list[Block]:
+        """Every block, in raster order."""
         return list(np.ndindex(self.counts))
 
     @property
@@ -72,12 +73,14 @@ class Tiling:
         return [Part(self.core(block), self.window(block)) for block in self.all]
 
     def core(self, block: Block) -> Region:
+        """Return a block's own pixels."""
         return tuple(
             slice(i * step, min((i + 1) * step, n))
             for i, step, n in zip(block, self.size, self.shape, strict=True)
         )
 
     def window(self, block: Block) -> Region:
+        """Return a block's core with its margin, as far as the array goes."""
         margins = self.margin or (0,) * len(self.shape)
         return tuple(
             slice(max(side.start - margin, 0), min(side.stop + margin, n))

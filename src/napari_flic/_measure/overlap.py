@@ -8,8 +8,9 @@ from napari_flic._base.arrays import Array
 
 def renumbered(labels: Array) -> Array:
     """Return labels that can index a small table: from 0, and perhaps with gaps."""
-    low, high = int(labels.min()), int(labels.max())
-    if high - low <= labels.size and high < 2**62:
+    low = int(labels.min())
+    high = int(labels.max())
+    if high - low <= labels.size and high < 2**62:  # Larger ones might not fit an int64.
         return labels.astype(np.int64) - low
     return np.asarray(np.unique(labels, return_inverse=True)[1]).reshape(labels.shape)
 
@@ -21,5 +22,6 @@ def overlap(rows: Array, columns: Array) -> sparse.csr_array:
 
 def leaks(labels: Array, truth: Array) -> Array:
     """Mark the pixels that lie outside their superpixel's main true region."""
-    rows, columns = renumbered(labels), renumbered(truth)
+    rows = renumbered(labels)
+    columns = renumbered(truth)
     return np.asarray(np.ravel(overlap(rows, columns).argmax(axis=1))[rows] != columns)

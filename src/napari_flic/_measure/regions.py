@@ -16,6 +16,12 @@ from napari_flic._base.errors import InputError
 from napari_flic._engine.jit import kernel
 from napari_flic._engine.lattice import Lattice
 
+_COUNT = 3  # A region's geometry is its sums of z, y and x, and then its count of pixels.
+# A channel's moments: the region's first value, and the sums of gaps from it and of their squares.
+_FIRST, _GAPS, _SQUARES = range(3)
+_WIDEST_RANGE = 2**20  # Of labels that index a table directly. Scattered ones would make it huge.
+_MOST_MATRIX_ROWS = 2**27  # Their index alone takes half a gigabyte.
+
 
 def layout_of_image(
     shape: tuple[int, ...],
@@ -24,26 +30,23 @@ def layout_of_image(
     channel_axis: ChannelAxis,
 ) -> AxisLayout:
     """Name an image's axes. Its labels settle a guess: the axis that they lack is channels."""
+    mismatch = InputError(
+        f"labels has shape {label_shape}, which is not the image's shape {shape} without its "
+        "channels. Pass the image that the labels belong to, or correct axes."
+    )
     if axes is None and channel_axis == "auto":
-        fitting = [
-            a
-            for a in (len(shape) - 1, *range(len(shape)))
-            if shape[:a] + shape[a + 1 :] == label_shape
-        ]
-        channel_axis = fitting[0] if fitting else None
         if len(label_shape) > 3:
             raise InputError(
                 f"Name the axes of labels of shape {label_shape} with axes, such as 'TZYX'."
             )
-        fits = bool(fitting) or shape == label_shape
-    else:
-        fits = True
-    layout = read_layout(shape, axes, channel_axis) if fits else None
-    if layout is None or layout.shape_of(layout.label_axes) != label_shape:
-        raise InputError(
-            f"labels has shape {label_shape}, which is not the image's shape {shape} without its "
-            "channels. Pass the image that the labels belong to, or correct axes."
-        )
+        last_first = (len(shape) - 1, *range(len(shape)))
+        fitting = [a for a in last_first if shape[:a] + shape[a + 1 :] == label_shape]
+        if not fitting and shape != label_shape:
+            raise mismatch
+        channel_axis = fitting[0] if fitting else None
+    layout = read_layout(shape, axes, channel_axis)
+    if layout.shape_of(layout.label_axes) != label_shape:
+        raise mismatch
     return layout
 
 
@@ -57,14 +60,15 @@ def _add_band(
     """
     for y in range(rows.shape[0]):
         for x in range(rows.shape[1]):
-            row, place = rows[y, x], (z, top + y, x)
+            row = rows[y, x]
+            place = (z, top + y, x)
             for channel in range(values.shape[2]):
-                if geometry[row, 3] == 0:
-                    moments[row, channel, 0] = values[y, x, channel]
-                gap = values[y, x, channel] - moments[row, channel, 0]
-                moments[row, channel, 1] += gap
-                moments[row, channel, 2] += gap * gap
-            geometry[row, 3] += 1
+                if geometry[row, _COUNT] == 0:
+                    moments[row, channel, _FIRST] = values[y, x, channel]
+                gap = values[y, x, channel] - moments[row, channel, _FIRST]
+                moments[row, channel, _GAPS] += gap
+                moments[row, channel, _SQUARES] += gap * gap
+            geometry[row, _COUNT] += 1
             for axis in range(3):
                 geometry[row, axis] += place[axis]
                 boxes[row, axis] = min(boxes[row, axis], place[axis])
@@ -75,37 +79,36 @@ def _measure_frame(
     labels: Array, image: Array, axes: str, spacing: tuple[float, ...], background: int
 ) -> dict[str, Array]:
     """Measure (Z, Y, X) labels on a (Z, Y, X, C) image; `axes` orders the columns."""
-    low, high = int(labels.min()), int(labels.max())
-    if high - low <= 1 << 20:
+    low = int(labels.min())
+    high = int(labels.max())
+    if high - low <= _WIDEST_RANGE:
         names = np.arange(low, high + 1)
-    else:  # Scattered ids would make the tables huge.
+    else:
         names, labels = np.unique(labels, return_inverse=True)
         low = 0
     channels = image.shape[3]
-    geometry, boxes = np.zeros((len(names), 4), np.int64), np.zeros((len(names), 6), np.int64)
+    geometry = np.zeros((len(names), 4), np.int64)
+    boxes = np.zeros((len(names), 6), np.int64)
     boxes[:, :3] = labels.shape
     moments = np.zeros((len(names), channels, 3))
     for z, top, bottom in Lattice.of(labels.shape).bands(channels):
         rows = labels[z, top:bottom].astype(np.int64, order="C") - low
-        _add_band(
-            rows,
-            image[z, top:bottom].astype(np.float64, order="C"),
-            z,
-            top,
-            geometry,
-            boxes,
-            moments,
-        )
+        values = image[z, top:bottom].astype(np.float64, order="C")
+        _add_band(rows, values, z, top, geometry, boxes, moments)
 
-    kept = (geometry[:, 3] > 0) & (names != background)
-    geometry, boxes, moments = geometry[kept], boxes[kept], moments[kept]
-    pixels, order = geometry[:, 3], [SPATIAL.index(letter) for letter in axes]
-    shifts = moments[..., 1] / pixels[:, None]
+    kept = (geometry[:, _COUNT] > 0) & (names != background)
+    geometry = geometry[kept]
+    boxes = boxes[kept]
+    moments = moments[kept]
+    pixels = geometry[:, _COUNT]
+    order = [SPATIAL.index(letter) for letter in axes]
+    mean_gaps = moments[..., _GAPS] / pixels[:, None]
+    variances = moments[..., _SQUARES] / pixels[:, None] - mean_gaps**2
     groups = {
         "centroid": geometry[:, order] / pixels[:, None] * spacing,
         "bbox": boxes[:, [*order, *(3 + axis for axis in order)]],
-        "intensity_mean": moments[..., 0] + shifts,
-        "intensity_std": np.sqrt(np.maximum(moments[..., 2] / pixels[:, None] - shifts**2, 0)),
+        "intensity_mean": moments[..., _FIRST] + mean_gaps,
+        "intensity_std": np.sqrt(np.maximum(variances, 0)),
     }
     columns = {"label": names[kept], "num_pixels": pixels, "area": pixels * math.prod(spacing)}
     for name, group in groups.items():
@@ -204,7 +207,7 @@ def adjacency(
     layout = layout_of_image(labels.shape, labels.shape, axes, "auto")
     steps = checked_spacing(spacing, layout.spatial_axes)
     size = max(int(labels.max()), 0) + 1
-    if size > max(1 << 27, 2 * labels.size):
+    if size > max(_MOST_MATRIX_ROWS, 2 * labels.size):
         raise InputError(
             f"labels reaches {size - 1:,}, which is too many rows for a matrix. Renumber it with "
             "skimage.segmentation.relabel_sequential."
@@ -213,7 +216,8 @@ def adjacency(
     for letter, step in zip(layout.spatial_axes, steps, strict=True):
         along = np.moveaxis(labels, layout.axes.index(letter), 0)
         differs = along[:-1] != along[1:]
-        a, b = along[:-1][differs].astype(np.int64), along[1:][differs].astype(np.int64)
+        a = along[:-1][differs].astype(np.int64)
+        b = along[1:][differs].astype(np.int64)
         inside = (a != background) & (b != background) & (np.minimum(a, b) >= 0)
         faces = np.full(np.count_nonzero(inside), math.prod(steps) / step)
         borders = borders + sparse.csr_array((faces, (a[inside], b[inside])), shape=(size, size))

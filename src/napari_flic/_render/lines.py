@@ -13,21 +13,26 @@ from napari_flic._base.arrays import Array
 
 from .colours import Rgb, shadow_colour
 
-LINE, FULL = 128, 127
+LINE = 128  # The top bit.
+FULL = 127  # The greatest strength.
 _SHADOW_OPACITY = 0.4
 # Crowding is judged in square cells of this many pixels.
 _CELL = 16
+_CELLS_BLURRED = 2  # So that the strength changes smoothly from cell to cell.
 # A line's strength by the share of pixels around it that are line. The first share is that of
 # superpixels about 14 pixels across and the last about 3, where a faint tint is all that is left.
-_CROWDING, _STRENGTH = (0.16, 0.3, 0.6), (1.0, 0.5, 0.1)
+_CROWDING = (0.16, 0.3, 0.6)
+_STRENGTH = (1.0, 0.5, 0.1)
 _BOLD_WIDTH = 2
 
 
 def _sides(labels: Array) -> tuple[Array, Array]:
     """Mark the pixels just before a change of label, and those just after one."""
-    down, across = labels[:-1] != labels[1:], labels[:, :-1] != labels[:, 1:]
+    down = labels[:-1] != labels[1:]
+    across = labels[:, :-1] != labels[:, 1:]
     before, after = np.zeros((2, *labels.shape), np.bool_)
-    before[:-1], after[1:] = down, down
+    before[:-1] = down
+    after[1:] = down
     before[:, :-1] |= across
     after[:, 1:] |= across
     return before, after
@@ -40,8 +45,8 @@ def _strength(line: Array) -> Array:
     rows = padded.reshape(-1, _CELL, padded.shape[1]).sum(axis=1, dtype=np.uint8)
     share = rows.reshape(len(rows), -1, _CELL).sum(axis=2, dtype=np.float32) / _CELL**2
     # Cells without lines, as outside a mask, do not make their neighbours less crowded.
-    weight = ndimage.gaussian_filter((share > 0).astype(np.float32), 2)
-    share = ndimage.gaussian_filter(share, 2) / np.maximum(weight, 1e-6)
+    weight = ndimage.gaussian_filter((share > 0).astype(np.float32), _CELLS_BLURRED)
+    share = ndimage.gaussian_filter(share, _CELLS_BLURRED) / np.maximum(weight, 1e-6)
     cells = np.rint(FULL * np.interp(share, _CROWDING, _STRENGTH)).astype(np.uint8)
     return np.asarray(cells.repeat(_CELL, axis=1).repeat(_CELL, axis=0)[:height, :width])
 
@@ -49,6 +54,7 @@ def _strength(line: Array) -> Array:
 def draw_lines(labels: Array) -> Array:
     """Return the drawing of the outlines of (Y, X) labels."""
     line, shadow = _sides(labels)
+    # Multiplying by a mask is several times as fast as indexing with it, and this runs on each pan.
     drawing = _strength(line) * (line | shadow).view(np.uint8)
     drawing |= line.view(np.uint8) * np.uint8(LINE)
     return np.asarray(drawing)

@@ -12,13 +12,15 @@ from napari_flic._engine.sample import draw_sample
 from .colours import outline_colour
 from .lines import draw_lines, paint
 
+# Green, magenta, blue and orange, and then the same again.
 _CHANNEL_COLOURS = np.array([(0, 1, 0), (1, 0, 1), (0, 0.6, 1), (1, 0.5, 0)])
+_SAMPLED_PIXELS = 16_384  # Enough for the eye.
 
 
 def display_range(volume: Array, is_rgb: bool) -> Intensity:
     """Choose black and white for a (Z, Y, X, C) image."""
     finite = np.asarray(np.isfinite(volume).all(axis=-1)) if volume.dtype.kind == "f" else None
-    return measure(draw_sample(volume, finite, (1, 1, 1), 16384), is_rgb)
+    return measure(draw_sample(volume, finite, (1, 1, 1), _SAMPLED_PIXELS), is_rgb)
 
 
 def to_rgb(plane: Array, intensity: Intensity) -> Array:
@@ -48,7 +50,8 @@ def fitted_size(
     shape: tuple[int, ...], spacing: tuple[float, ...], longest: int
 ) -> tuple[int, int]:
     """Return the (height, width) that shows a plane undistorted, in even numbers for video."""
-    height, width = shape[0] * spacing[0], shape[1] * spacing[1]
+    height = shape[0] * spacing[0]
+    width = shape[1] * spacing[1]
     zoom = longest / max(height, width) / 2
     return 2 * max(1, round(height * zoom)), 2 * max(1, round(width * zoom))
 
@@ -68,6 +71,7 @@ def outlined(volume: Array, labels: Array, is_rgb: bool, size: tuple[int, int]) 
 
 
 def png_bytes(picture: Array) -> bytes:
+    """Encode a picture quickly, rather than small."""
     file = io.BytesIO()
     Image.fromarray(picture).save(file, "png", compress_level=1)
     return file.getvalue()

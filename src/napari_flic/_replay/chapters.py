@@ -7,7 +7,9 @@ from .log import Merging, SearchLog
 from .timeline import Timeline
 
 Kind = Literal["start", "search", "seeds", "merge", "polish", "result"]
-_MERGE_STEPS = 24
+_MERGE_STEPS = 24  # Enough to look like motion, and few enough to step through.
+# The first part of a chapter's rank.
+_START, _SEARCH, _CLEAN_UP, _RESULT = range(4)
 
 
 class Chapter(NamedTuple):
@@ -23,11 +25,13 @@ class Chapter(NamedTuple):
 
     @property
     def key(self) -> tuple[int, tuple[int, int]]:
+        """The same for two runs' chapters that are shown side by side."""
         return self.frame, self.rank
 
 
 def _start_purpose(timeline: Timeline, frame: int) -> str:
-    count, wanted = timeline.logs[frame].count, timeline.counts[frame]
+    count = timeline.logs[frame].count
+    wanted = timeline.counts[frame]
     origin = timeline.origins[frame]
     if origin == "grid" and count > 1.5 * wanted:
         return (
@@ -62,35 +66,31 @@ def _search_purpose(timeline: Timeline, frame: int, iteration: int) -> str:
 
 
 def _clean_up_chapters(log: SearchLog, frame: int) -> list[Chapter]:
+    """List a chapter for the merge, and one for the polishing sweeps on either side of it."""
     chapters: list[Chapter] = []
-    merges = 0
-    entries = itertools.groupby(enumerate(log.clean_up), lambda e: isinstance(e[1], Merging))
-    for is_merging, group in entries:
+    has_merged = False
+    entries = itertools.groupby(enumerate(log.clean_up), lambda entry: type(entry[1]))
+    for _, group in entries:
         numbers = [number for number, _ in group]
-        if not is_merging:
+        first = log.clean_up[numbers[0]]
+        if isinstance(first, Merging):
+            left = first.regions_before - first.merges
+            purpose = (
+                "The search leaves stray fragments, so small and similar neighbours merge "
+                f"until {left:,} connected regions are left."
+            )
+            steps = min(_MERGE_STEPS, max(first.merges, 1))
+            rank = (_CLEAN_UP, 1)
+            chapters.append(Chapter("merge", frame, rank, numbers[0], steps, "Merge", purpose))
+            has_merged = True
+        else:
             purpose = (
                 "Outline pixels move to the superpixel that suits their colour and surrounds "
                 "them most, which smooths ragged outlines."
             )
-            rank = (2, 2 * merges)
-            chapters.append(
-                Chapter("polish", frame, rank, numbers[0], len(numbers), "Refine", purpose)
-            )
-            continue
-        for number in numbers:
-            merging = log.clean_up[number]
-            assert isinstance(merging, Merging)
-            left = merging.regions_before - merging.merges
-            purpose = (
-                f"Small, thin and similar neighbours merge until {left:,} regions are left."
-                if merges
-                else "The search leaves stray fragments, so small and similar neighbours merge "
-                f"until {left:,} connected regions are left."
-            )
-            steps = min(_MERGE_STEPS, max(merging.merges, 1))
-            rank = (2, 2 * merges + 1)
-            chapters.append(Chapter("merge", frame, rank, number, steps, "Merge", purpose))
-            merges += 1
+            steps = len(numbers)
+            rank = (_CLEAN_UP, 2 if has_merged else 0)
+            chapters.append(Chapter("polish", frame, rank, numbers[0], steps, "Refine", purpose))
     return chapters
 
 
@@ -101,17 +101,20 @@ def chapters_of(timeline: Timeline) -> list[Chapter]:
     for frame, log in enumerate(timeline.logs):
         if log.count:
             purpose = _start_purpose(timeline, frame)
-            chapters.append(Chapter("start", frame, (0, 0), 0, 1, "Start", purpose))
+            chapters.append(Chapter("start", frame, (_START, 0), 0, 1, "Start", purpose))
         for i in range(log.iterations):
-            title, purpose = f"Iteration {i + 1}", _search_purpose(timeline, frame, i)
-            chapters.append(Chapter("search", frame, (1, 2 * i), i, 2 * log.count, title, purpose))
+            title = f"Iteration {i + 1}"
+            purpose = _search_purpose(timeline, frame, i)
+            passes = 2 * log.count
+            chapters.append(Chapter("search", frame, (_SEARCH, 2 * i), i, passes, title, purpose))
             if not settings.joint:
                 purpose = (
                     "With separate updates, the seeds wait until the iteration is over, "
                     "and only then move to the means of their pixels."
                 )
-                chapters.append(Chapter("seeds", frame, (1, 2 * i + 1), i, 1, "Seeds", purpose))
+                rank = (_SEARCH, 2 * i + 1)
+                chapters.append(Chapter("seeds", frame, rank, i, 1, "Seeds", purpose))
         chapters += _clean_up_chapters(log, frame)
         purpose = "These are the superpixels that FLIC returns, each close to its mean colour."
-        chapters.append(Chapter("result", frame, (3, 0), 0, 1, "Result", purpose))
+        chapters.append(Chapter("result", frame, (_RESULT, 0), 0, 1, "Result", purpose))
     return chapters

@@ -23,7 +23,8 @@ _TITLES = {
 
 def counterpart(job: Job, option: str) -> Job:
     """Return the same job with the other choice of `scan` or of `update`."""
-    options, settings = job.options, job.settings
+    options = job.options
+    settings = job.settings
     if option == "scan":
         settings = dataclasses.replace(settings, back_and_forth=not settings.back_and_forth)
         options = dataclasses.replace(
@@ -38,17 +39,21 @@ def counterpart(job: Job, option: str) -> Job:
 
 
 def is_comparable(first: Timeline, second: Timeline) -> bool:
+    """Say whether two runs have labels of one shape, so that they can play side by side."""
     same_axes = first.job.layout.label_axes == second.job.layout.label_axes
     return same_axes and first.result.shape == second.result.shape
 
 
 def is_of_same_image(first: Timeline, second: Timeline) -> bool:
+    """Say whether two comparable runs also segmented the same pixels."""
     same_pixels = np.array_equal(first.job.image, second.job.image, equal_nan=True)
     return same_pixels and is_comparable(first, second)
 
 
 def check_comparable(first: Timeline, second: Timeline) -> None:
-    one, other = first.job.layout, second.job.layout
+    """Refuse two runs that cannot play side by side."""
+    one = first.job.layout
+    other = second.job.layout
     if not is_comparable(first, second):
         raise InputError(
             f"Cannot compare a run of shape {first.result.shape} ({one.label_axes}) with one of "
@@ -58,7 +63,8 @@ def check_comparable(first: Timeline, second: Timeline) -> None:
 
 def argument_of(timelines: Sequence[Timeline]) -> str:
     """Say how two searches differ, if it is in a way that the paper argues about."""
-    first, last = timelines[0].job.settings, timelines[-1].job.settings
+    first = timelines[0].job.settings
+    last = timelines[-1].job.settings
     if first.back_and_forth != last.back_and_forth:
         return (
             "Neighbours flood in along a pass. Going back lets in those below and to the right, "

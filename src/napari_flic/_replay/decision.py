@@ -29,7 +29,21 @@ class Decision(NamedTuple):
 
     @property
     def winner(self) -> int:
+        """The label that the pixel takes or keeps."""
         return next(seed.label for seed in self.candidates if seed.wins)
+
+
+def _outcome(candidates: tuple[Candidate, ...], inertia: float) -> str:
+    """Return the key of the verdict on a pixel that chose among these now."""
+    own = candidates[0]
+    if len(candidates) == 1:
+        return "inside"
+    if not own.wins:
+        return "would move"
+    gain = own.distance**2 - min(seed.distance for seed in candidates) ** 2
+    if gain <= 0:
+        return "would stay"
+    return "held" if gain <= inertia else "last"
 
 
 def decide(scene: Scene, position: tuple[int, ...] | None = None) -> Decision | None:
@@ -37,11 +51,13 @@ def decide(scene: Scene, position: tuple[int, ...] | None = None) -> Decision | 
 
     There is nothing to explain outside the superpixels, nor once the search is over.
     """
-    history, log = scene.history, scene.history.log
+    history = scene.history
+    log = scene.history.log
     if scene.on_move and scene.sweep and position in (None, scene.sweep.cursor):
         with history.timeline.lock:
             candidates = log.candidates(scene.moves - 1, math.ceil(scene.time) - 1)
-        position, outcome = scene.sweep.cursor, "moved"
+        position = scene.sweep.cursor
+        outcome = "moved"
     elif position is None or scene.seeds is None or not scene.labels[position]:
         return None
     else:
@@ -49,14 +65,7 @@ def decide(scene: Scene, position: tuple[int, ...] | None = None) -> Decision | 
         with history.timeline.lock:
             log.seek(scene.moves)
             candidates = log.weigh(pixel, scene.seeds)
-        own = candidates[0]
-        if len(candidates) == 1:
-            outcome = "inside"
-        elif not own.wins:
-            outcome = "would move"
-        else:
-            gain = own.distance**2 - min(seed.distance for seed in candidates) ** 2
-            outcome = "would stay" if gain <= 0 else "held" if gain <= log.inertia else "last"
+        outcome = _outcome(candidates, log.inertia)
     winner = next(seed.label for seed in candidates if seed.wins)
     verdict = VERDICTS[outcome].format(
         own=history.names[candidates[0].label], winner=history.names[winner]

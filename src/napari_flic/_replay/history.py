@@ -13,7 +13,8 @@ from napari_flic._render.picture import display_range, to_rgb
 from .log import Merging
 from .timeline import Timeline
 
-_CURVE_POINTS = 48  # For each iteration.
+_CURVE_POINTS = 48  # For each iteration: enough for a smooth curve.
+_EDGE_CLARITY = 0.01  # A box at the image's edge is chosen only if there is no other.
 
 
 class Trails(NamedTuple):
@@ -38,7 +39,9 @@ class History:
     """
 
     def __init__(self, timeline: Timeline, frame: int) -> None:
-        self.timeline, self.frame, self.log = timeline, frame, timeline.logs[frame]
+        self.timeline = timeline
+        self.frame = frame
+        self.log = timeline.logs[frame]
         job = timeline.job
         self.axes = sorted(range(AXES), key=lambda axis: "ZYX"[axis] in job.layout.axes)
         self.shape = tuple(job.volume_shape[axis] for axis in self.axes)
@@ -52,6 +55,7 @@ class History:
         return self.timeline.in_label_axes(self.frame, points[:, np.argsort(self.axes)])
 
     def position(self, pixel: int) -> tuple[int, ...]:
+        """Return a pixel's (slice, row, column)."""
         return tuple(int(index) for index in np.unravel_index(pixel, self.shape))
 
     def padded(self, pixel: int) -> int:
@@ -88,9 +92,11 @@ class History:
     @cached_property
     def clarity(self) -> Array:
         """How well each pass's box suits a close-up: best if small, and clear of the edges."""
-        first, last = self.boxes[:, 0, 1:], self.boxes[:, 1, 1:]
+        first = self.boxes[:, 0, 1:]
+        last = self.boxes[:, 1, 1:]
         is_inner = ((first > 0) & (last < np.subtract(self.shape[1:], 1))).all(axis=1)
-        return np.asarray(np.where(is_inner, 1, 0.01) / (last - first + 1).max(axis=1) ** 2)
+        longer_side = (last - first + 1).max(axis=1)
+        return np.asarray(np.where(is_inner, 1, _EDGE_CLARITY) / longer_side**2)
 
     @cached_property
     def pixels(self) -> Array:
@@ -125,12 +131,12 @@ class History:
 
     @cached_property
     def trails(self) -> Trails:
-        log, everyone = self.log, np.arange(1, self.log.count + 1)
-        labels, times, points = (
-            [everyone],
-            [np.full(log.count, -1)],
-            [log.starting_seeds[1:, :AXES]],
-        )
+        """The path of every seed through the search."""
+        log = self.log
+        everyone = np.arange(1, self.log.count + 1)
+        labels = [everyone]
+        times = [np.full(log.count, -1)]
+        points = [log.starting_seeds[1:, :AXES]]
         if not log.joint:
             for done in range(2 * log.count, len(log.passes) + 1, 2 * log.count):
                 labels.append(everyone)
@@ -149,12 +155,15 @@ class History:
         )
 
     def _joint_trails(self) -> Trails:
-        log, base = self.log, len(self.log.passes) + 1
-        times = np.repeat(np.arange(1, base), np.diff(self.moves_before))
-        # Each move adds its pixel to one seed's sums and takes it from another's.
-        keys = (log.moves[:, 1:].T.astype(np.int64) * base + times).ravel()
+        """Replay the moves as running sums, for each superpixel and pass in which it changed."""
+        log = self.log
+        time_limit = len(log.passes) + 1
+        times = np.repeat(np.arange(1, time_limit), np.diff(self.moves_before))
+        # Each move adds its pixel to one seed's sums and takes it from another's. A key stands for
+        # a label and a time, and keys sort by label first.
+        keys = (log.moves[:, 1:].T.astype(np.int64) * time_limit + times).ravel()
         keys, group = np.unique(keys, return_inverse=True)
-        labels, times = np.divmod(keys, base)
+        labels, times = np.divmod(keys, time_limit)
         places = log.state.lattice.coordinates(log.moves[:, 0].astype(np.int64))
         columns = [*places.T, np.ones(len(places))]
         changes = np.column_stack([np.bincount(group, np.concatenate([c, -c])) for c in columns])
@@ -162,6 +171,7 @@ class History:
         with self.timeline.lock:
             log.seek(0)
             start = np.column_stack([log.state.sums[:, :AXES], log.state.counts])
+        # The running sums go on from label to label, so take off what they were at its first row.
         sums = start[labels] + running[1:] - running[labels.searchsorted(labels)]
         return Trails(labels, times, sums[:, :AXES] / sums[:, AXES:])
 
@@ -173,15 +183,18 @@ class History:
         mean colours, in percent of full brightness. It depends on no option, so any two runs
         can be compared by it.
         """
-        log, rows = self.log, self.log.count + 1
+        log = self.log
+        rows = self.log.count + 1
         colours = self.picture.reshape(-1, 3)
         labels = self.search_state(0, 0)[0].ravel()
         sums = colour_sums(labels, colours, rows)
         squares = float(np.square(colours[labels > 0], dtype=np.uint16).sum(dtype=np.int64))
-        errors, done = np.empty((log.iterations, _CURVE_POINTS + 1)), 0
+        errors = np.empty((log.iterations, _CURVE_POINTS + 1))
+        done = 0
         for iteration, point in np.ndindex(errors.shape):
             scan = 2 * log.count * iteration + 2 * log.count * point // _CURVE_POINTS
-            span, done = slice(done, self.moves_before[scan]), self.moves_before[scan]
+            span = slice(done, self.moves_before[scan])
+            done = self.moves_before[scan]
             moved = colours[self.pixels[span]]
             sums += colour_sums(log.moves[span, 1], moved, rows)
             sums -= colour_sums(log.moves[span, 2], moved, rows)
@@ -202,4 +215,4 @@ def prepare(timeline: Timeline) -> None:
     """Do the slow part of opening a player now, such as on a thread other than the window's."""
     for history in histories_of(timeline):
         if history.log.count:
-            _ = history.errors, history.trails
+            _ = history.errors, history.trails  # Both are cached.

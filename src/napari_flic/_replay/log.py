@@ -7,6 +7,7 @@ import numpy as np
 
 from napari_flic._base.arrays import Array
 from napari_flic._engine.jit import kernel
+from napari_flic._engine.lattice import position_of
 from napari_flic._engine.search import PASS, MoveBuffer, SearchVariant, visit
 from napari_flic._engine.seeds import AXES, SearchState, pixel_at, place_of, transfer
 from napari_flic._engine.simd import at
@@ -33,6 +34,7 @@ class Merging(NamedTuple):
 
     @property
     def regions_before(self) -> int:
+        """How many regions there were before the first merge."""
         return len(self.tree.absorbed_by) - 1
 
     @property
@@ -51,17 +53,20 @@ class Polishing(NamedTuple):
 @kernel
 def _replay(state: SearchState, moves: Array, start: int, stop: int) -> None:
     """Redo or undo logged moves. The sums are exact, so either direction gives one state."""
-    lattice, undo = state.lattice, stop < start
+    undo = stop < start
     for step in range(abs(stop - start)):
         move = 3 * (start - 1 - step if undo else start + step)
-        index, target, source = at(moves, move), at(moves, move + 1), at(moves, move + 2)
-        z, within_plane = divmod(index - lattice.origin, lattice.plane)
-        y, x = divmod(within_plane, lattice.row)
-        pixel = pixel_at(state.features, index, place_of(z, y, x))
-        transfer(state, pixel, target if undo else source, source if undo else target, False)
+        index = at(moves, move)
+        target = at(moves, move + 1)
+        source = at(moves, move + 2)
+        if undo:
+            source, target = target, source
+        z, y, x = position_of(state.lattice, index)
+        transfer(state, pixel_at(state.features, index, place_of(z, y, x)), source, target, False)
 
 
 def _means(state: SearchState) -> Array:
+    """Return each superpixel's mean (z, y, x, features...)."""
     return np.asarray(state.sums[:, : AXES + state.features.shape[1]] / state.counts[:, None])
 
 
@@ -76,7 +81,10 @@ def _copied(state: SearchState) -> SearchState:
 
 
 class SearchLog:
-    """Records one search. `seek` then brings a copy of its state to any moment of it."""
+    """Records one search. `seek` then brings a copy of its state to any moment of it.
+
+    The methods from `begin` to `polished` are those of the engine's `Observer`.
+    """
 
     image: Array  # (Z, Y, X, C)
     state: SearchState
@@ -94,7 +102,9 @@ class SearchLog:
         self._buffers: list[tuple[Array, Array]] = []
 
     def begin(self, image: Array, state: SearchState, unit: float) -> None:
-        self.image, self.count, self._unit = image, len(state.counts) - 1, unit
+        self.image = image
+        self.count = len(state.counts) - 1
+        self._unit = unit
         self.state = _copied(state)
         self._seeds_by_iteration.append(_means(state))
 
@@ -104,13 +114,13 @@ class SearchLog:
         while len(order):
             # One visit moves fewer pixels than the frame has, so every round gets somewhere.
             moves = np.empty((state.lattice.size, 2), np.int32)
-            buffer = MoveBuffer(
-                moves, np.empty((2 * len(order), 8), np.int32), np.zeros(2, np.int64)
-            )
-            order = order[visit(state, variant, order, buffer) :]
-            self._buffers.append(
-                (moves[: buffer.used[0]].copy(), buffer.passes[: buffer.used[1]].view(PASS)[:, 0])
-            )
+            passes = np.empty(2 * len(order), PASS)
+            as_numbers = passes.view(np.int32).reshape(len(passes), -1)
+            buffer = MoveBuffer(moves, as_numbers, used=np.zeros(2, np.int64))
+            visited = visit(state, variant, order, buffer)
+            order = order[visited:]
+            used_moves, used_passes = buffer.used
+            self._buffers.append((moves[:used_moves].copy(), passes[:used_passes]))
 
     def end_iteration(self, state: SearchState) -> None:
         if not self.joint:
@@ -124,18 +134,18 @@ class SearchLog:
 
     def finish(self) -> None:
         """Join the logs, once the search is over."""
-        all_moves, all_passes, done = [self.moves], [self.passes], 0
+        all_moves = [self.moves]
+        all_passes = [self.passes]
+        done = 0
         for moves, passes in self._buffers:
             sources = np.repeat(passes["label"], np.diff(passes["moves"], prepend=0))
             passes["moves"] += done
             done += len(moves)
             all_moves.append(np.column_stack([moves, sources]))
             all_passes.append(passes)
-        self.moves, self.passes, self._buffers = (
-            np.vstack(all_moves),
-            np.concatenate(all_passes),
-            [],
-        )
+        self.moves = np.vstack(all_moves)
+        self.passes = np.concatenate(all_passes)
+        self._buffers = []
 
     def snapshot(self) -> "SearchLog":
         """Return a log of the same search that seeks independently of this one."""
@@ -149,6 +159,7 @@ class SearchLog:
         return self._seeds_by_iteration[0]
 
     def seek(self, moves: int) -> None:
+        """Bring `state` to the moment after so many moves."""
         _replay(self.state, self.moves, self._position, moves)
         self._position = moves
 
@@ -173,7 +184,8 @@ class SearchLog:
 
         Unless the log's `winner` is given, the nearest wins. A superpixel keeps its last pixel.
         """
-        state, own = self.state, int(self.state.labels[pixel])
+        state = self.state
+        own = int(self.state.labels[pixel])
         around = state.labels[pixel + np.array(self.neighbours, int)].tolist()
         labels = [label for label in dict.fromkeys([own, *around]) if label]
         point = np.concatenate([state.lattice.coordinates(np.array(pixel)), state.features[pixel]])
@@ -181,8 +193,10 @@ class SearchLog:
         spatial, colour = (np.linalg.norm(part, axis=1) for part in np.hsplit(gaps, [AXES]))
         distances = np.hypot(colour, spatial)
         if winner is None:
-            is_enough = distances.min() ** 2 < distances[0] ** 2 - self.inertia
-            winner = labels[int(distances.argmin())] if is_enough and state.counts[own] > 1 else own
+            winner = own
+            is_clearly_nearer = distances.min() ** 2 < distances[0] ** 2 - self.inertia
+            if is_clearly_nearer and state.counts[own] > 1:
+                winner = labels[int(distances.argmin())]
         rows = zip(labels, colour.tolist(), spatial.tolist(), distances.tolist(), strict=True)
         return tuple(Candidate(*row, was_own=row[0] == own, wins=row[0] == winner) for row in rows)
 

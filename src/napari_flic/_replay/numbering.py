@@ -15,11 +15,16 @@ Origin = Literal["grid", "given", "previous"]
 
 def origins_and_names(job: Job, counts: list[int]) -> tuple[list[Origin], list[Array]]:
     """Take the number of seeds in each frame. Entry 0 of its names is for the pixels left out."""
-    frames, options = job.frames, job.options
-    first = options.start_label + np.cumsum([0, *counts]) * (not job.keeps_numbers)
-    names = [np.arange(-1, count) + start for start, count in zip(first, counts, strict=False)]
+    frames = job.frames
+    options = job.options
+    names = []
+    first = options.start_label
+    for count in counts:
+        names.append(np.arange(first - 1, first + count))
+        if not job.keeps_numbers:
+            first += count
     origins: list[Origin] = ["grid" if job.start is None else "given"] * len(frames)
-    for series in series_of(job.layout) if options.track else [[i] for i in range(len(frames))]:
+    for series in series_of(job):
         searched = [frame for frame in series if counts[frame]]
         for frame in searched[1:]:
             origins[frame] = "previous"
@@ -30,5 +35,5 @@ def origins_and_names(job: Job, counts: list[int]) -> tuple[list[Origin], list[A
             for frame in searched:
                 names[frame] = values[: counts[frame] + 1].copy()
     for each in names:
-        each[0] = min(0, options.start_label - 1)
+        each[0] = job.outside_label
     return origins, [each.astype(np.int32) for each in names]

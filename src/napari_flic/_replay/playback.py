@@ -12,18 +12,23 @@ class Playback:
     """A position on a storyline, and how stepping and playing move it."""
 
     def __init__(self, storyline: Storyline, by: StepSize = "pass", speed: float = 1.0) -> None:
-        self.storyline, self.by = storyline, by
+        self.storyline = storyline
+        self.by = by
         self.position = -1.0
         self.playing = False
         self.set_speed(speed)
 
     def set_speed(self, speed: float) -> None:
-        self.speed, self.schedule = speed, PlaybackSchedule(self.storyline, speed)
+        """Play so many times faster than usual, from the same position."""
+        self.speed = speed
+        self.schedule = PlaybackSchedule(self.storyline, speed)
         self.seek(self.position)
 
     def seek(self, position: float) -> None:
+        """Go to a position, or to the nearer end."""
         self.position = min(max(position, -1), self.storyline.last)
-        self._time, self._waited = self.schedule.time_at(self.position), 0.0
+        self._time = self.schedule.time_at(self.position)
+        self._waited = 0.0
 
     def take_up(self, other: "Playback") -> None:
         """Go to where another playback is, if this one has the same chapter."""
@@ -33,11 +38,13 @@ class Playback:
                 self.seek(min(section.start + other.position - start, section.stop))
 
     def step(self, forward: bool) -> None:
+        """Go one step of the chosen size on or back."""
         self.seek(self.storyline.step(self.position, self.by, forward))
 
     def set_step_size(self, by: StepSize) -> None:
         """Choose the step. For pixels, go to the first that moves in the pass on show."""
-        self.by, step = by, math.ceil(self.position)
+        self.by = by
+        step = math.ceil(self.position)
         if by == "pixel" and self.storyline.pass_at(step):
             self.seek(self.storyline.step(step - 1, by, forward=True))
 
@@ -48,6 +55,7 @@ class Playback:
             self.set_step_size(self.by)
 
     def play(self) -> None:
+        """Start playing, from the beginning if it is at the end."""
         if self.position >= self.storyline.last:
             self.seek(-1)
         self.playing = True
@@ -71,4 +79,5 @@ class Playback:
         return is_gliding and self.schedule.pace_at(self.position) == "hurried"
 
     def scenes(self) -> list[Scene]:
+        """Return what each run shows now."""
         return self.storyline.scenes(self.position, self.by == "pixel")

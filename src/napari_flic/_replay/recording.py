@@ -38,6 +38,7 @@ def _with_own_pixels(job: Job) -> Job:
 def record_job(
     job: Job, progress: Callable[[float], object] | None, nested: bool = False
 ) -> tuple[Timeline, FrameLabels]:
+    """Run a checked job with a log for each frame. `nested` is as for `frames.run`."""
     require_room(job.layout, job.image.dtype.itemsize, _LOG_BYTES_A_PIXEL)
     job = _with_own_pixels(job)
     logs = [SearchLog(job.settings.joint) for _ in job.frames]
@@ -54,7 +55,8 @@ class Recording:
     """
 
     def __init__(self, timeline: Timeline, *beside: Timeline) -> None:
-        self._timeline, self._beside = timeline, beside
+        self._timeline = timeline
+        self._beside = beside
         self._labels = timeline.result.copy()
 
     @property

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from napari_flic._base.arrays import Array
+from napari_flic._base.wording import counted
 
 from .chapters import Chapter
 from .frame import Frame
@@ -57,18 +58,25 @@ class Scene:
             return np.empty((0, 2, 3)), np.empty(0, int)
         trails = self.history.trails
         past = trails.times < self.time
-        labels, starts = trails.labels[past], trails.points[past]
-        ends, is_latest = np.roll(starts, -1, axis=0), np.diff(labels, append=0) != 0
+        labels = trails.labels[past]
+        starts = trails.points[past]
+        ends = np.roll(starts, -1, axis=0)
+        is_latest = np.diff(labels, append=0) != 0
         ends[is_latest] = self.seed_positions[labels[is_latest]]
         return np.stack([starts, ends], axis=1), labels
 
     def as_frame(self) -> Frame:
         """Return the latest state that `Recording.frames` can describe."""
-        history, timeline = self.history, self.history.timeline
+        history = self.history
+        timeline = self.history.timeline
         if self.chapter.kind == "result" and history.frame == len(timeline.logs) - 1:
             return timeline.merged()
         scan = math.ceil(self.time) - 1
-        first = self.moves - (1 if self.on_move else len(self.changed) if self.superpixel else 0)
+        first = self.moves
+        if self.on_move:
+            first -= 1
+        elif self.superpixel:
+            first -= len(self.changed)
         complete = self.time == scan + 1
         step = timeline.step_in(history.frame, first, self.moves, scan, complete)
         if step.scan < 0:
@@ -79,10 +87,11 @@ class Scene:
 
 
 def _pixels_moved(count: int) -> str:
-    return f"{count:,} pixel{'' if count == 1 else 's'} moved"
+    return f"{counted(count, 'pixel')} moved"
 
 
 def _sweep(box: Array, backward: bool, fraction: float) -> Sweep:
+    """Return the scan line that is a `fraction` of the way through a box."""
     sides = box[1] - box[0] + 1
     size = int(sides.prod())
     rank = max(math.ceil(fraction * size) - 1, 0)
@@ -91,6 +100,7 @@ def _sweep(box: Array, backward: bool, fraction: float) -> Sweep:
 
 
 def _reached(history: History, sweep: Sweep, pixels: Array) -> Array:
+    """Return those of the pixels that a sweep has passed."""
     cursor = np.ravel_multi_index(sweep.cursor, history.shape)
     return np.asarray(pixels[pixels >= cursor if sweep.backward else pixels <= cursor])
 
@@ -107,7 +117,9 @@ def fraction_at_move(history: History, scan: int, move: int) -> float:
 def _search_scene(
     history: History, chapter: Chapter, step: int, fraction: float, by_pixel: bool
 ) -> Scene:
-    log, scan = history.log, chapter.number * chapter.steps + step
+    """Return the scene a `fraction` of the way through one pass."""
+    log = history.log
+    scan = chapter.number * chapter.steps + step
     direction = history.timeline.direction(scan)
     sweep = _sweep(history.boxes[scan], direction == "backward", fraction)
     first, last = history.moves_before[scan : scan + 2].tolist()
@@ -139,6 +151,7 @@ def _search_scene(
 
 
 def _seeds_scene(history: History, chapter: Chapter, fraction: float) -> Scene:
+    """Return the scene in which the seeds glide to their means, after an iteration."""
     log = history.log
     done = 2 * log.count * (chapter.number + 1)
     moves = int(history.moves_before[done])
@@ -157,11 +170,14 @@ def merge_counts(merging: Merging, steps: int) -> list[int]:
 def _merged(
     history: History, chapter: Chapter, step: int, share: float
 ) -> tuple[Array, Array, str]:
+    """Return the labels, the pixels that just joined a region, and the caption of a merge."""
     merging = history.log.clean_up[chapter.number]
     assert isinstance(merging, Merging)
     before, after = merge_counts(merging, chapter.steps)[step : step + 2]
     count = before - math.floor(share * (before - after))
-    old, new, regions = merging.tree.cut(before), merging.tree.cut(count), merging.regions.ravel()
+    old = merging.tree.cut(before)
+    new = merging.tree.cut(count)
+    regions = merging.regions.ravel()
     # Where several regions have become one, all but the largest are shown as having joined it.
     sizes = np.bincount(old, np.bincount(regions, minlength=len(old)))[old]
     ranks = sizes * len(old) + old
@@ -173,11 +189,13 @@ def _merged(
 
 
 def _polished(history: History, entry: int, fraction: float) -> tuple[Array, Array, Sweep]:
+    """Return the labels, the pixels that changed, and the scan line of a polishing sweep."""
     polishing = history.log.clean_up[entry]
     assert isinstance(polishing, Polishing)
     box = np.array([(0, 0, 0), np.subtract(history.shape, 1)])
     sweep = _sweep(box, polishing.backward, fraction)
-    labels, after = history.labels_before(entry).copy(), polishing.labels.ravel()
+    labels = history.labels_before(entry).copy()
+    after = polishing.labels.ravel()
     changed = _reached(history, sweep, np.flatnonzero(labels.ravel() != after))
     labels.flat[changed] = after[changed]
     return labels, changed, sweep
@@ -194,7 +212,8 @@ def still_caption(history: History, chapter: Chapter) -> str:
 def scene_at(history: History, chapter: Chapter, offset: float, by_pixel: bool = False) -> Scene:
     """Return the scene `offset` steps into a chapter. A whole number is the end of a step."""
     step = max(math.ceil(offset) - 1, 0)
-    fraction, log = offset - step, history.log
+    fraction = offset - step
+    log = history.log
     if chapter.kind == "search":
         return _search_scene(history, chapter, step, fraction, by_pixel)
     if chapter.kind == "seeds":
@@ -202,15 +221,18 @@ def scene_at(history: History, chapter: Chapter, offset: float, by_pixel: bool =
     if chapter.kind == "start":
         labels, seeds = history.search_state(0, 0)
         return Scene(history, chapter, labels, still_caption(history, chapter), seeds=seeds)
-    sweep, changed = None, np.empty(0, int)
+    sweep = None
+    changed = np.empty(0, int)
     if chapter.kind == "merge":
         labels, changed, caption = _merged(history, chapter, step, fraction)
     elif chapter.kind == "polish":
         labels, changed, sweep = _polished(history, chapter.number + step, fraction)
         caption = f"Refining · sweep {step + 1} of {chapter.steps} · {_pixels_moved(len(changed))}"
     else:
-        labels, caption = history.result[0], still_caption(history, chapter)
-    time, moves = len(log.passes), len(log.moves)
+        labels = history.result[0]
+        caption = still_caption(history, chapter)
+    time = len(log.passes)
+    moves = len(log.moves)
     return Scene(
         history, chapter, labels, caption, time=time, moves=moves, changed=changed, sweep=sweep
     )

@@ -13,8 +13,12 @@ from .storyline import Storyline
 SPEEDS = (0.1, 0.25, 0.5, 1.0, 2.0, 4.0)
 SECONDS = 20.0
 SECONDS_A_PIXEL = 0.8  # Pixels are for reading the loupe, so they go one by one.
-_SLOW_TURNS = 3
-_ARRIVAL, _PASS, _REST = 0.5, 1.15, 0.25  # Seconds: before a slow turn, for a pass, and after it.
+_SLOW_TURNS = 3  # They take about half of the time.
+# Seconds before a slow turn, for each of its passes, and after each.
+_ARRIVAL = 0.5
+_PASS = 1.15
+_REST = 0.25
+# How the chapters share the time that the slow turns leave.
 _SHARES = {"start": 1.3, "search": 2.6, "seeds": 1.2, "merge": 2.4, "polish": 2.0, "result": 1.5}
 _HOLD = 1e-9  # A pause creeps on by this much, so that a position still tells the time.
 
@@ -31,7 +35,9 @@ class Leg(NamedTuple):
 
 def _slow_turns(storyline: Storyline, count: int) -> list[int]:
     """Return the positions at which some turns begin, spread evenly over the moves."""
-    starts, moves, clarity = [], [], []
+    starts = []
+    moves = []
+    clarity = []
     for section in storyline.sections:
         if found := storyline.pass_at(section.start + 1):
             history, scan = found
@@ -40,7 +46,8 @@ def _slow_turns(storyline: Storyline, count: int) -> list[int]:
             clarity.append(history.clarity[scan : scan + section.chapter.steps : 2])
     if not starts:
         return []
-    turns, by_pass = np.concatenate(starts), np.concatenate(moves).reshape(-1, 2)
+    turns = np.concatenate(starts)
+    by_pass = np.concatenate(moves).reshape(-1, 2)
     if count >= len(turns):
         return list(turns.tolist())
     work = np.cumsum(by_pass.sum(axis=1) + 1)
@@ -63,7 +70,8 @@ class PlaybackSchedule:
         seconds_a_share = (SECONDS * stretch - slow_seconds) / shares
         legs: list[Leg] = []
         for section in storyline.sections:
-            kind, at = section.chapter.kind, section.start
+            kind = section.chapter.kind
+            at = section.start
             seconds_a_step = seconds_a_share * _SHARES[kind] / section.chapter.steps
             for turn in self.slow_turns:
                 if section.start <= turn < section.stop:
@@ -82,10 +90,13 @@ class PlaybackSchedule:
         self.paces = [leg.pace for leg in legs]
 
     def position_at(self, time: float) -> float:
+        """Return the position after so many seconds of play."""
         return float(np.interp(time, self.times, self.positions))
 
     def time_at(self, position: float) -> float:
+        """Return the seconds of play that lead to a position."""
         return float(np.interp(position, self.positions, self.times))
 
     def pace_at(self, position: float) -> Pace:
+        """Return the pace of the leg that holds a position."""
         return self.paces[max(int(self.positions.searchsorted(position)) - 1, 0)]

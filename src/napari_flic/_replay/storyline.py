@@ -62,6 +62,7 @@ class Storyline:
         self.shares: Array = widths / widths[-1]  # Where each edge is on a timeline.
 
     def section_at(self, position: float) -> Section:
+        """Return the section that holds a position. One at an edge belongs to the earlier."""
         return self.sections[max(bisect.bisect_left(self.edges, position) - 1, 0)]
 
     def scenes(self, position: float, by_pixel: bool = False) -> list[Scene]:
@@ -119,16 +120,21 @@ class Storyline:
         if by != "pixel":
             return _neighbour(self.stops(by), position, forward)
         current = math.ceil(position)
-        for step in range(current, self.last + 1) if forward else range(current, -1, -1):
-            if (found := self.pass_at(step)) is None:
-                if step > position if forward else step < position:
+        steps = range(current, self.last + 1) if forward else range(current, -1, -1)
+        for step in steps:
+            found = self.pass_at(step)
+            if found is None:  # Outside the search, whole steps stand in for pixels.
+                is_beyond = step > position if forward else step < position
+                if is_beyond:
                     return step
                 continue
             history, scan = found
             moves = range(*history.moves_before[scan : scan + 2].tolist())
             position_of = functools.partial(_position_of_move, history, scan, step)
-            search = bisect.bisect_right if forward else bisect.bisect_left
-            index = search(moves, position, key=position_of) - (not forward)
+            if forward:
+                index = bisect.bisect_right(moves, position, key=position_of)
+            else:
+                index = bisect.bisect_left(moves, position, key=position_of) - 1
             if 0 <= index < len(moves):
                 return position_of(moves[index])
         return position
@@ -167,6 +173,7 @@ class Storyline:
 
     @functools.cached_property
     def error_range(self) -> tuple[float, float]:
+        """The lowest and the highest colour error of all runs."""
         errors = [curve[:, 1] for curves in self.curves for curve in curves]
         return min(map(np.min, errors), default=0), max(map(np.max, errors), default=0)
 
@@ -183,6 +190,7 @@ def _position_of_move(history: History, scan: int, step: int, move: int) -> floa
 
 
 def _neighbour(stops: list[int], position: float, forward: bool) -> float:
+    """Return the next stop in one direction, or the last if there is none."""
     if forward:
         return stops[min(bisect.bisect_right(stops, position), len(stops) - 1)]
     return stops[max(bisect.bisect_left(stops, position) - 1, 0)]

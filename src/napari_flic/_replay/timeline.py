@@ -9,6 +9,7 @@ import numpy as np
 
 from napari_flic._base.arrays import Array
 from napari_flic._base.errors import InputError
+from napari_flic._base.wording import counted
 from napari_flic._segment.frames import number_across_frames
 from napari_flic._segment.job import Job
 
@@ -21,6 +22,7 @@ STEP_SIZES: tuple[StepSize, ...] = get_args(StepSize)
 
 
 def check_step_size(by: object) -> None:
+    """Refuse anything but one of `STEP_SIZES`."""
     if by not in STEP_SIZES:
         raise InputError(f"by must be one of {', '.join(map(repr, STEP_SIZES))}, but got {by!r}.")
 
@@ -38,7 +40,8 @@ class Timeline:
     """The logs of a stack's frames, end to end. A single image has one log."""
 
     def __init__(self, job: Job, logs: list[SearchLog], result: Array, counts: list[int]) -> None:
-        self.job, self.logs = job, logs
+        self.job = job
+        self.logs = logs
         self._frames = job.frames
         self.lock = threading.Lock()  # Building a frame changes the logs' state.
         self._first_move = np.cumsum([0, *(len(log.moves) for log in logs)])
@@ -47,7 +50,8 @@ class Timeline:
         ends = [log.passes["moves"] + m for log, m in zip(logs, self._first_move, strict=False)]
         # An entry for each pass, and one more for the end.
         self.moves_before = np.concatenate([[0], *ends]).astype(np.int64)
-        self.passes, self.moves = len(self.moves_before) - 1, int(self.moves_before[-1])
+        self.passes = len(self.moves_before) - 1
+        self.moves = int(self.moves_before[-1])
         lengths = [2 * log.count for log in logs if log.count]
         self.iteration_ends = np.cumsum(
             [0, *np.repeat(lengths, job.options.max_num_iter)], dtype=int
@@ -68,7 +72,8 @@ class Timeline:
 
     def result_of(self, log: int) -> tuple[Array, Array]:
         """Return a frame's result as (Z, Y, X) labels from 1, and the name of each."""
-        layout, outside = self.job.layout, self.names[log][:1]
+        layout = self.job.layout
+        outside = self.names[log][:1]
         index = layout.frame_index(self._frames[log], layout.label_axes)
         numbers = layout.to_volume(self.result[index], channels=False)
         if not self.logs[log].count:
@@ -77,12 +82,13 @@ class Timeline:
         state = self.logs[log].state
         inside = state.lattice.view(state.labels) > 0
         names = np.unique(numbers[inside])
-        labels = (names.searchsorted(numbers) + 1) * inside
+        labels = np.where(inside, names.searchsorted(numbers) + 1, 0)
         return labels.astype(np.int32), np.concatenate([outside, names])
 
     def step_in(self, log: int, first: int, last: int, scan: int, complete: bool) -> Step:
         """Turn moves and a pass that count within one log into a step of the whole run."""
-        moves, passes = int(self._first_move[log]), int(self._first_pass[log])
+        moves = int(self._first_move[log])
+        passes = int(self._first_pass[log])
         return Step(moves + first, moves + last, passes + scan, complete)
 
     def in_label_axes(self, log: int, zyx: Array) -> Array:
@@ -94,6 +100,7 @@ class Timeline:
         return np.stack([columns[axis] for axis in layout.label_axes], axis=1)
 
     def _seed_positions(self, rows: Sequence[tuple[int, Array]]) -> Array:
+        """Join the seeds of several logs, each given with its number, in label coordinates."""
         nothing = np.empty((0, self.result.ndim))
         return np.vstack(
             [nothing, *(self.in_label_axes(log, seeds[1:, :3]) for log, seeds in rows)]
@@ -101,6 +108,7 @@ class Timeline:
 
     @cached_property
     def _result_seeds(self) -> Array:
+        """The centroid of each superpixel of the result."""
         centroids = []
         for log in range(len(self.logs)):
             labels, _ = self.result_of(log)
@@ -116,9 +124,11 @@ class Timeline:
         return log, scan - int(self._first_pass[log])
 
     def direction(self, scan: int) -> Direction:
+        """Return which way a pass goes. Each superpixel has two in a row."""
         return "backward" if scan % 2 and self.job.settings.back_and_forth else "forward"
 
     def _state(self, moves: int, passes_done: int) -> tuple[Array, Array]:
+        """Return the labels and the seeds of all frames at one moment. Hold the lock."""
         volumes = np.zeros((len(self.logs), *self.job.volume_shape), np.int32)
         seeds = []
         for index, log in enumerate(self.logs):
@@ -134,6 +144,7 @@ class Timeline:
     def _still(
         self, labels: Array, seeds: Array, iteration: int, caption: str, stage: Stage
     ) -> Frame:
+        """Return a frame in which nothing is being scanned."""
         nothing = np.empty((0, labels.ndim), np.int64)
         return Frame(labels, seeds, iteration, None, None, None, nothing, (), caption, stage)
 
@@ -156,12 +167,14 @@ class Timeline:
         return f"Result · {count:,} superpixels · {how}"
 
     def grid(self) -> Frame:
+        """Return the first frame, from before the search."""
         with self.lock:
             labels, seeds = self._state(0, 0)
         count = self._in_all([log.count for log in self.logs])
         return self._still(labels, seeds, 0, self.start_caption(0, count), "grid")
 
     def merged(self) -> Frame:
+        """Return the last frame, which shows the result."""
         caption = self.result_caption(self._in_all(self.counts))
         iterations = self.job.options.max_num_iter
         return self._still(
@@ -169,12 +182,15 @@ class Timeline:
         )
 
     def frame(self, step: Step, by: StepSize) -> Frame:
+        """Return the frame at the end of a step."""
         index, scan = self._locate(step.scan)
-        log, first_move = self.logs[index], int(self._first_move[index])
+        log = self.logs[index]
+        first_move = int(self._first_move[index])
         names = self.names[index]
         with self.lock:
             weighed = log.candidates(step.first - first_move, scan) if by == "pixel" else ()
-            labels, seeds = self._state(step.last, step.scan + step.complete)
+            passes_done = step.scan + 1 if step.complete else step.scan
+            labels, seeds = self._state(step.last, passes_done)
         weighed = tuple(seed._replace(label=int(names[seed.label])) for seed in weighed)
         pixels = log.moves[step.first - first_move : step.last - first_move, 0].astype(np.int64)
         moved = self.in_label_axes(index, log.state.lattice.coordinates(pixels))
@@ -182,16 +198,15 @@ class Timeline:
         words = [f"Iteration {iteration + 1} of {self.job.options.max_num_iter}"]
         if len(self.logs) > 1:
             words.insert(0, f"Frame {index + 1} of {len(self.logs)}")
-        label, box, direction = None, None, None
+        label = None
+        box = None
+        direction = None
         if by != "iteration":
             row = log.passes[scan]
-            low, high = self.in_label_axes(
-                index, np.array([row["first"], -row["minus_last"]])
-            ).tolist()
-            label, box = (
-                int(names[row["label"]]),
-                tuple(slice(a, b + 1) for a, b in zip(low, high, strict=True)),
-            )
+            corners = np.array([row["first"], -row["minus_last"]])
+            low, high = self.in_label_axes(index, corners).tolist()
+            label = int(names[row["label"]])
+            box = tuple(slice(a, b + 1) for a, b in zip(low, high, strict=True))
             words.append(f"superpixel {turn + 1:,} of {log.count:,}")
         if by in ("pixel", "pass"):
             direction = self.direction(scan)
@@ -200,7 +215,7 @@ class Timeline:
             winner = next(candidate.label for candidate in weighed if candidate.wins)
             words.append(f"pixel {tuple(moved[0].tolist())} moved to {winner}")
         else:
-            words.append(f"{len(moved):,} pixel{'' if len(moved) == 1 else 's'} moved")
+            words.append(f"{counted(len(moved), 'pixel')} moved")
         stage: Stage = "scanned" if step.complete else "scanning"
         caption = " · ".join(words)
         return Frame(
@@ -213,7 +228,8 @@ class Frames(Sequence[Frame]):
 
     def __init__(self, timeline: Timeline, by: StepSize) -> None:
         check_step_size(by)
-        self.timeline, self.by = timeline, by
+        self.timeline = timeline
+        self.by = by
         passes_a_step = 2 if by == "superpixel" else 1
         every = np.arange(0, timeline.passes + 1, passes_a_step)
         self._cuts = timeline.iteration_ends if by == "iteration" else every
@@ -223,14 +239,18 @@ class Frames(Sequence[Frame]):
         return self._length
 
     def _frame(self, index: int) -> Frame:
-        timeline, before = self.timeline, self.timeline.moves_before
-        if index in (0, len(self) - 1):
-            return timeline.merged() if index else timeline.grid()
+        timeline = self.timeline
+        before = self.timeline.moves_before
+        if index == 0:
+            return timeline.grid()
+        if index == len(self) - 1:
+            return timeline.merged()
         if self.by == "pixel":
-            step = Step(index - 1, index, int(before.searchsorted(index - 1, "right")) - 1, False)
+            scan = int(before.searchsorted(index - 1, "right")) - 1
+            step = Step(index - 1, index, scan, complete=False)
         else:
             start, stop = self._cuts[index - 1 : index + 1].tolist()
-            step = Step(int(before[start]), int(before[stop]), stop - 1, True)
+            step = Step(int(before[start]), int(before[stop]), stop - 1, complete=True)
         return timeline.frame(step, self.by)
 
     @overload
@@ -249,8 +269,11 @@ class Frames(Sequence[Frame]):
 
 
 class _Selection(Sequence[Frame]):
+    """A slice of `Frames`, which is just as lazy."""
+
     def __init__(self, frames: Frames, indices: range) -> None:
-        self._frames, self._indices = frames, indices
+        self._frames = frames
+        self._indices = indices
 
     def __len__(self) -> int:
         return len(self._indices)

@@ -1,6 +1,7 @@
 """Run a job in memory, frame by frame."""
 
-from collections.abc import Iterator, Sequence
+import itertools
+from collections.abc import Callable, Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -22,10 +23,12 @@ from .job import Job
 from .tracking import carried_over, series_of
 
 Nesting = bool | Literal["later"]
-_THREADS_PAY_FROM = 90_000  # Pixels.
+_THREADS_PAY_FROM = 90_000  # Pixels. For fewer, handing work to a thread takes longer than it.
 
 
 class FrameLabels(NamedTuple):
+    """The result of a run, before `number_across_frames` gives it its final form."""
+
     volumes: Array  # (frames, Z, Y, X) int32, each frame labelled from 1
     counts: list[int]
     trees: list[Tree | PendingTree | None]
@@ -52,26 +55,36 @@ class _Labeller:
     """Labels the frames of one job into `volumes`."""
 
     def __init__(self, job: Job, observers: Sequence[Observer], nested: Nesting) -> None:
-        self._job, self._frames, self._observers = job, job.frames, observers
+        self._job = job
+        self._frames = job.frames
+        self._observers = observers
         self._nested = bool(nested) and not job.keeps_numbers
         frames = len(self._frames)
         self._may_wait = nested == "later" and frames == 1
         volumes = np.empty((frames, *job.volume_shape), np.int32)
         self.result = FrameLabels(volumes, [0] * frames, [None] * frames)
 
-    def label_series(self, series: list[int], pool: WorkerPool) -> Iterator[None]:
-        """Label frames in turn, each from the one before. Yields ahead of each."""
-        job, (volumes, counts, trees) = self._job, self.result
-        previous, values, most, was_whole = None, None, 0, False
+    def label_series(
+        self, series: list[int], pool: WorkerPool, before_frame: Callable[[], object] | None = None
+    ) -> None:
+        """Label frames in turn, each from the one before. Without tracking, there is just one."""
+        job = self._job
+        volumes, counts, trees = self.result
+        previous = None  # The last labels, unless no frame has had any yet.
+        previous_was_masked = False
+        most_labels = 0
+        given_values = None  # What each label stands for in the caller's `start`.
         for index in series:
-            yield
+            if before_frame is not None:
+                before_frame()
             image, valid = job.load(self._frames[index])
             start = previous
             if previous is None and job.start is not None:
-                start, values = split_into_pieces(job.load_start(self._frames[index]), valid, pool)
-            elif previous is not None and not (was_whole and valid is None):
-                start = carried_over(previous, valid, most, job.settings.spacing)
-            counts[index], trees[index] = label_frame(
+                given = job.load_start(self._frames[index])
+                start, given_values = split_into_pieces(given, valid, pool)
+            elif previous is not None and (previous_was_masked or valid is not None):
+                start = carried_over(previous, valid, most_labels, job.settings.spacing)
+            count, tree = label_frame(
                 image,
                 valid,
                 job.settings,
@@ -82,15 +95,19 @@ class _Labeller:
                 start=start,
                 is_tracked=previous is not None,
             )
-            if isinstance(tree := trees[index], PendingTree) and not self._may_wait:
-                trees[index] = tree.finish()
-            if counts[index]:
-                previous, most, was_whole = volumes[index], max(most, counts[index]), valid is None
-        if values is not None:
-            values[0] = min(0, job.options.start_label - 1)
+            if isinstance(tree, PendingTree) and not self._may_wait:
+                tree = tree.finish()
+            counts[index] = count
+            trees[index] = tree
+            if count:
+                previous = volumes[index]
+                previous_was_masked = valid is not None
+                most_labels = max(most_labels, count)
+        if given_values is not None:
+            given_values[0] = job.outside_label
             for index in series:
-                volumes[index] = values[volumes[index]]
-                counts[index] = len(np.unique(values[1 : counts[index] + 1]))
+                volumes[index] = given_values[volumes[index]]
+                counts[index] = len(np.unique(given_values[1 : counts[index] + 1]))
 
 
 def run(
@@ -106,22 +123,29 @@ def run(
     require_room(job.layout, itemsize)
     labeller = _Labeller(job, observers, nested)
     volumes = labeller.result.volumes
-    all_series = series_of(job.layout) if job.options.track else [[i] for i in range(len(volumes))]
+    all_series = series_of(job)
     workers = job.options.workers or available_cores()
     if volumes.size < _THREADS_PAY_FROM:
         workers = 1
 
-    if len(all_series) == len(volumes) > 1 and volumes[0].size <= SERIAL_PIXELS:
+    pixels = volumes[0].size
+    is_small = pixels <= SERIAL_PIXELS
+    are_independent = len(all_series) == len(volumes)
+    if len(volumes) > 1 and are_independent and is_small:
+        # Each thread takes whole frames, as many at once as memory holds.
         room = (memory_limit() - volumes.nbytes) // frame_bytes(job.layout, itemsize)
         pool = WorkerPool(max(1, min(workers, room)), progress)
-        pool.map(lambda one: list(labeller.label_series(one, WorkerPool())), all_series, 1.0)
+        pool.map(lambda series: labeller.label_series(series, WorkerPool()), all_series, share=1.0)
     else:
-        pixels = volumes[0].size
-        is_alone = pixels < _THREADS_PAY_FROM or (pixels <= SERIAL_PIXELS and is_crowded())
-        pool = WorkerPool(1 if is_alone else workers, progress)
-        turns = (turn for one in all_series for turn in labeller.label_series(one, pool))
-        for done, _ in enumerate(turns):
-            pool.start_part(done, len(volumes))
+        # The threads share each frame in turn.
+        if pixels < _THREADS_PAY_FROM or (is_small and is_crowded()):
+            workers = 1
+        pool = WorkerPool(workers, progress)
+        frames_done = itertools.count()
+        for series in all_series:
+            labeller.label_series(
+                series, pool, lambda: pool.start_part(next(frames_done), len(volumes))
+            )
     if progress is not None:
         progress(1.0)
     return labeller.result
@@ -142,6 +166,7 @@ def number_across_frames(job: Job, volumes: Array, counts: list[int]) -> Array:
         if offset:
             outside = volume == 0
             volume += offset
-            volume[outside] = min(0, job.options.start_label - 1)
-        offset += 0 if job.keeps_numbers else count
+            volume[outside] = job.outside_label
+        if not job.keeps_numbers:
+            offset += count
     return np.ascontiguousarray(job.layout.from_volumes(volumes))

@@ -23,7 +23,8 @@ class Hierarchy:
     """
 
     def __init__(self, job: Job, result: FrameLabels) -> None:
-        self._job, self._result = job, result
+        self._job = job
+        self._result = result
         self.n_segments = max(job.options.n_segments or 1, *result.counts)
 
     def cut(self, k: int) -> NDArray[np.int32]:
@@ -38,11 +39,13 @@ class Hierarchy:
         """
         is_whole = isinstance(k, int | np.integer) and not isinstance(k, bool)
         if not is_whole or not 1 <= k <= self.n_segments:
-            raise (InputError if is_whole else InputTypeError)(
+            error = InputError if is_whole else InputTypeError
+            raise error(
                 f"k must be a whole number from 1 to {self.n_segments}, but got {k!r}. "
                 "For more superpixels, make the hierarchy with a larger n_segments."
             )
-        volumes, counts = np.empty_like(self._result.volumes), []
+        volumes = np.empty_like(self._result.volumes)
+        counts = []
         for finest, tree, out in zip(
             self._result.volumes, self._result.trees, volumes, strict=True
         ):

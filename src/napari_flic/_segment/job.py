@@ -25,6 +25,7 @@ def _rounded(value: float) -> float:
 
 
 def _is_lab(layout: AxisLayout, convert2lab: bool | None) -> bool:
+    """Say whether colours are compared in CIELAB."""
     if convert2lab is None:
         return layout.length("S") == layout.channels and layout.channels in (3, 4)
     if convert2lab and layout.channels not in (3, 4):
@@ -42,17 +43,19 @@ def _ranges(layout: AxisLayout, options: Options) -> tuple[tuple[float, float], 
     pairs = [(low, high) for low, high in np.reshape(options.intensity_range, (-1, 2)).tolist()]
     if len(pairs) == 1:
         return tuple(pairs * layout.channels)
-    may_omit_alpha = layout.channels == 4 and _is_lab(layout, options.convert2lab)
-    if len(pairs) not in (layout.channels, layout.channels - may_omit_alpha):
+    if layout.channels == 4 and _is_lab(layout, options.convert2lab) and len(pairs) == 3:
+        pairs.append(pairs[-1])  # Alpha needs no range of its own.
+    if len(pairs) != layout.channels:
         raise InputError(
             f"intensity_range has {len(pairs)} pairs, but the image has {layout.channels} "
             "channel(s). Give one pair, or one for each channel."
         )
-    return tuple(pairs + pairs[-1:])[: layout.channels]
+    return tuple(pairs)
 
 
 @functools.lru_cache(8)
 def _settings(layout: AxisLayout, spacing: tuple[float, ...], options: Options) -> Settings:
+    """Restate the options for the engine: along Z, Y and X, and in units of the finest pixel."""
     lengths = layout.shape_of(layout.spatial_axes)
     finest = min((s for s, n in zip(spacing, lengths, strict=True) if n > 1), default=min(spacing))
     relative = layout.along_zyx([_rounded(step / finest) for step in spacing], 1.0)
@@ -111,7 +114,9 @@ def usable_pixels(
 def _on_the_image(value: Any, name: str, layout: AxisLayout) -> Any:
     """Check an array that has the shape of the labels, or of one frame of them."""
     value = as_array_like(value, name)
-    shapes = {layout.shape_of(axes): None for axes in (layout.label_axes, layout.spatial_axes)}
+    shapes = [layout.shape_of(layout.label_axes)]
+    if layout.frame_axes:
+        shapes.append(layout.shape_of(layout.spatial_axes))
     if tuple(value.shape) not in shapes:
         raise InputError(
             f"{name} has shape {tuple(value.shape)}, but must have the image's shape without "
@@ -152,7 +157,7 @@ class Job:
     spacing: tuple[float, ...]
     options: Options
     settings: Settings
-    alpha_is_guessed: bool = False
+    alpha_is_guessed: bool = False  # Whether a fourth channel was taken for alpha by its place.
     start: Any = None
 
     @classmethod
@@ -167,6 +172,7 @@ class Job:
         axes: str | None = None,
         **keywords: Any,
     ) -> "Job":
+        """Check the arguments of a call to `flic`."""
         options = Options.named(**keywords)
         image = as_array_like(image, "image")
         shape = tuple(image.shape)
@@ -193,20 +199,28 @@ class Job:
 
     @property
     def frames(self) -> list[tuple[int, ...]]:
+        """Each frame's position along the frame axes. A single image has the one position ()."""
         return list(itertools.product(*map(range, self.layout.shape_of(self.layout.frame_axes))))
 
     @property
     def volume_shape(self) -> tuple[int, ...]:
+        """The shape of a frame, as (Z, Y, X)."""
         return self.layout.shape_of(SPATIAL)
 
     @property
     def mask_axes(self) -> str:
-        layout = self.layout
-        return (
-            layout.label_axes
-            if len(self.mask.shape) == len(layout.label_axes)
-            else layout.spatial_axes
-        )
+        """The mask's axes: those of the labels, or of one frame if it serves for all."""
+        return self._axes_of(self.mask)
+
+    def _axes_of(self, array: Any) -> str:
+        if len(array.shape) == len(self.layout.label_axes):
+            return self.layout.label_axes
+        return self.layout.spatial_axes
+
+    @property
+    def outside_label(self) -> int:
+        """The label of the pixels that are left out: 0, or -1 if superpixels count from 0."""
+        return min(0, self.options.start_label - 1)
 
     @property
     def keeps_numbers(self) -> bool:
@@ -214,6 +228,7 @@ class Job:
         return self.start is not None or self.options.track
 
     def refuse_kept_numbers(self, reason: str) -> None:
+        """Refuse `start` and `track`, for a kind of run that has this `reason` to renumber."""
         if self.keeps_numbers:
             option = "track=True" if self.options.track else "start"
             raise InputError(f"{reason}, so labels cannot keep their numbers. Leave {option} out.")
@@ -221,8 +236,7 @@ class Job:
     def load_start(self, frame: tuple[int, ...]) -> Array:
         """Load the labels that one frame begins from, as (Z, Y, X) int32."""
         layout = self.layout
-        is_stack = len(self.start.shape) == len(layout.label_axes)
-        index = layout.frame_index(frame, layout.label_axes if is_stack else layout.spatial_axes)
+        index = layout.frame_index(frame, self._axes_of(self.start))
         start = layout.to_volume(np.asarray(self.start[index]), channels=False)
         if (largest := max(int(start.max()), -int(start.min()))) >= 2**31:
             raise InputError(
@@ -243,6 +257,7 @@ class Job:
         return usable_pixels(layout, self.settings.lab, image, mask)
 
     def warn_if_alpha_is_guessed(self) -> None:
+        """Say that pixels are being left out on a guess, if they are."""
         if self.alpha_is_guessed:
             warnings.warn(
                 f"Reading shape {self.layout.shape} as RGBA, so pixels whose fourth value is 0 get "

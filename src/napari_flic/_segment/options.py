@@ -37,6 +37,7 @@ class Description:
 
 
 def _option(default: Any, *args: Any, **kwargs: Any) -> Any:
+    """Declare a field with its default. The other arguments are those of `Description`."""
     return dataclasses.field(default=default, metadata={"is": Description(*args, **kwargs)})
 
 
@@ -192,10 +193,11 @@ class Options:
     @classmethod
     def named(cls, **options: Any) -> "Options":
         """Make options from a caller's keywords, naming any that does not exist."""
-        for name in options.keys() - DESCRIPTIONS.keys():
-            raise InputTypeError(
-                f"There is no option {name!r}. Use one of: {', '.join(DESCRIPTIONS)}."
-            )
+        for name in options:
+            if name not in DESCRIPTIONS:
+                raise InputTypeError(
+                    f"There is no option {name!r}. Use one of: {', '.join(DESCRIPTIONS)}."
+                )
         return cls(**options)
 
 
@@ -205,6 +207,7 @@ DESCRIPTIONS: dict[str, Description] = {
 
 
 def _expectation(description: Description) -> str:
+    """Word what an option may be, for an error."""
     low, high = description.limits
     if description.choices:
         wanted = "one of " + ", ".join(map(repr, description.choices))
@@ -214,10 +217,10 @@ def _expectation(description: Description) -> str:
         wanted = "a whole number" if description.kind is int else "a finite number"
         if 0 < low < 1:
             wanted += " above 0"
+        elif high == math.inf:
+            wanted += f" of at least {low:g}"
         else:
-            wanted += (
-                f" of at least {low:g}" if high == math.inf else f" from {low:g} to {high:,.0f}"
-            )
+            wanted += f" from {low:g} to {high:,.0f}"
     return " or ".join([wanted, *map(repr, description.unset)])
 
 
@@ -237,12 +240,15 @@ def _checked_range(value: Any) -> tuple[Any, ...]:
 
 
 def _checked(name: str, value: Any, may_be_unset: bool = True) -> Any:
+    """Return an option's value as its own plain type, or say what it should have been."""
     description = DESCRIPTIONS[name]
-    kind, (low, high) = description.kind, description.limits
+    kind = description.kind
+    low, high = description.limits
     if may_be_unset and isinstance(value, str | None) and value in description.unset:
         return value
     if kind is str:
-        right_type, right_value = isinstance(value, str), str(value) in description.choices
+        right_type = isinstance(value, str)
+        right_value = str(value) in description.choices
     elif kind is bool:
         right_type = isinstance(value, numbers.Integral | np.bool_)
         right_value = right_type and value in (0, 1)
@@ -250,7 +256,7 @@ def _checked(name: str, value: Any, may_be_unset: bool = True) -> Any:
         right_type = isinstance(value, numbers.Real) and not isinstance(value, bool)
         right_value = right_type and math.isfinite(value) and low <= value <= high
         right_value = right_value and (kind is float or value == int(value))
-        right_value = right_value and value in (description.choices or (value,))
+        right_value = right_value and (not description.choices or value in description.choices)
     if right_type and right_value:
         return kind(value)
     error = InputError if right_type else InputTypeError

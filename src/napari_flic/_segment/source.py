@@ -29,6 +29,7 @@ class ImageSource:
         return AxisLayout(self.axes, tuple(self.image.shape))
 
     def job(self, **options: Any) -> Job:
+        """Return the job that segments this image with these options."""
         return Job.of(self.image, axes=self.axes, spacing=self.spacing, mask=self.mask, **options)
 
     def for_layer(self, array: Any) -> Any:
@@ -36,6 +37,7 @@ class ImageSource:
         return along_channels(array, self.layer_axes, self.layout.length("C"))
 
     def from_layer(self, data: Any) -> Any:
+        """Undo `for_layer`."""
         return without_channels(data, self.layer_axes)
 
     @property
@@ -55,4 +57,5 @@ class ImageSource:
         return np.asarray(self.image[self.layout.under(region, self.axes)])
 
     def table(self, labels: Array) -> pd.DataFrame:
+        """Measure labels of this image."""
         return region_table(labels, self.image, spacing=self.spacing, axes=self.axes)

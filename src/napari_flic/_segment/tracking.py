@@ -5,14 +5,22 @@ import heapq
 import numpy as np
 
 from napari_flic._base.arrays import Array
-from napari_flic._base.axes import AxisLayout
+
+from .job import Job
 
 
-def series_of(layout: AxisLayout) -> list[list[int]]:
-    """Group the frames' numbers into runs along T, or else along the last frame axis."""
-    axes = layout.frame_axes
-    numbers = np.arange(layout.length(axes)).reshape(layout.shape_of(axes))
-    along_time = np.moveaxis(numbers, axes.find("T"), -1)
+def series_of(job: Job) -> list[list[int]]:
+    """Group the frames' numbers into series in which each frame begins from the one before.
+
+    They run along T, or else along the last frame axis. Without tracking, each frame is alone.
+    """
+    axes = job.layout.frame_axes
+    count = job.layout.length(axes)
+    if not job.options.track:
+        return [[frame] for frame in range(count)]
+    numbers = np.arange(count).reshape(job.layout.shape_of(axes))
+    time_axis = axes.index("T") if "T" in axes else -1
+    along_time = np.moveaxis(numbers, time_axis, -1)
     return list(along_time.reshape(-1, along_time.shape[-1]).tolist())
 
 
@@ -20,8 +28,8 @@ def _halve_the_largest(labels: Array, missing: Array, spacing: tuple[float, ...]
     """Give each missing label half of the superpixel that is largest by then."""
     order = np.argsort(labels, axis=None, kind="stable")
     groups = np.split(order, np.cumsum(np.bincount(labels.ravel())))
-    heap = [(-len(pixels), label, pixels) for label, pixels in enumerate(groups) if label]
-    heap = [entry for entry in heap if entry[0]]
+    # Sizes are negated, because a heap gives its smallest entry first.
+    heap = [(-len(own), label, own) for label, own in enumerate(groups) if label and len(own)]
     heapq.heapify(heap)
     for label in missing.tolist():
         _, donor, pixels = heapq.heappop(heap)
@@ -52,8 +60,12 @@ def carried_over(
         )
         labels = labels[tuple(np.asarray(nearest))]
     labels[~valid] = 0
-    if (pixels := np.count_nonzero(valid)) < count:
+    pixels = np.count_nonzero(valid)
+    if pixels < count:
         labels[valid] = np.arange(1, pixels + 1)
-    elif len(missing := 1 + np.flatnonzero(np.bincount(labels.ravel(), None, count + 1)[1:] == 0)):
+        return labels
+    sizes = np.bincount(labels.ravel(), minlength=count + 1)
+    missing = 1 + np.flatnonzero(sizes[1:] == 0)
+    if len(missing):
         _halve_the_largest(labels, missing, spacing)
     return labels

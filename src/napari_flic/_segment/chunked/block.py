@@ -38,13 +38,15 @@ def _stagger(free: Array, core: Region, margin: tuple[int, ...], block: Block) -
     The starting grid then neither follows nor avoids the borders of blocks.
     """
     shares = np.random.default_rng(block).random((3, 2))
-    for axis, (before, after) in enumerate((shares.T * margin).T.astype(int) // MARGIN_CELLS):
+    for axis in range(3):
+        before, after = (shares[axis] * margin[axis]).astype(int) // MARGIN_CELLS
         along = np.moveaxis(free, axis, 0)
         along[: max(0, core[axis].start - margin[axis] + before)] = False
         along[core[axis].stop + margin[axis] - after :] = False
 
 
 def _bounds(free: Array) -> Region:
+    """Return the smallest region that holds all true voxels."""
     sides = [np.flatnonzero(free.any(axis=others)) for others in ((1, 2), (0, 2), (0, 1))]
     return tuple(slice(int(side[0]), int(side[-1]) + 1) for side in sides)
 
@@ -58,6 +60,7 @@ def _claimed_labels(
     """
 
     def cut(count: int) -> tuple[Array, Array, float]:
+        """Return the labels, which of them are claimed, and by how many those are too many."""
         labels = tree.cut(count)
         claimed = np.zeros(labels.max() + 1, np.bool_)
         claimed[labels[touches]] = True
@@ -65,7 +68,8 @@ def _claimed_labels(
 
     first_enough = bisect.bisect_left(counts[:-1], -0.5, key=lambda count: cut(count)[2])
     labels, claimed, _ = cut(counts[first_enough])
-    return np.asarray((claimed.cumsum() * claimed).astype(np.int32)[labels])
+    numbers = np.where(claimed, claimed.cumsum(), 0).astype(np.int32)
+    return np.asarray(numbers[labels])
 
 
 def segment_block(
@@ -86,7 +90,8 @@ def segment_block(
         claims.write(block, np.zeros(free.shape, np.uint8), 0)
         return
     _stagger(free, core, claims.blocks.margin, block)
-    bounds, window_shape = _bounds(free), free.shape
+    bounds = _bounds(free)
+    window_shape = free.shape
     free = np.ascontiguousarray(free[bounds])
     count = max(1, round(np.count_nonzero(free) / mean_size))
     counts = range(max(1, int(count / _COUNT_LEEWAY)), int(count * _COUNT_LEEWAY) + 2)

@@ -30,11 +30,13 @@ class Claims:
     blocks: Blocks
 
     def path(self, block: Block) -> Path:
+        """Return a block's file, which exists once that block is done."""
         return self.folder / f"{_name(self.frame + block)}.npz"
 
     def write(self, block: Block, labels: Array, count: int) -> None:
         """Keep the labels, 1 to `count`, that a block claims in its window."""
-        window, parts = self.blocks.window(block), {}
+        window = self.blocks.window(block)
+        parts = {}
         for other in self.blocks.around(block):
             region = common(window, self.blocks.core(other))
             if region and (part := labels[within(region, window)]).any():
@@ -44,10 +46,12 @@ class Claims:
             np.savez(temporary, allow_pickle=False, count=count, **parts)
 
     def count(self, block: Block) -> int:
+        """Return how many superpixels a block claimed."""
         with np.load(self.path(block)) as file:
             return int(file["count"])
 
     def _parts(self, block: Block, others: list[Block]) -> list[tuple[Region, Array]]:
+        """Read what a block claimed within the cores of `others`, each part with its region."""
         parts = []
         with np.load(self.path(block)) as file:
             dtype = _dtype(int(file["count"]))
@@ -60,7 +64,8 @@ class Claims:
 
     def unclaimed(self, block: Block) -> Array:
         """Mark the pixels of a block's window that earlier phases have left."""
-        window, around = self.blocks.window(block), self.blocks.around(block)
+        window = self.blocks.window(block)
+        around = self.blocks.around(block)
         earlier = [other for other in around if phase_of(other) < phase_of(block)]
         free = np.ones(lengths(window), np.bool_)
         for other in earlier:
@@ -79,7 +84,6 @@ class Claims:
         result = np.full(lengths(core), outside, dtype)
         for other, offset in offsets.items():
             for region, labels in self._parts(other, [block]):
-                np.add(
-                    labels, dtype.type(offset), out=result[within(region, core)], where=labels != 0
-                )
+                part = result[within(region, core)]
+                np.add(labels, dtype.type(offset), out=part, where=labels != 0)
         return result

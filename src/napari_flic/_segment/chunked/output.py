@@ -47,30 +47,30 @@ class Output:
         return int((self._earlier_run() or {})["count"])
 
     def _earlier_run(self) -> dict[str, Any] | None:
+        """Return the entries of the run that the folder holds, or None if it is free to use."""
         manifest = self.scratch / "run.json"
+        found = None
         if self.is_finished:
-            found = (
-                json.loads((self.path / "zarr.json").read_text())
-                .get("attributes", {})
-                .get(ATTRIBUTE)
-            )
+            metadata = json.loads((self.path / "zarr.json").read_text())
+            found = metadata.get("attributes", {}).get(ATTRIBUTE)
         elif manifest.exists():
             found = json.loads(manifest.read_text())
-        elif not self.path.exists() or (
-            self.path.is_dir()
-            and all(
-                p == self.scratch or (p.parent == self.scratch and p.name[0] == ".")
-                for p in self.path.rglob("*")
-            )
-        ):
+        elif self._is_unused():
             return None
-        else:
-            found = None
         if found is None:
             raise FileExistsError(
                 f"{self.path} exists and is not FLIC's output. Choose another path."
             )
         return dict(found)
+
+    def _is_unused(self) -> bool:
+        """Say whether the folder is absent, or holds at most our lock and temporary files."""
+        if not self.path.exists():
+            return True
+        return self.path.is_dir() and all(
+            entry == self.scratch or (entry.parent == self.scratch and entry.name.startswith("."))
+            for entry in self.path.rglob("*")
+        )
 
     def check(self, run: dict[str, Any]) -> None:
         """Refuse a folder that holds anything but a run with these entries."""
@@ -81,11 +81,9 @@ class Output:
         earlier = dataclasses.asdict(DEFAULTS) | earlier
         for key, value in json.loads(json.dumps(run)).items():
             if not _agree(earlier.get(key), value):
-                what = (
-                    "another input"
-                    if key == "input"
-                    else f"{key}={earlier.get(key)!r}, not {value!r}"
-                )
+                what = f"{key}={earlier.get(key)!r}, not {value!r}"
+                if key == "input":
+                    what = "another input"
                 raise FileExistsError(
                     f"{self.path} holds labels made with {what}. Choose another path, or delete it."
                 )
@@ -127,6 +125,7 @@ class Output:
                     self.path.rmdir()
 
     def begin(self, run: dict[str, Any]) -> None:
+        """Note which run this is, so that only the same one resumes it."""
         self.scratch.mkdir(parents=True, exist_ok=True)
         with atomically(self.scratch / "run.json") as temporary:
             temporary.write_text(json.dumps(run))
@@ -138,6 +137,7 @@ class Output:
         chunks: Sequence[int],
         dtype: np.dtype[np.integer],
     ) -> list[Any]:
+        """Make the empty arrays of the pyramid, out of sight until `finish`."""
         return create_levels(self._staged, layout, levels, chunks, dtype)
 
     def finish(
@@ -151,4 +151,5 @@ class Output:
         (self._staged / "zarr.json").rename(self.path / "zarr.json")
 
     def tidy(self) -> None:
+        """Delete the work in progress."""
         shutil.rmtree(self.scratch, ignore_errors=True)

@@ -20,12 +20,12 @@ from napari_flic._base.memory import TooLargeError, frame_bytes, memory_limit
 from napari_flic._base.progress import Progress, check_progress
 from napari_flic._base.tiling import Block
 from napari_flic._engine.grid import width_of_cells
-from napari_flic._engine.intensity import measure
+from napari_flic._engine.intensity import Intensity, measure
 from napari_flic._engine.sample import combine
 from napari_flic._engine.workers import available_cores
 from napari_flic._io.calibration import Calibration, length_unit
 from napari_flic._io.formats.ngff import read_zarr
-from napari_flic._io.formats.ngff_labels import pyramid, stored_axes
+from napari_flic._io.formats.ngff_labels import Level, pyramid, stored_axes
 from napari_flic._segment.job import Job
 from napari_flic._segment.options import DEFAULTS
 
@@ -37,6 +37,13 @@ from .survey import SAMPLED_PIXELS, survey
 from .tasks import TaskRunner, connected, reader, task
 
 FrameIndex = tuple[int, ...]
+
+# The shares of the time that reports of progress assume.
+_SURVEY_SHARE = 0.05
+_SEGMENTING_SHARE = 0.8
+_WRITING_SHARE = 0.1
+_DOWNSAMPLING_SHARE = 0.05
+_EXTRA_BYTES_A_VALUE = 8  # Besides the engine's needs, a block holds its claims and labels.
 
 
 def _index(layout: AxisLayout, axes: str, frame: FrameIndex, region: Region) -> tuple[Any, ...]:
@@ -54,9 +61,8 @@ def _write_block(
     index: tuple[Any, ...],
 ) -> None:
     labels = claims.assemble(block, offsets, outside, array.dtype)
-    array[index] = labels.reshape(
-        [side.stop - side.start for side in index if isinstance(side, slice)]
-    )
+    shape = [side.stop - side.start for side in index if isinstance(side, slice)]
+    array[index] = labels.reshape(shape)
 
 
 def _downsample(
@@ -66,28 +72,39 @@ def _downsample(
 
 
 class _ChunkedRun:
+    """One run, whose stages `complete` goes through."""
+
     def __init__(
         self, job: Job, output: Output, calibration: Calibration, runner: TaskRunner
     ) -> None:
-        self._job, self._output, self._calibration, self._runner = job, output, calibration, runner
+        self._job = job
+        self._output = output
+        self._calibration = calibration
+        self._runner = runner
         self._image = reader(job.image)
         self._mask = None if job.mask is None else reader(job.mask)
         self._threads = job.options.workers or available_cores()
 
     def _pixels(self, frame: FrameIndex, region: Region) -> tuple[Any, Any]:
-        job, layout = self._job, self._job.layout
-        mask = self._mask and self._mask(_index(layout, job.mask_axes, frame, region))
-        return self._image(_index(layout, layout.axes, frame, region)), mask
+        """Return the image and the mask in a region of one frame, neither of them loaded yet."""
+        layout = self._job.layout
+        image = self._image(_index(layout, layout.axes, frame, region))
+        if self._mask is None:
+            return image, None
+        return image, self._mask(_index(layout, self._job.mask_axes, frame, region))
 
     def _describe(self) -> dict[str, Any]:
+        """Return the entries by which a later call knows that it is the same run."""
         job = self._job
         options = dataclasses.asdict(job.options)
         del options["workers"]
         image = {"shape": job.layout.shape, "dtype": job.image.dtype.name, "axes": job.layout.axes}
         return image | options | {"calibration": dataclasses.asdict(self._calibration)}
 
-    def _survey(self) -> tuple[Any, dict[FrameIndex, int], str]:
-        job, layout = self._job, self._job.layout
+    def _survey(self) -> tuple[Intensity, dict[FrameIndex, int], str]:
+        """Read the image once, for its intensities, each frame's valid pixels and its digest."""
+        job = self._job
+        layout = job.layout
         blocks = survey_blocks(job.volume_shape, layout.channels)
         share = SAMPLED_PIXELS / layout.length(layout.label_axes)
         tasks = [
@@ -95,33 +112,26 @@ class _ChunkedRun:
             for frame in job.frames
             for block in blocks.all
         ]
-        samples, counts, digests = zip(
-            *self._runner.compute(tasks, 0.05, self._threads), strict=True
-        )
-        valid = dict(
-            zip(
-                job.frames,
-                np.reshape(counts, (len(job.frames), -1)).sum(axis=1).tolist(),
-                strict=True,
-            )
-        )
-        return (
-            measure(combine(samples), job.settings.lab, job.settings.intensity_range),
-            valid,
-            hashlib.sha256(b"".join(digests)).hexdigest(),
-        )
+        findings = self._runner.compute(tasks, _SURVEY_SHARE, self._threads)
+        samples, counts, digests = zip(*findings, strict=True)
+        intensity = measure(combine(samples), job.settings.lab, job.settings.intensity_range)
+        by_frame = np.reshape(counts, (len(job.frames), -1)).sum(axis=1).tolist()
+        valid = dict(zip(job.frames, by_frame, strict=True))
+        return intensity, valid, hashlib.sha256(b"".join(digests)).hexdigest()
 
     def _plan(self, mean_size: float) -> tuple[Blocks, float]:
-        job, layout = self._job, self._job.layout
-        shape, spacing = job.volume_shape, job.settings.spacing
+        """Choose the blocks for superpixels of so many pixels, and return their width too."""
+        job = self._job
+        layout = self._job.layout
+        shape = job.volume_shape
+        spacing = job.settings.spacing
         width = width_of_cells(shape, spacing, math.prod(shape) / mean_size)
         chunks = getattr(job.image, "chunksize", None) or getattr(job.image, "chunks", None)
         chunk_shape = AxisLayout(layout.axes, tuple(chunks or layout.shape)).shape_of(SPATIAL)
         blocks = work_blocks(shape, spacing, layout.channels, chunk_shape, width)
-        window = lengths(blocks.window(tuple(min(1, n - 1) for n in blocks.counts)))
-        needed = frame_bytes(
-            AxisLayout("ZYXC", (*window, layout.channels)), job.image.dtype.itemsize + 8
-        )
+        inner_block = tuple(min(1, count - 1) for count in blocks.counts)
+        window = AxisLayout("ZYXC", (*lengths(blocks.window(inner_block)), layout.channels))
+        needed = frame_bytes(window, job.image.dtype.itemsize + _EXTRA_BYTES_A_VALUE)
         if needed > memory_limit():
             raise TooLargeError(
                 f"Superpixels {width:,.0f} pixels wide need blocks of {needed / 1e9:,.0f} GB, "
@@ -137,8 +147,9 @@ class _ChunkedRun:
         all_claims: list[Claims],
         mean_sizes: dict[FrameIndex, float],
     ) -> None:
+        """Segment the blocks phase by phase, skipping those that an earlier call finished."""
         blocks = all_claims[0].blocks
-        share = 0.8 / (len(all_claims) * len(blocks.all))
+        share = _SEGMENTING_SHARE / (len(all_claims) * len(blocks.all))
         for _, phase in itertools.groupby(sorted(blocks.all, key=phase_of), phase_of):
             pairs = list(itertools.product(all_claims, phase))
             tasks = [
@@ -157,50 +168,63 @@ class _ChunkedRun:
             self._runner.compute(tasks, share * len(tasks), self._threads)
 
     def _write(self, all_claims: list[Claims], run: dict[str, Any]) -> None:
-        job, layout, blocks = self._job, self._job.layout, all_claims[0].blocks
-        axes, last, offsets = stored_axes(layout), job.options.start_label - 1, {}
+        """Number the claims through, and store them as a pyramid."""
+        job = self._job
+        layout = job.layout
+        blocks = all_claims[0].blocks
+        offsets = {}
+        last = job.options.start_label - 1
         for claims, block in itertools.product(all_claims, blocks.all):
             offsets[claims.frame, block] = last
             last += claims.count(block)
+
         levels = pyramid(job.volume_shape, job.settings.spacing)
         dtype = np.dtype("int32" if last < 2**31 else "int64")
         arrays = self._output.create_levels(layout, levels, blocks.stored_size, dtype)
+        axes = stored_axes(layout)
         tasks = [
             task(
                 _write_block,
                 claims,
                 block,
                 {other: offsets[claims.frame, other] for other in blocks.around(block)},
-                min(0, job.options.start_label - 1),
+                job.outside_label,
                 arrays[0],
                 _index(layout, axes, claims.frame, blocks.core(block)),
             )
             for claims, block in itertools.product(all_claims, blocks.all)
         ]
-        self._runner.compute(tasks, 0.1, self._threads)
+        self._runner.compute(tasks, _WRITING_SHARE, self._threads)
         for level, source, target in zip(levels[1:], arrays, arrays[1:], strict=False):
-            coarse, tasks = Blocks(level.shape, blocks.size), []
-            for frame, region in itertools.product(job.frames, map(coarse.core, coarse.all)):
-                finer = tuple(
-                    slice(r.start * s, r.stop * s, s)
-                    for r, s in zip(region, level.steps, strict=True)
-                )
-                tasks.append(
-                    task(
-                        _downsample,
-                        source,
-                        _index(layout, axes, frame, finer),
-                        target,
-                        _index(layout, axes, frame, region),
-                    )
-                )
-            self._runner.compute(tasks, 0.05 / len(levels), self._threads)
-        self._output.finish(
-            layout, levels, self._calibration, run | {"count": last + 1 - job.options.start_label}
-        )
+            tasks = self._downsampling(level, blocks.size, source, target)
+            self._runner.compute(tasks, _DOWNSAMPLING_SHARE / len(levels), self._threads)
+        count = last + 1 - job.options.start_label
+        self._output.finish(layout, levels, self._calibration, run | {"count": count})
+
+    def _downsampling(
+        self, level: Level, block_size: tuple[int, ...], source: Any, target: Any
+    ) -> list[Any]:
+        """Return the tasks that fill one level's array from that of the next finer level."""
+        layout = self._job.layout
+        axes = stored_axes(layout)
+        blocks = Blocks(level.shape, block_size)
+        tasks = []
+        for frame, block in itertools.product(self._job.frames, blocks.all):
+            region = blocks.core(block)
+            finer = tuple(
+                slice(side.start * step, side.stop * step, step)
+                for side, step in zip(region, level.steps, strict=True)
+            )
+            source_index = _index(layout, axes, frame, finer)
+            index = _index(layout, axes, frame, region)
+            tasks.append(task(_downsample, source, source_index, target, index))
+        return tasks
 
     def complete(self) -> None:
-        job, settings, run = self._job, self._job.settings, self._describe()
+        """Do whatever is left to do of this run."""
+        job = self._job
+        settings = self._job.settings
+        run = self._describe()
         self._output.check(run)  # Before the survey, which reads everything.
         if job.mask is None:  # Then superpixels too large for a block can be refused at once.
             pixels = math.prod(job.volume_shape)
@@ -240,6 +264,7 @@ def open_levels(out: Path, layout: AxisLayout) -> list[da.Array]:
 def run_chunked(
     job: Job, out: Path, calibration: Calibration, scheduler: Any, progress: Progress | None
 ) -> da.Array:
+    """Run a checked job in blocks, and return its finest level."""
     check_progress(progress)
     if not job.options.enforce_connectivity:
         raise InputError("Blocks are joined by merging, so leave enforce_connectivity=False out.")

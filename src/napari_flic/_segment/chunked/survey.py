@@ -10,10 +10,12 @@ from napari_flic._engine.sample import Sample, draw_sample
 from napari_flic._engine.settings import Settings
 from napari_flic._segment.job import usable_pixels
 
-SAMPLED_PIXELS = 1 << 18
+SAMPLED_PIXELS = 2**18  # From the whole image: enough for steady percentiles, and soon pooled.
 
 
 class Findings(NamedTuple):
+    """What the survey learns from one block."""
+
     sample: Sample
     valid_pixels: int
     digest: bytes

@@ -14,7 +14,8 @@ from dask.delayed import delayed
 from napari_flic._base.errors import InputError
 from napari_flic._base.progress import Progress
 
-_CONNECT_SECONDS = 15
+_CONNECT_SECONDS = 15  # A mistyped address should fail soon.
+_ALMOST_DONE = 0.999  # Only the end of a run reports 1.
 
 
 def reader(array: Any) -> Callable[[tuple[Any, ...]], Any]:
@@ -29,7 +30,8 @@ class _Call:
     """A function with its first arguments, which dask would otherwise take apart and search."""
 
     def __init__(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
-        self._function, self._arguments = function, arguments
+        self._function = function
+        self._arguments = arguments
         self.__name__ = f"flic_{function.__name__.strip('_')}"  # Names it on a dashboard.
 
     def __call__(self, *loaded: Any) -> Any:
@@ -72,12 +74,15 @@ class TaskRunner:
     """Computes lists of tasks. `progress` is called on this thread, and may raise."""
 
     def __init__(self, scheduler: Any, progress: Progress | None) -> None:
-        self._scheduler, self._progress, self._done = scheduler, progress, 0.0
+        self._scheduler = scheduler
+        self._progress = progress
+        self._done = 0.0
 
     def advance(self, share: float) -> None:
+        """Report that another `share` of the run is done."""
         self._done += share
         if self._progress:
-            self._progress(min(self._done, 0.999))
+            self._progress(min(self._done, _ALMOST_DONE))
 
     def compute(self, tasks: list[Any], share: float, threads: int) -> list[Any]:
         """Return the tasks' results. Together they are `share` of the whole run."""
@@ -102,5 +107,6 @@ class TaskRunner:
         # With a pool of our own, no task is still writing after a cancelled run has returned.
         with ThreadPoolExecutor(threads, "flic") as pool:
             scheduler = pool if self._scheduler in (None, "threads") else self._scheduler
+            # dask's order is: start, start state, before a task, after a task, finish.
             hooks = [(None, None, None, after_task, None)]
             return list(compute(*tasks, scheduler=scheduler, callbacks=hooks, chunksize=1))
