@@ -16,9 +16,11 @@ from viewer_driver import ViewerDriver
 from napari_flic import flic
 from napari_flic._base import memory
 from napari_flic._io.reading import open_image
+from napari_flic._napari import compat
 from napari_flic._napari.annotation.widget import AnnotationWidget
 from napari_flic._napari.launch import add_layers
-from napari_flic._napari.model import segmenting
+from napari_flic._napari.layers.coordinates import is_wholly_in_view
+from napari_flic._napari.model import calibration, segmenting
 from napari_flic._napari.model.annotation import Annotation
 from napari_flic._napari.model.image import ImageModel
 from napari_flic._napari.model.result import ResultLayer
@@ -353,3 +355,90 @@ def test_saving_starts_beside_an_image_that_the_command_opened(
     driver.settle(widget)
     assert len(list(tmp_path.glob("a_long_name*_labels.ome.tif"))) == 1
     assert widget.status.value == "Saved a_long_namea_l…xels_labels.ome.tif."
+
+
+@pytest.mark.parametrize("scope", ["Volume", "Current slice"])
+def test_the_outlines_of_a_slice_have_its_plane(
+    viewer, driver, widget, monkeypatch, tmp_path, scope
+):
+    viewer.add_image(texture((3, 7, 20, 24)), axis_labels=tuple("tzyx"), scale=(9, 2, 1, 1))
+    viewer.dims.set_current_step((0, 1), (2, 5))
+    widget.inputs.scope.value = scope
+    driver.run(widget)
+    monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(tmp_path / "out"), ""))
+    widget.saving.outlines.native.click()
+    driver.settle(widget)
+    features = json.loads((tmp_path / "out.geojson").read_text())["features"]
+    planes = [feature["geometry"]["plane"] for feature in features]
+    assert planes
+    assert all(plane == {"c": -1, "z": 5, "t": 2} for plane in planes)
+
+
+def test_in_3d_outlines_are_refused_at_once_and_the_table_names_its_unit(
+    viewer, driver, widget, monkeypatch, tmp_path
+):
+    viewer.add_image(texture((6, 20, 24)), scale=(2, 1, 1), units=("um",) * 3)
+    driver.run(widget)
+    viewer.dims.ndisplay = 3
+    asked = []
+    answer = str(tmp_path / "out"), ""
+    monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: asked.append(1) or answer)
+    widget.saving.outlines.native.click()
+    assert (asked, widget.status.shows_problem) == ([], True)
+    widget.saving.table.native.click()
+    driver.settle(widget)
+    assert widget.status.value.endswith("Its column 'area' is the volume, in µm³.")
+    assert not widget.status.shows_problem
+    assert pd.read_csv(tmp_path / "out.csv")["area"].sum() == 2 * 6 * 20 * 24
+
+
+def test_the_save_buttons_stay_where_they_are(viewer, driver, widget):
+    def place():
+        driver.wait()
+        button = widget.saving.labels.native
+        assert button.isVisible()
+        return button.mapTo(widget.native, button.rect().topLeft())
+
+    widget.native.resize(340, 700)
+    gate = Gate(PLANE)
+    viewer.add_image(gate, contrast_limits=(0, 1))
+    before = place()
+    widget.run()
+    assert place() == before
+    gate.open.set()
+    driver.settle(widget)
+    widget.status.say("A message that takes several lines. " * 4)
+    assert place() == before
+
+
+def test_calibrating_makes_superpixels_of_the_same_width_again(work, tmp_path):
+    stack = (texture((6, 40, 50)) * 999).astype(np.uint16)
+    metadata = {"axes": "ZYX", "spacing": 2, "unit": "um"}
+    tifffile.imwrite(tmp_path / "a.tif", stack, imagej=True, resolution=(2, 2), metadata=metadata)
+    work.open(tmp_path / "a.tif")
+    layer = work.run(None, size=10)
+    calibration.use_file_calibration(work.model)
+    work.wait()
+    np.testing.assert_array_equal(layer.data, flic(stack, size=5, spacing=(2, 0.5, 0.5)))
+    assert work.messages[-1].endswith("The pixel size is now 2 × 0.5 × 0.5 µm.")
+
+
+def test_one_of_two_images_stays_in_view_when_it_is_calibrated(work):
+    work.add_image(PLANE, name="other")
+    image = work.add_image(PLANE[::-1])
+    calibration.set_pixel_size(work.model, "0.05 um")
+    on_screen = np.multiply(PLANE.shape, 0.05) * compat.camera(work.viewer).zoom
+    assert (on_screen / compat.canvas_size(work.viewer)).max() == pytest.approx(0.95)
+    assert is_wholly_in_view(work.viewer, image)
+    assert "'other' is in px" in work.messages[-1]
+
+
+def test_an_affine_counts_in_the_pixel_size_everywhere(work, tmp_path):
+    work.add_image(PLANE, scale=(2, 2), affine=np.diag([3, 3, 1]), units=("um", "um"))
+    layer = work.run()
+    layer.save(str(tmp_path / "a.ome.tif"))
+    assert calibration.pixel_size_text(work.model) == "6 × 6 µm"
+    assert layer.features["area"].sum() == 36 * PLANE.size
+    assert open_image(tmp_path / "a.ome.tif").calibrations[0].steps == {"Y": 6, "X": 6}
+    calibration.set_pixel_size(work.model, "1.5")
+    assert work.model.inputs.pixel_size.spacing == (1.5, 1.5)

@@ -47,9 +47,10 @@ def test_run_adds_outlines_that_line_up(viewer, driver, widget):
     assert widget.status.value.startswith("60 superpixels in ")
 
 
-def test_it_says_that_it_compiles_and_explains_each_control(driver):
+def test_it_says_that_it_compiles_and_explains_each_control(driver, monkeypatch):
+    monkeypatch.setattr("napari_flic._segment.warm_up.kernels_are_compiled", lambda _: False)
     widget = driver.dock("FLIC superpixels")
-    assert "compiling" in widget.status.value
+    assert "Compiling" in widget.status.value
     driver.settle(widget)
     assert widget.status.value == "Ready."
     kinds = (QAbstractButton, QAbstractSlider, QAbstractSpinBox, QComboBox)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from napari.components import ViewerModel
-from napari.layers import Image, Labels, Layer
+from napari.layers import Labels, Layer
 
 from napari_flic._base.arrays import whole
 from napari_flic._base.lazy import along_channels
@@ -35,8 +35,11 @@ _SAMPLE_WIDTH = 1024
 
 def reread(viewer: ViewerModel, layer: Layer) -> Layer:
     """Restore what napari's own reader leaves out of a file of ours. Returns the layer to use."""
-    path = layer.source.path and Path(layer.source.path)
-    if not path or FILE in layer.metadata or GRID in layer.metadata or not is_our_labels(path):
+    is_read_by_us = FILE in layer.metadata or GRID in layer.metadata
+    if is_read_by_us or not layer.source.path or finest(layer).dtype.kind not in "bui":
+        return layer
+    path = Path(layer.source.path)
+    if not is_our_labels(path):
         return layer
     data, keywords = labels_layer_data(path)
     if isinstance(layer, Labels) and isinstance(data, np.ndarray) and not layer.multiscale:
@@ -232,14 +235,11 @@ def hand_over(old: ImageModel, model: ImageModel) -> None:
     layers = [each for each in old.owned.layers if isinstance(each, Labels) and not is_helper(each)]
     old.owned.release_all()
     for layer in layers:
-        line_up(model, layer)
+        if layer not in model.owned:
+            line_up(model, layer)
     if model.superpixels.layer is None:
         model.superpixels.use(old.superpixels.layer)
     model.annotations.take_over(old.annotations)
-
-
-def is_candidate(layer: Layer) -> bool:
-    return isinstance(layer, Image | Labels) and finest(layer).dtype.kind in "bui"
 
 
 def recover(model: ImageModel) -> None:

@@ -59,6 +59,10 @@ class ImageModel:
     def is_open(self) -> bool:
         return is_present(self.viewer, self.layer)
 
+    def stands_for(self, layer: Layer) -> bool:
+        """Say whether a layer is this image, or another channel of the same file."""
+        return layer is self.layer or layer in self.inputs.file_channels
+
     def report_in_both_docks(self, text: str) -> None:
         self.reported.emit(text)
         self.tool_reported.emit(text)

@@ -21,13 +21,13 @@ from napari_flic._napari.layers.pixel_size import PixelSize
 from napari_flic._napari.messages import short_name
 from napari_flic._segment.options import DEFAULT_COUNT
 from napari_flic._segment.source import ImageSource
+from napari_flic._segment.warm_up import COMPILING_NOTE, must_compile
 
 from . import work
 from .image import ImageModel
 from .result import ResultLayer
 from .superpixels import Recorded
 
-RUNNING = "Running…"
 _CUT = "flic_cut"  # In a layer's metadata: the number of superpixels that it was merged to.
 RECORDED_PIXELS = 1 << 22  # The log of a larger run would take too much memory.
 PREVIEW_PIXELS = 1 << 23  # About what a large screen shows.
@@ -157,7 +157,8 @@ def run(model: ImageModel, options: dict[str, Any], recorded: bool = False, note
 
     _keep_channels(model)
     model.superpixels.run_layers = (model.inputs.image, *reading.layers)
-    model.tasks.start("run", lambda progress: work.segment(job, recorded, progress), show, RUNNING)
+    title = f"Running… {COMPILING_NOTE}" if must_compile(refine=True) else "Running…"
+    model.tasks.start("run", lambda progress: work.segment(job, recorded, progress), show, title)
 
 
 def run_again(model: ImageModel, note: str = "") -> None:

@@ -10,7 +10,7 @@ from superqt.utils import QSignalDebouncer, QSignalThrottler
 
 from napari_flic._napari.layers.inputs import read
 from napari_flic._napari.messages import reporting
-from napari_flic._napari.model import segmenting
+from napari_flic._napari.model import segmenting, work
 from napari_flic._napari.model.image import ImageModel
 from napari_flic._napari.model.session import Session
 from napari_flic._napari.qt.dock import DockWatcher, Subscriptions, keep_in_view
@@ -27,7 +27,7 @@ from napari_flic._napari.qt.shared_rows import RecoveryOffer
 from napari_flic._napari.qt.status import StatusLine
 from napari_flic._napari.qt.task_rows import TaskRows
 from napari_flic._napari.step_mode.panel import StepPanel
-from napari_flic._segment.warm_up import warm_up
+from napari_flic._segment.warm_up import COMPILING_NOTE, must_compile
 
 from .image_controls import ImageControls
 from .inspect_panel import InspectPanel
@@ -36,7 +36,6 @@ from .save_controls import SaveControls
 
 _LIVE_DELAY_MILLISECONDS = 60
 _MERGE_INTERVAL_MILLISECONDS = 120
-_PREPARING = "Preparing the engine: compiling takes a few seconds the first time."
 _TOO_LARGE = "This image is too large for memory. Preview a part, or write all labels to a folder."
 
 
@@ -49,7 +48,8 @@ class SuperpixelWidget(Container[Widget]):
     def __init__(self, napari_viewer: Viewer) -> None:
         self._session = session = Session.of(napari_viewer)
         keep_polling(session.scheduler)
-        report = self._set_status
+        self.status = StatusLine()
+        report = self.status.say
         self.inputs, self.settings = ImageControls(session, report), OptionControls(session)
         self.inspect, self.saving = InspectPanel(session, report), SaveControls(session, report)
         self.recovery, self.tasks = RecoveryOffer(session, report), TaskRows(session.scheduler)
@@ -73,7 +73,6 @@ class SuperpixelWidget(Container[Widget]):
         self.progress = ProgressBar(
             name="progress", max=100, tooltip="How much of the run is done."
         )
-        self.status = StatusLine()
         self.granularity = Slider(
             name="granularity",
             label="Merge to",
@@ -116,8 +115,7 @@ class SuperpixelWidget(Container[Widget]):
         self._watcher = DockWatcher(self.native, self._attach, self.steps.pause, self._detach)
         keep_in_view(session.viewer, self.native)
         self._attach()
-        self._set_status(_PREPARING)
-        session.tasks.start("compile", warm_up, self._on_compiled)
+        self._warm_up()
 
     def _connect(self) -> None:
         self._live = QSignalDebouncer(parent=self.native)
@@ -150,7 +148,7 @@ class SuperpixelWidget(Container[Widget]):
             session, subscribe = self._session, self._subscriptions.add
             subscribe(session.changed, self._show_model)
             subscribe(session.inputs_changed, self._rerun_if_live)
-            subscribe(session.reported, self._set_status)
+            subscribe(session.reported, self.status.say)
             subscribe(session.scheduler.changed, self._show_tasks)
             subscribe(session.steps_changed, self._show_steps)
             self._show_model()
@@ -162,12 +160,16 @@ class SuperpixelWidget(Container[Widget]):
         if model := self._model:
             model.end_steps()
 
-    def _set_status(self, text: str) -> None:
-        is_waiting = text == segmenting.RUNNING and "compile" in self._session.tasks
-        self.status.say(f"{text} {_PREPARING}" if is_waiting else text)
+    def _warm_up(self) -> None:
+        """Get the engine ready while the user chooses the options."""
 
-    def _on_compiled(self, _: None) -> str | None:
-        return "Ready." if self._subscriptions.is_live and self.status.value == _PREPARING else None
+        def done(_: None) -> str | None:
+            is_waiting = self._subscriptions.is_live and self.status.value == note
+            return "Ready." if is_waiting else None
+
+        note = COMPILING_NOTE if must_compile(refine=True) else "Starting…"
+        self.status.say(note)
+        self._session.tasks.start("warm up", work.warm_up_once, done)
 
     def _show_model(self) -> None:
         model = self._model
@@ -213,7 +215,7 @@ class SuperpixelWidget(Container[Widget]):
     def run(self) -> None:
         """Segment the chosen image, or its visible region if the whole is too large."""
         self._pending.discard("live")
-        with reporting(self._set_status):
+        with reporting(self.status.say):
             model = self._session.require_image()
             model.tasks.cancel("run")
             segmenting.run(model, self.settings.values(), self.step_mode.value)
@@ -241,7 +243,7 @@ class SuperpixelWidget(Container[Widget]):
     def _merge(self) -> None:
         self._pending.discard("merge")
         for model in self._session.models:
-            with reporting(self._set_status):
+            with reporting(self.status.say):
                 segmenting.merge(model)
 
     def _on_step_mode(self, enabled: bool) -> None:
@@ -250,11 +252,11 @@ class SuperpixelWidget(Container[Widget]):
             model.end_steps()
             self.steps.close()
         elif enabled and not (model and "run" in model.tasks):
-            self._set_status("Press Run to record the search.")
+            self.status.say("Press Run to record the search.")
             self._rerun_if_live()
 
     def _ask_for_folder(self) -> None:
         if folder := QFileDialog.getExistingDirectory(self.native, "Folder for the labels"):
-            with reporting(self._set_status):
+            with reporting(self.status.say):
                 model = self._session.require_image()
                 segmenting.run_to_disk(model, self.settings.values(), Path(folder))
