@@ -18,6 +18,37 @@ contributions:
     - id: napari-flic.write_zarr
       title: Save labels as OME-Zarr
       python_name: napari_flic._napari.writer:write_zarr
+    - id: napari-flic.sample_nuclei
+      title: Nuclei (made)
+      python_name: napari_flic._napari.samples:nuclei
+    - id: napari-flic.sample_paler_nuclei
+      title: Paler nuclei (made)
+      python_name: napari_flic._napari.samples:paler_nuclei
+    - id: napari-flic.sample_membranes
+      title: Cells between membranes (made)
+      python_name: napari_flic._napari.samples:membranes
+    - id: napari-flic.sample_stack
+      title: Confocal stack of nuclei (made)
+      python_name: napari_flic._napari.samples:stack
+    - id: napari-flic.sample_tissue
+      title: Stained tissue
+      python_name: napari_flic._napari.samples:tissue
+  sample_data:
+    - key: nuclei
+      display_name: Nuclei (made)
+      command: napari-flic.sample_nuclei
+    - key: paler_nuclei
+      display_name: Paler nuclei (made)
+      command: napari-flic.sample_paler_nuclei
+    - key: membranes
+      display_name: Cells between membranes (made)
+      command: napari-flic.sample_membranes
+    - key: stack
+      display_name: Confocal stack of nuclei (made)
+      command: napari-flic.sample_stack
+    - key: tissue
+      display_name: Stained tissue
+      command: napari-flic.sample_tissue
   writers:
     - command: napari-flic.write_tiff
       display_name: OME-TIFF labels

@@ -6,7 +6,7 @@ import re
 import sys
 from collections.abc import Sequence
 
-from . import classify, console, info, run, view
+from . import classify, console, info, run, samples, view
 
 # Each module has `add_arguments(parser)` and `main(parser, arguments)`.
 _COMMANDS = {
@@ -14,6 +14,7 @@ _COMMANDS = {
     "run": (run, "segment files, with no display"),
     "classify": (classify, "apply a saved classifier to files, and count objects"),
     "info": (info, "show how files are read"),
+    "samples": (samples, "write sample images into a folder"),
 }
 _RESUMING = {
     "run": "A run in parts resumes when you repeat the command.",

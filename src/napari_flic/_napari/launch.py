@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from napari_flic._base.installing import install_command
-from napari_flic._io.calibration import Calibration
+from napari_flic._io import samples
 from napari_flic._io.series import Series
 
 from .file_layers import image_layers, labels_layer, lined_up
@@ -49,10 +49,8 @@ def show(viewer: "Viewer", image: Series | None, name: str, labels: Series | Non
     from napari_flic._napari.outlines import style_labels
 
     if image is None:
-        from skimage.data import astronaut
-
-        image = Series([astronaut()], "YXS", [Calibration()])
-        name = "astronaut"
+        image = samples.tissue()
+        name = image.name
     layers, labelled = add_layers(viewer, image, name, labels)
     viewer.layers.selection.clear()
     viewer.layers.selection.update(layers)
