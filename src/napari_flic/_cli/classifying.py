@@ -158,7 +158,10 @@ class Classifying:
         geojson = self.request.geojson and counting is None
         request = replace(self.request, overwrite=task.may_overwrite, geojson=geojson)
         series, image = read(task.input, request, task.reading, outcome)
-        plan, on_disk = self._plan(image, task.workers)
+        # Only the dock saves what to count. Other models keep the columns that they always gave.
+        is_from_dock = model.recipe is not None and model.recipe.counting is not None
+        seen = image.as_shown() if is_from_dock and request.channels is None else image
+        plan, on_disk = self._plan(seen, task.workers)
         outcome.notes += plan.notes + plan.cautions
         outputs = Outputs(request, series, image, f"{record.name}_classes", task.input.taken)
         outputs.reserve(on_disk, resumable=False)
@@ -195,9 +198,9 @@ class Classifying:
         outcome.made = f"{made} in {outputs}"
         record.files = [path.name for path in outputs.claimed if path.parent == request.out]
         record.unit = image.unit or "px"
-        record.size_name = image.size_name
-        record.size_unit = image.size_unit
-        areas = class_areas(image, classified.pixels, model.names)
+        record.size_name = seen.size_name
+        record.size_unit = seen.size_unit
+        areas = class_areas(seen, classified.pixels, model.names)
         record.classes = [{str(k): v for k, v in row.items()} for row in areas.to_dict("records")]
         record.appearance = appearance(plan.image, plan.superpixel_width).tolist()
 

@@ -14,6 +14,7 @@ from napari_flic._base.errors import InputError
 
 from .calibration import Calibration, unit_symbol
 from .channels import ChannelChoice
+from .lazy_array import sliceable
 from .masks import read_mask
 from .pixels import counting_pixels, with_channels
 from .reading import settle_axes
@@ -83,6 +84,23 @@ class InputImage:
             spread = tuple(slice(None) if a in SPATIAL else None for a in self.layout.label_axes)
             mask = np.broadcast_to(np.asarray(mask)[spread], layout.shape_of(layout.label_axes))
         return replace(self, layout=layout, mask=mask, by_slice=False)
+
+    def as_shown(self) -> "InputImage":
+        """Return the image as napari shows it: a lone channel has no axis, and a lone slice is flat.
+
+        Its objects then get the same table from a file as from a layer.
+        """
+        layout = self.layout
+        image = replace(
+            self, by_slice=self.by_slice or ("Z", 1) in zip(layout.axes, layout.shape, strict=True)
+        )
+        if "C" not in layout.axes or layout.length("C") > 1:
+            return image
+        index = tuple(0 if axis == "C" else slice(None) for axis in layout.axes)
+        pixels = sliceable(self.pixels, layout.axes)[index]
+        return replace(
+            image, pixels=pixels, layout=AxisLayout(layout.axes.replace("C", ""), pixels.shape)
+        )
 
     @property
     def size_name(self) -> str:
