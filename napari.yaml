@@ -12,6 +12,9 @@ contributions:
     - id: napari-flic.read
       title: Open microscope files and FLIC labels
       python_name: napari_flic._napari.reader:get_reader
+    - id: napari-flic.read_project
+      title: Open a FLIC project
+      python_name: napari_flic._napari.project_reader:get_reader
     - id: napari-flic.write_tiff
       title: Save labels as OME-TIFF
       python_name: napari_flic._napari.writer:write_tiff
@@ -81,6 +84,8 @@ contributions:
         - "*_labels.tif"
         - "*_labels.ome.tif"
         - "*_classes.tif"
+    - command: napari-flic.read_project
+      filename_patterns: ["*.flicproject"]
   widgets:
     - command: napari-flic.superpixels
       display_name: FLIC superpixels
@@ -89,5 +94,7 @@ contributions:
   menus:
     napari/layers/segment:
       - command: napari-flic.superpixels
+    napari/layers/classify:
+      - command: napari-flic.annotation
     napari/layers/annotate:
       - command: napari-flic.annotation

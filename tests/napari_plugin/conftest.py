@@ -7,6 +7,7 @@ from headless import Headless
 from viewer_driver import ViewerDriver
 
 from napari_flic._napari import compat
+from napari_flic._napari.learning.workflow import Workflow
 
 
 @pytest.fixture(autouse=True)
@@ -48,3 +49,8 @@ def work():
     work = Headless()
     yield work
     work.close()
+
+
+@pytest.fixture
+def workflow(work):
+    return Workflow.of(work.session)

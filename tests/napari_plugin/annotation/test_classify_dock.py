@@ -2,10 +2,19 @@
 
 import numpy as np
 import pandas as pd
-from made_nuclei import dice, nuclei
+from classifying import count, mark
+from made_nuclei import dice, marks_on, nuclei
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QFileDialog, QScrollArea
+from qtpy.QtTest import QTest
+from qtpy.QtWidgets import QFileDialog, QMessageBox, QScrollArea
 from scipy import ndimage
+from viewer_driver import SHIFT
+
+from napari_flic._napari import compat
+from napari_flic._napari.annotation.count_page import UNSPLIT
+from napari_flic._napari.learning.project_saving import save_project
+from napari_flic._napari.model.session import Session
+from napari_flic._napari.outlines import drawing_of
 
 
 def test_from_strokes_to_counted_objects(viewer, driver, tmp_path, monkeypatch):
@@ -28,44 +37,75 @@ def test_from_strokes_to_counted_objects(viewer, driver, tmp_path, monkeypatch):
         driver.drag(layer, centre)
     swatch = dock.classes.item(1, 0).icon().pixmap(8, 8).toImage().pixelColor(2, 2)
     np.testing.assert_allclose(annotation.get_color(2), swatch.getRgbF(), atol=0.01)
-    dock.prediction.predict.native.click()
+    dock.mark.next.native.click()
     driver.settle(dock)
     assert dice(viewer.layers["image prediction"].data == 2, truth) > 0.8
-    dock.objects.make.native.click()
+    share = (viewer.layers["image prediction"].data == 2).mean()
+    assert dock.classes.item(1, 3).text() == f"{share:.1%}"
+    dock.check.next.native.click()
     driver.settle(dock)
-    assert dock.objects.summary.value.startswith("12 objects of Nucleus, mean area")
-    assert dock.objects.table.model().rowCount() == 12
+    assert dock.objects.summary.value.startswith("12 objects of Nucleus.")
     driver.wait(at_least=0.3)
     area = dock.native.findChild(QScrollArea)
     assert area.horizontalScrollBar().maximum() == area.verticalScrollBar().maximum() == 0
+    objects = viewer.layers["image objects"]
+    QTest.keyPress(driver.canvas, Qt.Key.Key_H)
+    assert [each.name for each in viewer.layers if each.visible and each.opacity] == ["image"]
+    QTest.keyRelease(driver.canvas, Qt.Key.Key_H)
+    assert objects.opacity > 0
 
+    table = dock.objects.table
+    table.sortByColumn(1, Qt.SortOrder.DescendingOrder)
+    largest = int(table.model().index(0, 0).data())
+    sizes = np.bincount(objects.data.ravel())[1:]
+    assert sizes[largest - 1] == sizes.max()
+    table.selectRow(0)
+    assert drawing_of(objects).bold_label == largest
+    assert objects.data[tuple(map(round, compat.camera(viewer).center[-2:]))] == largest
+    viewer.reset_view()
+    driver.drag(objects, (45, 45))
+    assert int(table.selectionModel().selectedRows()[0].data()) == objects.data[45, 45]
+
+    for tool, path, expected in (
+        ("Split", [(30, 45), (60, 45)], 13),
+        ("Join", [(45, 40), (45, 50)], 12),
+        ("Erase", [(45, 45)], 11),
+        ("Add", [(45, 45)], 12),
+    ):
+        dock.objects.tool.value = tool
+        driver.drag(objects, *path)
+        driver.settle(dock)
+        assert table.model().rowCount() == expected, dock.status.value
+    dock.objects.kind.value = UNSPLIT
+    driver.settle(dock)
+    assert dock.objects.summary.value.startswith("Out of date")
+    dock.objects.count_again.native.click()
+    driver.settle(dock)
+    assert dock.objects.summary.value.startswith("12 objects of Nucleus.")
+
+    dock.stages.setCurrentIndex(3)
     for control, dialog, name in (
         (dock.objects.save_table, "getSaveFileName", "a.csv"),
         (dock.objects.save_objects, "getSaveFileName", "a.tif"),
-        (dock.prediction.save, "getSaveFileName", "a.flicmodel"),
-        (dock.prediction.load, "getOpenFileName", "a.flicmodel"),
+        (dock.folder.save_model, "getSaveFileName", "a.flicmodel"),
+        (dock.top.load_model, "getOpenFileName", "a.flicmodel"),
+        (dock.top.save_project, "getSaveFileName", "a.flicproject"),
     ):
         monkeypatch.setattr(QFileDialog, dialog, lambda *_, path=tmp_path / name: (str(path), ""))
         control.native.click()
         driver.settle(dock)
         assert (tmp_path / name).exists(), dock.status.value
     assert len(pd.read_csv(tmp_path / "a.csv")) == 12
-    assert dock.prediction.unload.visible
+    assert dock.top.unload.visible
 
-    dock.objects.make.native.click()
-    driver.settle(dock)
-    marks = annotation.data.copy()
-    dock.prediction.accept.native.click()
-    driver.settle(dock)
-    assert annotation.data.all()
-    assert "Out of date" not in dock.objects.summary.value
-    driver.undo()
-    assert "Out of date" in dock.objects.summary.value
-    np.testing.assert_array_equal(annotation.data, marks)
+    dock.stages.setCurrentIndex(0)
     dock.object_mode.value = True
-    driver.drag(layer, (1, 1))
+    driver.drag(layer, (45, 45), (45, 75))
+    driver.drag(layer, (15, 15), modifiers=SHIFT)
     driver.settle(dock)
-    assert dock.objects.table.model().rowCount() == 13
+    assert "There are 10," in dock.hint.value
+    dock.object_mode.value = False
+    driver.settle(dock)
     driver.docked.hide()
     viewer.layers.selection.active = annotation
     driver.type(Qt.Key.Key_2)
@@ -96,3 +136,31 @@ def test_choosing_a_shorter_stack_moves_the_slider_to_it(viewer, driver):
     viewer.dims.set_current_step(0, 15)
     dock.image.choose(short)
     assert viewer.dims.current_step[0] == 2
+
+
+def test_file_open_takes_a_project_and_opens_the_dock(viewer, driver, work, workflow, tmp_path):
+    image, truth = nuclei(shape=(60, 60))
+    work.add_image(image)
+    mark(work, marks_on(truth))
+    count(work)
+    save_project(workflow, tmp_path / "a.flicproject")
+    work.wait()
+    viewer.open(tmp_path / "a.flicproject", plugin=None)
+    (dock,) = viewer.window.dock_widgets.values()
+    driver.settle(dock)
+    assert dock.objects.summary.value.startswith("4 objects")
+
+
+def test_a_mask_is_named_before_a_folder_is_processed_without_it(viewer, driver, monkeypatch):
+    image, truth = nuclei(shape=(60, 60))
+    layer = viewer.add_image(image)
+    dock = driver.dock("Superpixel annotation")
+    model = Session.of(viewer).current
+    model.inputs.change(mask=viewer.add_labels(truth * 1, name="tissue"))
+    viewer.layers.selection.active = layer
+    model.annotations.require()
+    dock.stages.setCurrentIndex(3)
+    asked = []
+    monkeypatch.setattr(QMessageBox, "question", lambda *given: asked.append(given[2]))
+    dock.folder.process.native.click()
+    assert asked[0].startswith("The mask 'tissue' belongs to this image")

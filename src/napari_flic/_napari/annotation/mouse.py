@@ -1,6 +1,8 @@
 """The mouse and the keys on the canvas, while the annotation dock is open."""
 
-from collections.abc import Callable, Iterator
+import contextlib
+import dataclasses
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -8,18 +10,31 @@ from napari.layers import Image, Labels
 
 from napari_flic._napari.layers.bindings import Bindings
 from napari_flic._napari.layers.coordinates import Pixel, pixels_between, to_pixel
+from napari_flic._napari.learning import mending
+from napari_flic._napari.learning.objects import objects_of
+from napari_flic._napari.learning.overlays import Stage, bare_image
+from napari_flic._napari.learning.selecting import select_object
+from napari_flic._napari.learning.workflow import Workflow
 from napari_flic._napari.messages import reporting
 from napari_flic._napari.model import segmenting
 from napari_flic._napari.model.brush import brush_width
 from napari_flic._napari.model.history import REDO_KEY, UNDO_KEY
 from napari_flic._napari.model.image import ImageModel
-from napari_flic._napari.model.session import Session
-from napari_flic._napari.model.strokes import MERGE, PAINT, PAN, label_at, stroke
+from napari_flic._napari.model.strokes import (
+    MERGE,
+    PAINT,
+    PAN,
+    Stroke,
+    holds_objects,
+    label_at,
+    stroke,
+)
 from napari_flic._napari.outlines import highlight
 
 from .pointer import is_in_3d, pixel_under
 from .stacking import require_in_view
 
+BARE_KEY = "H"
 _ERASERS = {"Shift", "Alt", "Control"}
 _CLICK_SLOP = 4  # Pixels on screen that the mouse may move in a click.
 
@@ -31,17 +46,20 @@ def _erases(event: Any) -> bool:
 class CanvasTools:
     """Turns the mouse's moves into strokes on the session's current image."""
 
-    def __init__(self, session: Session, choose_class: Callable[[int], None]) -> None:
-        self._choose_class = choose_class
+    def __init__(self, workflow: Workflow) -> None:
+        session = workflow.session
+        self._workflow = workflow
         self._keys: list[Bindings] = []
         self._keys_are_for: object = None
-        self._session, self._viewer = session, session.viewer
+        self._session = session
+        self._viewer = session.viewer
         self._report = session.tool_reported.emit
         self.bindings = Bindings(session.viewer)
-        self._is_panning = self._shows_brush = False
+        self._is_panning = False
+        self._shows_brush = False
         self._click_is_waiting = False  # For the superpixels that it found missing.
         self._highlighted: Labels | None = None
-        self._first_click: tuple[Labels, Pixel] | None = None  # Of a merge in the 3D view.
+        self._first_click: tuple[Labels, Pixel] | None = None  # Of a merge or join in the 3D view.
 
     def attach(self) -> None:
         if self.bindings:
@@ -80,9 +98,11 @@ class CanvasTools:
         # The active layer's own number keys would come before the viewer's.
         if isinstance(layer, Image | Labels):
             self._keys.append(Bindings(layer))
+        choose_class = self._workflow.classes.choose
         for bindings in self._keys:
+            bindings.key(BARE_KEY, lambda _: (yield from self._bare_while_held()))
             for number in range(1, 10):
-                bindings.key(str(number), lambda _, value=number: self._choose_class(value))
+                bindings.key(str(number), lambda _, value=number: choose_class(value))
 
     def detach(self) -> None:
         self.bindings.release()
@@ -95,6 +115,11 @@ class CanvasTools:
         """Add to a job's report that a click which found no superpixels has to be repeated."""
         is_due, self._click_is_waiting = self._click_is_waiting, False
         return f"{report} Click again." if is_due else report
+
+    def _bare_while_held(self) -> Iterator[None]:
+        model = self._session.current
+        with bare_image(model) if model else contextlib.nullcontext():
+            yield
 
     def _pan_while_held(self) -> Iterator[None]:
         # This hides napari's own use of the key, so it does that job as well.
@@ -114,7 +139,55 @@ class CanvasTools:
             return False
         active = self._viewer.layers.selection.active
         is_free = active is None or active.mode == "pan_zoom"
-        return is_free and self._session.tools.tool != PAN and not self._is_panning
+        return is_free and not self._is_resting() and not self._is_panning
+
+    def _is_resting(self) -> bool:
+        """Say whether the stage or the tool leaves the mouse to napari."""
+        stage = self._workflow.stage
+        if stage is Stage.COUNT:
+            return self._session.current is None or objects_of(self._session.current) is None
+        return stage is Stage.FOLDER or self._session.tools.tool == PAN
+
+    def _mend_tool(self, model: ImageModel, event: Any) -> str | None:
+        """Return what a press does to whole objects, or None if it acts on superpixels."""
+        objects = objects_of(model)
+        if objects is None:
+            return None
+        if self._workflow.stage is Stage.COUNT:
+            tool = self._workflow.mend_tool
+            if _erases(event) and tool != mending.SELECT:
+                return mending.ERASE
+            return None if tool == mending.ADD else tool
+        if not (holds_objects(model.annotations.current) and self._session.tools.tool == PAINT):
+            return None
+        if _erases(event):
+            return mending.ERASE
+        pixel = pixel_under(self._viewer, objects.layer, event)
+        return mending.JOIN if pixel and label_at(objects.layer, pixel) else None
+
+    @contextlib.contextmanager
+    def _stroke(
+        self, model: ImageModel, mend_tool: str | None, erases: bool
+    ) -> Iterator[Stroke | mending.Mend]:
+        """Yield the stroke that the stage and its tool ask for."""
+        require_in_view(model)
+        objects = objects_of(model)
+        tools = self._session.tools
+        if objects and mend_tool:
+            with mending.mend(model, objects.layer, mend_tool) as mend:
+                yield mend
+        elif objects and self._workflow.stage is Stage.COUNT:  # It adds an object.
+            marks = model.annotations.current
+            model.annotations.current = objects
+            try:
+                with stroke(model, dataclasses.replace(tools, tool=PAINT, through=True)) as adding:
+                    model.annotations.current = marks
+                    yield adding
+            finally:
+                model.annotations.current = marks
+        else:
+            with stroke(model, tools, erases) as begun:
+                yield begun
 
     def _clear_highlight(self) -> None:
         layer, self._highlighted = self._highlighted, None
@@ -135,15 +208,16 @@ class CanvasTools:
     def _on_hover(self, _: Any, event: Any) -> None:
         model = self._session.current
         layer = model.superpixels.layer if model and self._is_in_charge() else None
+        if self._workflow.stage is Stage.COUNT:
+            layer = None
         if layer is not self._highlighted:
             self._clear_highlight()
-        tools, is_flat = (
-            self._session.tools,
-            layer is not None and not is_in_3d(self._viewer, layer),
-        )
+        tools = self._session.tools
+        is_flat = layer is not None and not is_in_3d(self._viewer, layer)
         self._show_brush(layer if is_flat and tools.tool == PAINT and tools.radius else None)
-        if layer is not None and is_flat:
-            pixel, self._highlighted = pixel_under(self._viewer, layer, event), layer
+        if layer is not None and is_flat and layer.visible:
+            pixel = pixel_under(self._viewer, layer, event)
+            self._highlighted = layer
             highlight(self._viewer, layer, (pixel and label_at(layer, pixel)) or None)
 
     def _on_drag(self, _: Any, event: Any) -> Iterator[None]:
@@ -151,46 +225,58 @@ class CanvasTools:
         if event.button != 1 or model is None:
             return
         if not self._is_in_charge():
-            if not self._has_own_layer() and self._session.tools.tool != PAN:
+            if not self._has_own_layer() and not self._is_resting():
                 self._report(f"To work on '{model.layer.name}', select it or one of its layers.")
             return
-        layer = model.superpixels.layer
+        mend_tool = self._mend_tool(model, event)
+        objects = objects_of(model)
+        layer = objects.layer if objects and mend_tool else model.superpixels.layer
         pixel = None if layer is None else pixel_under(self._viewer, layer, event)
-        if layer is not None and pixel is not None and not is_in_3d(self._viewer, layer):
+        is_stroke = pixel is not None and mend_tool != mending.SELECT
+        if layer is not None and is_stroke and not is_in_3d(self._viewer, layer):
             with reporting(self._report):
-                yield from self._drag(model, layer, event)
+                yield from self._drag(model, layer, mend_tool, event)
             return
         # Here a drag pans or rotates, as it does without us, and only a click is ours.
-        pressed_at, position, erases = np.array(event.pos), event.position, _erases(event)
+        pressed_at = np.array(event.pos)
+        position = event.position
+        erases = _erases(event)
         yield
         while event.type == "mouse_move":
             if np.abs(event.pos - pressed_at).max() > _CLICK_SLOP:
                 return
             yield
         with reporting(self._report):
-            if layer is None or pixel is None:
+            if layer is not None and mend_tool == mending.SELECT:
+                select_object(self._workflow, label_at(layer, pixel) if pixel else 0)
+            elif layer is not None and pixel is not None:
+                self._click(model, layer, pixel, mend_tool, erases)
+            elif mend_tool is None:
                 self._report(segmenting.explain_missed_click(model, position))
                 self._click_is_waiting = "run" in model.tasks
-            else:
-                self._click(model, layer, pixel, erases)
 
-    def _click(self, model: ImageModel, layer: Labels, pixel: Pixel, erases: bool) -> None:
-        require_in_view(model)
-        pixels, first, self._first_click = [pixel], self._first_click, None
-        if self._session.tools.tool == MERGE:
+    def _click(
+        self, model: ImageModel, layer: Labels, pixel: Pixel, mend_tool: str | None, erases: bool
+    ) -> None:
+        """Act on a click in the 3D view, where a merge or a join takes two."""
+        pixels = [pixel]
+        first = self._first_click
+        self._first_click = None
+        if mend_tool == mending.JOIN or (mend_tool is None and self._session.tools.tool == MERGE):
             if first is None or first[0] is not layer:
                 self._first_click = layer, pixel
-                self._report("Now click a neighbour to merge it.")
+                self._report(f"Now click a neighbour to {'join' if mend_tool else 'merge'} it.")
                 return
             pixels = [first[1], pixel]
-        with stroke(model, self._session.tools, erases) as begun:
+        with self._stroke(model, mend_tool, erases) as begun:
             begun.visit(pixels)
 
-    def _drag(self, model: ImageModel, layer: Labels, event: Any) -> Iterator[None]:
+    def _drag(
+        self, model: ImageModel, layer: Labels, mend_tool: str | None, event: Any
+    ) -> Iterator[None]:
         event.handled = True
-        require_in_view(model)
         last = to_pixel(self._viewer, layer, event.position)
-        with stroke(model, self._session.tools, _erases(event)) as begun:
+        with self._stroke(model, mend_tool, _erases(event)) as begun:
             self._viewer.layers.selection.active = begun.layer
             while event.type != "mouse_release" and self.bindings:
                 event.handled = True

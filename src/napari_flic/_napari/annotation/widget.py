@@ -1,203 +1,115 @@
 """The widget "Superpixel annotation"."""
 
-import contextlib
-import dataclasses
-
-from magicgui.widgets import CheckBox, Container, Label, PushButton, RadioButtons, SpinBox, Widget
+from magicgui.widgets import Container, Widget
 from napari import Viewer
-from napari.layers import Image, Labels
-from qtpy.QtWidgets import QRadioButton
+from qtpy.QtWidgets import QFrame, QScrollArea, QTabBar, QVBoxLayout, QWidget
 
-from napari_flic._napari.layers.bindings import Bindings
-from napari_flic._napari.learning import counting
-from napari_flic._napari.learning.learner import Learner
-from napari_flic._napari.learning.superpixels import make_superpixels, needs_superpixels
+from napari_flic._napari.learning.overlays import Stage
+from napari_flic._napari.learning.workflow import Workflow
 from napari_flic._napari.messages import reporting
-from napari_flic._napari.model import calibration
-from napari_flic._napari.model.brush import tracked_axes
 from napari_flic._napari.model.session import Session
-from napari_flic._napari.model.strokes import MERGE, PAINT, PAN, SPLIT, Tools, holds_objects
-from napari_flic._napari.qt.dock import DockWatcher, Subscriptions
-from napari_flic._napari.qt.layer_choice import LayerChoice
-from napari_flic._napari.qt.parts import group, make_scrollable, paragraph, row, set_quietly
+from napari_flic._napari.qt.dock import DockWatcher, Subscriptions, keep_in_view
+from napari_flic._napari.qt.parts import paragraph
 from napari_flic._napari.qt.polling import keep_polling
-from napari_flic._napari.qt.shared_rows import RecoveryOffer, ask_to_save
+from napari_flic._napari.qt.shared_rows import RecoveryOffer
 from napari_flic._napari.qt.status import StatusLine
 from napari_flic._napari.qt.task_rows import TaskRows
 
-from .class_table import ClassTable
-from .mouse import CanvasTools
-from .objects_panel import ObjectsPanel
-from .predict_panel import PredictPanel, button
-from .stacking import bring_into_view
+from .check_page import CheckPage
+from .count_page import CountPage
+from .folder_page import FolderPage
+from .image_rows import ImageRows
+from .mark_page import MarkPage
+from .mouse import BARE_KEY, CanvasTools
+from .tool_rows import ToolRows
 
-_HINTS = {
-    PAINT: "Click or drag to paint. Hold Shift to erase.",
-    MERGE: "Drag across neighbouring superpixels to make them one.",
-    SPLIT: "Click a superpixel to divide it along the image's edges.",
-    PAN: "The mouse works as it usually does in napari.",
+_TABS = {
+    "1 Mark": "Paint a few examples of each class.",
+    "2 Check": "See what the classifier makes of the rest, and correct it.",
+    "3 Count": "Turn a class into numbered and measured objects.",
+    "4 Folder": "Do the same with every image in a folder.",
 }
-_ALWAYS = "Hold Space to pan. Ctrl+Z undoes."
-_TOOL_SETTINGS = [field.name for field in dataclasses.fields(Tools)]  # Each has a control.
-_NUMBER_WIDTH = 96
-_NO_SUPERPIXELS = "There are no superpixels yet. Make some, or choose a layer."
+_KEYS = f"Hold {BARE_KEY} for the bare image, or Space to pan."
+_LEAST_SIZE = (320, 200)
 
 
 class AnnotationWidget(Container[Widget]):
-    """Paints whole superpixels into a Labels layer, merges, splits and classifies them.
+    """Paints whole superpixels, learns classes from such marks, and counts objects.
 
-    It only shows the viewer's `Session` and calls it, so closing it loses nothing.
+    It only shows the viewer's `Workflow` and calls it, so closing it loses nothing.
     """
 
     def __init__(self, napari_viewer: Viewer) -> None:
         self._session = session = Session.of(napari_viewer)
+        self._workflow = workflow = Workflow.of(session)
         keep_polling(session.scheduler)
-        viewer, tools, learner = session.viewer, session.tools, Learner.of(session)
-        self._canvas = CanvasTools(session, learner.classes.choose)
-        self._class_binding = Bindings(viewer)
-        self.recovery = RecoveryOffer(session, self._set_status)
-        self.image = LayerChoice(
-            viewer,
-            Image,
-            self._on_image,
-            name="image",
-            label="Image",
-            tooltip="The image that you annotate. It follows the active layer.",
-        )
-        self.superpixels = LayerChoice(
-            viewer,
-            Labels,
-            session.choose_superpixels,
-            name="superpixels",
-            label="Superpixels",
-            tooltip="The regions to work with: any Labels layer.",
-        )
-        self.target = LayerChoice(
-            viewer,
-            Labels,
-            session.choose_annotation,
-            "new layer",
-            name="target",
-            label="Annotation",
-            tooltip="The Labels layer that you paint into. Each image has its own.",
-        )
-        self.tool = RadioButtons(
-            name="tool",
-            choices=list(_HINTS),
-            orientation="horizontal",
-            tooltip="What the left mouse button does.",
-        )
-        self.tool.value = tools.tool
-        for choice in self.tool.native.findChildren(QRadioButton):
-            choice.setToolTip(_HINTS[choice.text()])
-        self.paint_class = SpinBox(
-            name="paint_class",
-            value=tools.paint_class,
-            min=1,
-            max=65535,
-            tooltip="The class that you paint with. Keys 1 to 9 choose it too.",
-        )
-        self.parts = SpinBox(
-            name="parts",
-            label="Split into",
-            value=tools.parts,
-            min=2,
-            max=1000,
-            tooltip="How many parts a split makes.",
-        )
-        self.through = CheckBox(
-            name="through",
-            text="Through all slices",
-            value=tools.through,
-            tooltip="Act on whole supervoxels. Untick to change only the slice on screen.",
-        )
-        self.save_button = PushButton(
-            name="save_button",
-            text="Save annotation…",
-            tooltip="Save it as OME-TIFF or OME-Zarr, with its pixel size and position.",
-        )
-        self.through_time = CheckBox(
-            name="through_time",
-            text="Through time",
-            value=tools.through_time,
-            tooltip="Act on a tracked superpixel in every frame, not only in this one.",
-        )
-        self.radius = SpinBox(
-            name="radius",
-            value=tools.radius,
-            max=200,
-            tooltip="Also fill every superpixel within this many pixels of the mouse.",
-        )
-        self.object_mode = CheckBox(
-            name="object_mode",
-            text="Object mode",
-            tooltip="Paint into a layer of objects, where each stroke gets a new number.",
-        )
-        self.classes = ClassTable(learner.classes)
-        self.add_class = button(
-            session, "Add", "Add a class, and paint with it.", learner.classes.add_next
-        )
-        self.remove_class = button(
-            session, "Remove", "Remove the chosen class, if it is unused.", learner.classes.remove
-        )
-        self.make_superpixels = button(
-            session,
-            "Make superpixels",
-            "Make small superpixels to paint with. Of a very large image, the part on screen gets "
-            "them. Layers > Segment > FLIC superpixels has all the options.",
-            self._make_superpixels,
-        )
-        self.use_file = button(
-            session,
-            "Use it",
-            "Take the axes and pixel size from the file, so that sizes are in its units.",
-            lambda: calibration.use_file_calibration(session.require_image()),
-        )
-        self._file_note = paragraph()
-        self._file_offer = row(self._file_note, self.use_file)
-        self._file_offer.native.layout().setStretch(0, 1)
-        self.prediction = PredictPanel(session, learner)
-        self.objects = ObjectsPanel(session, learner)
+        self._canvas = CanvasTools(workflow)
+        self.status = StatusLine()
+        self.recovery = RecoveryOffer(session, self.status.say)
+        self.top = ImageRows(workflow)
+        self.painting = ToolRows(workflow)
+        self.mark = MarkPage(workflow)
+        self.check = CheckPage(workflow)
+        self.objects = CountPage(workflow)
+        self.folder = FolderPage(workflow)
+        self.hint = paragraph()
         self._tasks = TaskRows(session.scheduler)
-        self._hint, self.status = paragraph(), StatusLine()
-        super().__init__(labels=False, widgets=self._arranged())
-        make_scrollable(self)
-        for always_in_view in (self._tasks.widget, self.status):
-            self.native.layout().addWidget(always_in_view.native)
-        self.native.layout().setContentsMargins(0, 0, 4, 2)
-        for name in _TOOL_SETTINGS:
-            getattr(self, name).changed.connect(self._on_tools)
-        self.object_mode.changed.connect(self._on_object_mode)
-        self.save_button.changed.connect(self._save)
+        self.stages = QTabBar()
+        for title, tooltip in _TABS.items():
+            self.stages.setTabToolTip(self.stages.addTab(title), tooltip)
+        self.stages.setDrawBase(False)
+        self.stages.setUsesScrollButtons(False)
+        self.stages.currentChanged.connect(lambda index: workflow.go_to(Stage(index)))
+        self._keep_released_names()
+        self._arrange()
+        keep_in_view(session.viewer, self.native)
         self._subscriptions = Subscriptions(self.native)
         self._watcher = DockWatcher(self.native, self._attach, self._detach, self._detach)
         self._attach()
 
-    def _arranged(self) -> list[Widget]:
-        layers = group([self.image, self.superpixels, self.target, self.parts])
-        layers.native.setStyleSheet("QLabel { min-width: 85px }")  # Lines the lists up.
-        self._brush = row(self.object_mode, Label(value="Radius"), self.radius)
-        choice = row(self.add_class, self.remove_class, Label(value="Class"), self.paint_class)
-        self._painting = group([choice], labels=False)
-        self._painting.native.layout().insertWidget(0, self.classes)
-        for line in (choice, self._brush):
-            line[-1].native.setFixedWidth(_NUMBER_WIDTH)
-            line.native.layout().insertStretch(len(line) - 2, 1)
-        return [
-            self.recovery.widget,
-            layers,
-            self._file_offer,
-            self.make_superpixels,
-            self.tool,
-            self._painting,
-            self._brush,
-            row(self.through, self.through_time),
-            self._hint,
-            self.prediction.widget,
-            self.objects.widget,
-            self.prediction.files,
-            row(self.save_button, self.prediction.folder),
-        ]
+    def _keep_released_names(self) -> None:
+        """Scripts drive the dock through these controls, which have moved into its parts."""
+        self.image = self.top.image
+        self.superpixels = self.mark.superpixels
+        self.target = self.mark.target
+        self.make_superpixels = self.mark.make_superpixels
+        self.use_file = self.mark.use_file
+        self.save_button = self.mark.save_annotation
+        self.classes = self.painting.classes
+        self.tool = self.painting.tool
+        self.paint_class = self.painting.paint_class
+        self.parts = self.painting.parts
+        self.radius = self.painting.radius
+        self.through = self.painting.through
+        self.through_time = self.painting.through_time
+        self.object_mode = self.painting.object_mode
+
+    def _arrange(self) -> None:
+        """Scroll the stage's controls, between rows at the top and bottom that are always there."""
+        pages = [self.mark.widget, self.check.widget, self.objects.widget, self.folder.widget]
+        scrolled = [self.hint, self.mark.start, self.painting.widget, *pages]
+        above = [self.recovery.widget, self.top.widget]
+        keys = paragraph(_KEYS)
+        keys.native.setStyleSheet("font-style: italic")
+        below = [keys, self._tasks.widget, self.status]
+        super().__init__(labels=False, widgets=[*above, *scrolled, *below])
+        inner = QWidget()
+        self._stage_layout = QVBoxLayout(inner)
+        self._stage_layout.setContentsMargins(0, 2, 2, 2)
+        self._stage_layout.setSpacing(5)
+        for each in scrolled:
+            self._stage_layout.addWidget(each.native, int(each is self.objects.widget))
+        self._stage_layout.addStretch()
+        area = QScrollArea()
+        area.setWidget(inner)
+        area.setWidgetResizable(True)
+        area.setFrameShape(QFrame.Shape.NoFrame)
+        area.setMinimumSize(*_LEAST_SIZE)
+        layout = self.native.layout()
+        layout.setContentsMargins(4, 2, 4, 2)
+        layout.setSpacing(4)
+        layout.insertWidget(len(above), self.stages)
+        layout.insertWidget(len(above) + 1, area, 1)
 
     @property
     def busy(self) -> bool:
@@ -205,103 +117,52 @@ class AnnotationWidget(Container[Widget]):
         return self._session.scheduler.busy
 
     def _attach(self) -> None:
+        session = self._session
         if not self._subscriptions:
-            self._subscriptions.add(self._session.changed, self._show_model)
-            self._subscriptions.add(self._session.tool_reported, self._set_status)
-            self._subscriptions.add(self._session.scheduler.changed, self._show_tasks)
-            self._subscriptions.add(self._session.reported, self._show_report)
+            self._subscriptions.add(session.changed, self._show_model)
+            self._subscriptions.add(session.tool_reported, self.status.say)
+            self._subscriptions.add(session.scheduler.changed, self._show_tasks)
+            self._subscriptions.add(session.reported, self._show_report)
+            self._subscriptions.add(self._workflow.folder_done, self._on_folder_done)
             self._canvas.attach()
             self._show_model()
 
     def _detach(self) -> None:
         self._subscriptions.release()
-        self._class_binding.release()
+        self.painting.release()
         self._canvas.detach()
 
-    def _set_status(self, text: str) -> None:
-        self.status.say(text)
-
     def _show_report(self, text: str) -> None:
-        self._set_status(self._canvas.with_reminder(text))
+        self.status.say(self._canvas.with_reminder(text))
 
-    def _on_image(self, layer: Image | None) -> None:
-        if layer is not None:
-            self._session.choose_image(layer)
-            bring_into_view(self._session.require_image())
-
-    def _on_tools(self) -> None:
-        self._session.tools = Tools(**{name: getattr(self, name).value for name in _TOOL_SETTINGS})
-        self._show_model()
-
-    def _on_object_mode(self, wanted: bool) -> None:
-        with reporting(self._set_status):
-            counting.paint_objects(self._session.require_image(), wanted)
-        self._show_model()
-
-    def _make_superpixels(self) -> None:
-        make_superpixels(self._session.require_image())
+    def _on_folder_done(self, _: object) -> None:
+        with reporting(self.status.say):
+            self.folder.show_report()
 
     def _show_tasks(self) -> None:
-        self._tasks.refresh(None)
-
-    def _show_tools(self) -> None:
-        # A number box takes the focus when it is set, and would then swallow the next key.
-        window = self.native.window()
-        focused = window.focusWidget()
-        for name in _TOOL_SETTINGS:
-            set_quietly(getattr(self, name), getattr(self._session.tools, name))
-        if focused is not None and focused is not window.focusWidget():
-            focused.setFocus()
+        self._tasks.refresh()
+        if self._workflow.stage is Stage.COUNT:  # Its numbers wait for tasks.
+            self.objects.show_model()
 
     def _show_model(self) -> None:
-        model, tool = self._session.current, self._session.tools.tool
-        superpixels = model.superpixels.layer if model else None
-        annotation = (
-            model.annotations.current.layer if model and model.annotations.current else None
-        )
-        self.recovery.show_model(model)
-        self.image.show_layer(model.layer if model else None)
-        self.superpixels.show_layer(superpixels)
-        self.target.show_layer(annotation)
-        self._show_tools()
-        self.classes.show_classes(self._session.tools.paint_class)
-        is_objects = bool(model and holds_objects(model.annotations.current))
-        set_quietly(self.object_mode, is_objects)
-        self._file_note.value = calibration.file_offer(model) if model else ""
-        self._file_offer.visible = bool(self._file_note.value)
-        self.make_superpixels.visible = bool(model and needs_superpixels(model))
-        self.target.visible = self._brush.visible = tool == PAINT
-        self._painting.visible = tool in (PAINT, PAN)
-        self.parts.visible = tool == SPLIT
-        tracked = len(tracked_axes(superpixels)) if superpixels else 0
-        has_slices = superpixels is not None and superpixels.ndim - tracked > 2
-        self.through.visible = has_slices and tool != PAN
-        self.through_time.visible = tracked > 0 and tool in (PAINT, MERGE)
-        self.prediction.show_model()
-        self.objects.show_model()
-        self._show_tasks()
-        self.save_button.enabled = annotation is not None
-        hint = _HINTS[tool] + f" {_ALWAYS}" * (tool != PAN)
-        self._hint.value = _NO_SUPERPIXELS if superpixels is None else hint
-        # The table needs its room, and whoever has made objects knows how to paint.
-        self._hint.visible = not (
-            tool == PAINT and self.objects.found.native.isVisibleTo(self.native)
-        )
-        self._class_binding.release()
-        if annotation is not None and not is_objects:
-            with contextlib.suppress(ValueError):  # Too wide for the layer: a stroke will say so.
-                annotation.selected_label = self.paint_class.value
-            self._class_binding.event(annotation.events.selected_label, self._on_selected_label)
-
-    def _on_selected_label(self) -> None:
-        layer, control = self.target.layer, self.paint_class
-        if layer is None or layer.selected_label == control.value:
-            return
-        if control.min <= layer.selected_label <= control.max:
-            self._session.tools.paint_class = layer.selected_label
-            self._show_model()
-
-    def _save(self) -> None:
-        if (model := self._session.current) and model.annotations.current:
-            with reporting(self._set_status):
-                ask_to_save(self.native, model, model.annotations.current.layer)
+        stage = self._workflow.stage
+        self.stages.blockSignals(True)
+        self.stages.setCurrentIndex(stage)
+        self.stages.blockSignals(False)
+        self.recovery.show_model(self._session.current)
+        self.top.show_model()
+        self.painting.show_model()
+        self.mark.show_model()
+        pages: list[MarkPage | CheckPage | CountPage | FolderPage]
+        pages = [self.mark, self.check, self.objects, self.folder]
+        # Pages are hidden first, so that two of them never push the dock larger.
+        for page in pages:
+            if page is not pages[stage]:
+                page.widget.visible = False
+        self.painting.widget.visible = stage <= Stage.CHECK
+        self.mark.start.visible = stage <= Stage.CHECK
+        if stage is not Stage.MARK:
+            pages[stage].show_model()
+        pages[stage].widget.visible = True
+        self.hint.value = pages[stage].hint
+        self._tasks.refresh()

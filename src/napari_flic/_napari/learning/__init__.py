@@ -1,1 +1,15 @@
-"""Classes, predictions and objects of the open images. Like the model, it knows no Qt."""
+"""Teaching a classifier and counting objects in a viewer, with no Qt. The dock only shows this.
+
+`workflow.Workflow` holds the parts, and tells them when something has changed:
+
+    classes      the names and colours of classes, and what is counted
+    teaching     which marks teach which image, as a `TrainingSet` that a thread can use
+    trainer      that thread's work, with the features that a stroke leaves unchanged
+    predicting   keeps each image's `prediction` layer up to date
+    counting     keeps its `objects` up to date, which `mending` edits
+    folder       applies the model to a folder, by the command line
+    projects     saves and reopens all of this, as a `project_file`
+
+`view` turns an image's layers into the input of `_annotate/analysis.py`, which does the work for
+the command and for scripts too. `recipes` says how to get the same input from a file.
+"""

@@ -1,41 +1,71 @@
-"""The names and colours of classes, and which of an image's annotations hold classes."""
+"""The classes of each kind of image: their names, their colours, and which of them is counted."""
 
 import itertools
+import re
 import weakref
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 from napari.layers import Labels
-from napari.utils.colormaps import CyclicLabelColormap
 
+from napari_flic._annotate.frames import FeatureSettings
+from napari_flic._annotate.recipe import Counting
 from napari_flic._annotate.sparse import SparseLabels
 from napari_flic._base.errors import InputError
+from napari_flic._base.palette import COLOURS
+from napari_flic._napari.layers.identity import shape_of
+from napari_flic._napari.layers.inputs import CURRENT_SLICE, EACH_SLICE
 from napari_flic._napari.model.annotation import Annotation
 from napari_flic._napari.model.image import ImageModel
 from napari_flic._napari.model.session import Session
 from napari_flic._napari.model.strokes import holds_objects
 
-NAMES = "classes"  # A key of an annotation's settings.
-# From the colour-blind palettes of Okabe and Ito and of Paul Tol. Those that are least like our
-# yellow outlines come first.
-COLOURS = (
-    "#56B4E9",
-    "#EE3377",
-    "#009E73",
-    "#D55E00",
-    "#332288",
-    "#CC79A7",
-    "#E69F00",
-    "#0072B2",
-    "#999933",
-)
+from .colours import palette_for, use_colours
+
+# Keys of an annotation's settings.
+_NAMES = "classes"
+_COLOURS = "colours"
 
 
-def colour_of(value: int) -> str:
-    return COLOURS[(value - 1) % len(COLOURS)]
+class Kind(NamedTuple):
+    """Images of one kind can teach one classifier, and so they share their classes."""
+
+    channels: int
+    rgb: bool
+    is_volume: bool
+
+    @classmethod
+    def of(cls, model: ImageModel | None) -> "Kind":
+        if model is None or not model.is_image:
+            return cls(1, False, False)
+        inputs = model.inputs
+        sides = dict(zip(inputs.axes, shape_of(model.layer), strict=False))
+        is_volume = all(sides.get(axis, 1) > 1 for axis in "ZYX") and not is_by_slice(model)
+        if inputs.image.rgb:
+            return cls(3, True, is_volume)
+        return cls(len(inputs.channels) * sides.get("C", 1), False, is_volume)
+
+    @classmethod
+    def taught(cls, settings: FeatureSettings) -> "Kind":
+        """Return the kind of image that a classifier was taught on."""
+        return cls(settings.channels, settings.rgb, len(settings.spacing) == 3)
 
 
-def use_class_colours(layer: Labels) -> None:
-    layer.colormap = CyclicLabelColormap(colors=["transparent", *COLOURS])
+@dataclass
+class Choices:
+    """What the user has chosen for one kind of image. Each annotation keeps its names too."""
+
+    names: dict[int, str] = field(default_factory=lambda: {v: default_name(v) for v in (1, 2)})
+    colours: dict[int, str] = field(default_factory=dict)
+    counting: Counting | None = None
+    counts_marks: bool = False  # Whether objects are made of the marks, with no classifier.
+    width: int = 0  # Of the classifier's superpixels in pixels, or 0 for its default.
+
+
+def is_by_slice(model: ImageModel) -> bool:
+    """Say whether the user has chosen to take a volume slice by slice."""
+    inputs = model.inputs
+    return set(inputs.axes) >= set("ZYX") and inputs.scope in (CURRENT_SLICE, EACH_SLICE)
 
 
 def default_name(value: int) -> str:
@@ -44,22 +74,26 @@ def default_name(value: int) -> str:
 
 def marks_of(model: ImageModel) -> Annotation | None:
     """Return the annotation that holds an image's classes, even while objects are painted."""
-    if not holds_objects(model.annotations.current):
-        return model.annotations.current
-    return next(
-        (a for a in reversed(model.annotations.by_layer.values()) if not holds_objects(a)), None
-    )
+    annotations = model.annotations
+    if not holds_objects(annotations.current):
+        return annotations.current
+    newest_first = reversed(annotations.by_layer.values())
+    return next((each for each in newest_first if not holds_objects(each)), None)
+
+
+def _stored(annotation: Annotation | None, key: str) -> dict[int, str]:
+    stored = annotation.settings.get(key, {}) if annotation else {}
+    return {int(value): str(text) for value, text in stored.items()}
+
+
+def _store(annotation: Annotation, key: str, texts: dict[int, str]) -> None:
+    if texts != _stored(annotation, key):
+        annotation.settings[key] = {str(value): text for value, text in sorted(texts.items())}
+        annotation.keep_safe()
 
 
 def names_in(annotation: Annotation | None) -> dict[int, str]:
-    stored = annotation.settings.get(NAMES, {}) if annotation else {}
-    return {int(value): str(name) for value, name in stored.items()}
-
-
-def store_names(annotation: Annotation, names: dict[int, str]) -> None:
-    if names != names_in(annotation):
-        annotation.settings[NAMES] = {str(value): name for value, name in sorted(names.items())}
-        annotation.keep_safe()
+    return _stored(annotation, _NAMES)
 
 
 def merged_names(*lists: dict[int, str]) -> dict[int, str]:
@@ -78,80 +112,134 @@ def clash(first: dict[int, str], second: dict[int, str]) -> str | None:
     return None
 
 
-class ClassList:
-    """The classes of a viewer. Each annotation keeps a copy, which is saved with it."""
+def _is_painted(annotation: Annotation, value: int) -> bool:
+    labels = annotation.labels
+    regions: list[Any] = labels.regions() if isinstance(labels, SparseLabels) else [...]
+    return any((labels[region] == value).any() for region in regions)
+
+
+class Classes:
+    """The classes of a viewer. What takes no image acts on the kind of the current one."""
 
     def __init__(self, session: Session) -> None:
         self._session = session
-        self._known = {value: default_name(value) for value in (1, 2)}
-        self._coloured: weakref.WeakSet[Labels] = weakref.WeakSet()
+        self.by_kind: dict[Kind, Choices] = {}
+        self._applied: weakref.WeakKeyDictionary[Labels, dict[int, str]] = (
+            weakref.WeakKeyDictionary()
+        )
 
-    def _annotations(self) -> list[Annotation]:
-        """List the annotations of classes, with that of the current image last."""
-        return [marks for model in reversed(self._session.models) if (marks := marks_of(model))]
+    def choices_for(self, model: ImageModel | None) -> Choices:
+        return self.by_kind.setdefault(Kind.of(model), Choices())
+
+    @property
+    def choices(self) -> Choices:
+        return self.choices_for(self._session.current)
+
+    def _annotations(self, model: ImageModel | None) -> list[Annotation]:
+        """List the marks on the images of one image's kind, with its own last."""
+        kind = Kind.of(model)
+        alike = [each for each in self._session.models if Kind.of(each) == kind]
+        alike.sort(key=lambda each: each is model)
+        return [marks for each in alike if (marks := marks_of(each))]
+
+    def names_for(self, model: ImageModel | None) -> dict[int, str]:
+        """Return every class by its value. Where images disagree, this one decides."""
+        return merged_names(self.choices_for(model).names, *map(names_in, self._annotations(model)))
 
     @property
     def names(self) -> dict[int, str]:
-        """Every class by its value. Where images disagree, the current one decides."""
+        """The current image's classes, and the one that is chosen for painting."""
         chosen = self._session.tools.paint_class
-        stored = map(names_in, self._annotations())
-        return merged_names({chosen: default_name(chosen)}, self._known, *stored)
+        return merged_names({chosen: default_name(chosen)}, self.names_for(self._session.current))
 
-    def add(self, *values: int) -> None:
-        self._known = merged_names(self._known, {value: default_name(value) for value in values})
+    def colours_for(self, model: ImageModel | None) -> dict[int, str]:
+        """Return each class's colour: as it was chosen, or else one that suits the image."""
+        colours = dict(self.choices_for(model).colours)
+        stored = _stored(marks_of(model) if model else None, _COLOURS)
+        colours |= {v: text for v, text in stored.items() if re.fullmatch(r"#[\da-fA-F]{6}", text)}
+        values = {*self.names_for(model), self._session.tools.paint_class}
+        if values - colours.keys():
+            palette = palette_for(model.inputs.channels) if model and model.is_image else COLOURS
+            for value in values - colours.keys():
+                colours[value] = palette[(value - 1) % len(palette)]
+        return colours
+
+    def add(self, model: ImageModel | None, *values: int) -> None:
+        choices = self.choices_for(model)
+        choices.names = merged_names(choices.names, {v: default_name(v) for v in values})
 
     def add_next(self) -> None:
         """Add a class, and paint with it."""
         names = self.names
-        self.add(*names, value := next(n for n in itertools.count(1) if n not in names))
+        value = next(number for number in itertools.count(1) if number not in names)
+        self.add(self._session.current, *names, value)
         self.choose(value)
 
     def remove(self) -> None:
         """Remove the chosen class, unless something is marked with it."""
-        value, names = self._session.tools.paint_class, self.names
+        value = self._session.tools.paint_class
+        names = self.names
+        annotations = self._annotations(self._session.current)
         if len(names) == 1:
             raise InputError("The last class cannot be removed. Rename it instead.")
-        for annotation in self._annotations():
-            labels = annotation.labels
-            regions: list[Any] = labels.regions() if isinstance(labels, SparseLabels) else [...]
-            if any((labels[region] == value).any() for region in regions):
+        for annotation in annotations:
+            if _is_painted(annotation, value):
                 raise InputError(
                     f"{names[value]} is painted in '{annotation.layer.name}'. Erase it there first."
                 )
-        for annotation in self._annotations():
-            store_names(annotation, {v: n for v, n in names_in(annotation).items() if v != value})
-        self._known.pop(value, None)
+        for annotation in annotations:
+            _store(
+                annotation, _NAMES, {v: n for v, n in names_in(annotation).items() if v != value}
+            )
+        choices = self.choices
+        choices.names.pop(value, None)
+        if choices.counting and value in (choices.counting.of, choices.counting.walls):
+            choices.counting = None
         self.choose(next(other for other in names if other != value))
 
     def choose(self, value: int) -> None:
+        """Paint with this class."""
         self._session.tools.paint_class = value
         self._session.changed.emit()
 
     def rename(self, value: int, name: str) -> None:
-        """Rename a class on every image that calls it as the current one does."""
-        old, name = self.names.get(value), name.strip() or default_name(value)
-        for annotation in self._annotations():
-            if (names := names_in(annotation)).get(value) in (old, None, default_name(value)):
-                store_names(annotation, names | {value: name})
-        self._known[value] = name
+        """Rename a class on every image of this kind that calls it as the current one does."""
+        old = self.names.get(value)
+        name = name.strip() or default_name(value)
+        for annotation in self._annotations(self._session.current):
+            names = names_in(annotation)
+            if names.get(value) in (old, None, default_name(value)):
+                _store(annotation, _NAMES, names | {value: name})
+        self.choices.names[value] = name
         self._session.changed.emit()
 
-    def take(self, names: dict[int, str], source: str) -> None:
-        """Take the classes of a model, unless the marks mean something else by them."""
-        for annotation in self._annotations():
+    def recolour(self, value: int, colour: str) -> None:
+        """Give a class another colour, as "#rrggbb", on every image of this kind."""
+        self.choices.colours[value] = colour
+        for annotation in self._annotations(self._session.current):
+            _store(annotation, _COLOURS, _stored(annotation, _COLOURS) | {value: colour})
+        self._session.changed.emit()
+
+    def require_no_clash(self, model: ImageModel, names: dict[int, str], source: str) -> None:
+        """Refuse a classifier's classes if the marks that would teach it mean something else."""
+        for annotation in self._annotations(model):
             if difference := clash(names, names_in(annotation)):
                 raise InputError(
                     f"{source} was not loaded, because {difference}. Rename that class, or close "
                     f"'{annotation.layer.name}'."
                 )
-        self._known = merged_names(self._known, names)
 
     def keep_in_annotations(self) -> None:
-        """Give each annotation the classes' colours once, and the names that it lacks."""
-        for annotation in self._annotations():
-            layer, own = annotation.layer, names_in(annotation)
-            self._known = merged_names(own, self._known)
-            store_names(annotation, merged_names(self._known, own))
-            if layer not in self._coloured and isinstance(layer.colormap, CyclicLabelColormap):
-                use_class_colours(layer)
-            self._coloured.add(layer)
+        """Give each annotation the names that it lacks, and the colours of its classes."""
+        for model in self._session.models:
+            if (annotation := marks_of(model)) is None:
+                continue
+            choices = self.choices_for(model)
+            own = names_in(annotation)
+            choices.names = merged_names(own, choices.names)
+            _store(annotation, _NAMES, merged_names(choices.names, own))
+            colours = self.colours_for(model)
+            _store(annotation, _COLOURS, colours)
+            if self._applied.get(annotation.layer) != colours:
+                self._applied[annotation.layer] = colours
+                use_colours(annotation.layer, colours)

@@ -1,176 +1,235 @@
-"""An image's layers of objects: made from a class or painted one by one, and measured."""
+"""Counting the current image's objects, and knowing whether that count still holds."""
 
-import math
-from typing import Any
+import dataclasses
+import weakref
+from collections.abc import Callable, Hashable, Iterator, Sequence
 
 import numpy as np
 import pandas as pd
-from scipy import ndimage
+from napari.layers import Labels
 
-from napari_flic._annotate.objects import Objects, make_objects, measure_window
-from napari_flic._annotate.sparse import SparseLabels
-from napari_flic._base.arrays import Region, whole
-from napari_flic._base.errors import InputError
+from napari_flic._annotate.analysis import (
+    PartClasses,
+    classify,
+    count,
+    plan_for,
+    wanted_for,
+)
+from napari_flic._annotate.objects import Objects, make_objects
+from napari_flic._annotate.recipe import Counting
+from napari_flic._base.arrays import Region
+from napari_flic._base.errors import AdviceError, InputError
 from napari_flic._base.progress import Progress
-from napari_flic._io.calibration import unit_symbol
-from napari_flic._napari.layers.helpers import remove
-from napari_flic._napari.layers.identity import ANNOTATION
-from napari_flic._napari.layers.placement import Placement, placement_of
-from napari_flic._napari.messages import counted
-from napari_flic._napari.model.annotation import Annotation, empty_labels
+from napari_flic._base.tiling import Part
+from napari_flic._base.wording import counted
+from napari_flic._io.input_image import InputImage
+from napari_flic._napari.messages import problem
+from napari_flic._napari.model.annotation import Annotation
 from napari_flic._napari.model.image import ImageModel
-from napari_flic._napari.model.strokes import OBJECTS, holds_objects
+from napari_flic._napari.model.session import Session
+from napari_flic._napari.model.strokes import holds_objects
+from napari_flic._napari.tasks import Tasks
 
-from .classes import marks_of
-from .prediction import Prediction
-from .view import ImageView, bounding, overlap
+from . import objects as layers
+from .classes import Classes, marks_of
+from .teaching import Prepared, Teaching, as_sentence
+from .view import ImageView
 
-UNEDITED = "flic_unedited"  # In a layer's metadata: the class of objects that may be replaced.
-
-
-def objects_of(model: ImageModel) -> Annotation | None:
-    """Return the objects that are being painted, or else the newest."""
-    candidates = (model.annotations.current, *reversed(model.annotations.by_layer.values()))
-    return next(filter(holds_objects, candidates), None)
+Work = Callable[[Progress], Objects]
 
 
-def _add(model: ImageModel, labels: Any, name: str, placement: Placement) -> Annotation:
-    # They count as saved, since only what the user paints into them needs a recovery copy.
-    metadata = {ANNOTATION: {OBJECTS: True}}
-    name = " ".join(filter(None, (model.layer.name, name, "objects")))
-    return model.annotations.add(labels, name, placement, metadata, True)
+def _cropped(image: InputImage, region: Region) -> InputImage:
+    """Load a region of an image, as an image of its own."""
+    layout = image.layout
+    return dataclasses.replace(
+        image,
+        pixels=np.asarray(image.pixels[layout.under(region, layout.axes)]),
+        layout=layout.cropped(region),
+        mask=None if image.mask is None else np.asarray(image.mask[region]),
+    )
 
 
-def paint_objects(model: ImageModel, wanted: bool) -> None:
-    """Turn the strokes to a layer of objects, or back to the classes."""
-    if not wanted:
-        model.annotations.current = marks_of(model)
-    else:
-        shape, objects = ImageView(model, level=0).shape, objects_of(model)
-        if objects and objects.labels.shape == shape:
-            model.annotations.use(objects.layer)
-        else:
-            _add(model, empty_labels(shape, np.int32), "", model.inputs.full_grid)
-    model.changed.emit()
-
-
-def _painted_boxes(labels: Any) -> list[Region]:
-    """Return boxes that hold every label, each around chunks that touch."""
-    if not isinstance(labels, SparseLabels):
-        return [whole(labels.shape)]
-    chunks = labels.chunks
-    used = np.zeros([-(-n // c) for n, c in zip(labels.shape, chunks, strict=True)], bool)
-    for region in labels.regions():
-        used[tuple(side.start // c for side, c in zip(region, chunks, strict=True))] = True
-    boxes = ndimage.find_objects(ndimage.label(used, np.ones((3,) * used.ndim))[0])
-    return [
-        tuple(
-            slice(side.start * c, min(side.stop * c, n))
-            for side, c, n in zip(box, chunks, labels.shape, strict=True)
-        )
-        for box in boxes
-    ] or [whole((1,) * used.ndim)]
-
-
-def measure(model: ImageModel, objects: Annotation) -> None:
-    """Bring the table of a layer of objects up to date, in the background."""
-    placement, factors = placement_of(objects.layer), model.layer.downsample_factors
-    steps = placement.step if placement else np.nan
-    levels = [n for n, each in enumerate(factors) if np.allclose(each[: model.layer.ndim], steps)]
-    if not levels:
-        raise InputError(
-            f"'{objects.layer.name}' is not on the image's pixels, so is not measured."
-        )
-    labels, source = objects.labels.copy(), model.inputs.read_whole(levels[0]).source
-    view = ImageView(model, levels[0])
-    origin = view.region_of(placement, labels.shape)
-
-    def work(_: Progress) -> pd.DataFrame:
-        tables = []
-        for box in _painted_boxes(labels):
-            pairs = zip(box, origin, strict=True)
-            window = tuple(slice(o.start + b.start, o.start + b.stop) for b, o in pairs)
-            tables.append(
-                measure_window(labels[box], source.image, source.layout, source.spacing, window)
-            )
-        # Where boxes overlap, the largest row of an object is the whole of it.
-        same = ["label", *source.layout.frame_axes.lower()]
-        table = pd.concat(tables).sort_values("num_pixels").drop_duplicates(same, keep="last")
-        return table.sort_values(same, ignore_index=True)
-
-    def show(table: pd.DataFrame) -> None:
-        objects.settings["size"] = _size_heading(view.unit, table)
-        objects.layer.features = table.assign(index=table["label"])
-        model.changed.emit()
-
-    model.tasks.start(f"measure {objects.layer.unique_id}", work, show)
-
-
-def table_of(objects: Annotation | None) -> pd.DataFrame | None:
-    if objects is None or "area" not in objects.layer.features:
-        return None
-    return pd.DataFrame(objects.layer.features.drop(columns="index"))
-
-
-def _size_heading(unit: str | None, table: pd.DataFrame) -> list[str]:
-    """Return what a table's `area` is, such as ["area", "µm²"]."""
-    is_volume = "centroid-2" in table
-    is_pixels = unit is None and np.allclose(table["area"], table["num_pixels"])
-    symbol = unit_symbol(unit) if unit else "px" if is_pixels else "unit"
-    return ["volume", f"{symbol}³"] if is_volume else ["area", f"{symbol}²"]
-
-
-def start_making(
-    model: ImageModel, prediction: Prediction | None, value: int, name: str, split: bool
-) -> None:
-    """Make objects of a class: as it is marked, and elsewhere as it is predicted."""
-    annotation, view = marks_of(model), prediction.view if prediction else ImageView(model)
-    if not (annotation or prediction):
-        raise InputError("There is nothing to make objects of. Paint a class, or press Predict.")
-    region = view.on_screen()
-    if prediction and (shown := [each for each in prediction.regions if overlap(each, region)]):
-        region = bounding(shown)
-    predicted = np.array(prediction.classes[region]) if prediction else 0
-    marks = view.seen(annotation.layer) if annotation else None
-    source = model.inputs.read_whole(view.level).source
+def _counting_marks(view: ImageView, marks: Annotation, counting: Counting, region: Region) -> Work:
+    """Return work that makes objects of a class as it is painted, with no classifier."""
+    classes = np.array(view.seen(marks.layer)[region])
 
     def work(progress: Progress) -> Objects:
-        marked = 0 if marks is None else marks[region]
-        classes, image = np.where(marked, marked, predicted), source.crop(region)
+        image = _cropped(view.image, region).as_counted()
         return make_objects(
-            classes, value, image, source.axes, source.spacing, split=split, progress=progress
+            classes,
+            counting.of,
+            image.pixels,
+            image.layout.axes,
+            image.spacing,
+            split=counting.split,
+            walls=counting.walls,
+            border=counting.border,
+            smallest=counting.smallest,
+            progress=progress,
         )
 
-    def show(found: Objects) -> None:
-        if not model.is_open:
-            return
-        if found.table.empty:
-            model.tool_reported.emit(f"There is no {name} here. Choose a class in the list.")
-            return
-        painting = marks_of(model)
-        for layer in [
-            each for each in model.annotations.by_layer if each.metadata.get(UNEDITED) == value
-        ]:
-            remove(model.viewer, layer)
-        mended = [
-            layer
-            for layer, each in model.annotations.by_layer.items()
-            if each.settings.get("class") == value and layer.visible
-        ]
-        for layer in mended:
-            layer.visible = False
-        objects = _add(model, found.labels, name, view.placement_at(region))
-        objects.layer.metadata[UNEDITED] = value
-        objects.settings.update({"class": value, "class_name": name})
-        model.annotations.current = painting
-        model.changed.emit()
-        is_all = math.prod(found.labels.shape) == math.prod(view.shape)
-        message = f"Made {counted(len(found.table), 'object')} of {name}"
-        message += "." if is_all else " in the part on screen. Process folder does it all."
-        if mended:
-            message += f" They lack your mends, which stay in '{mended[-1].name}', now hidden."
-        if found.specks:
-            message += f" Left out {counted(found.specks, 'speck')}."
-        model.tool_reported.emit(message)
+    return work
 
-    model.tasks.start("objects", work, show, "Making objects…")
+
+class Counts:
+    """Counts a viewer's images by the same code as a batch, and measures what is mended."""
+
+    def __init__(self, session: Session, classes: Classes, teaching: Teaching) -> None:
+        self._session = session
+        self._classes = classes
+        self._teaching = teaching
+        self._report = session.tool_reported.emit
+        self._tasks = Tasks(session.scheduler, self._report)
+        self._started_for: Hashable = None
+        # By layer of objects: the key that it was counted for, and what its table was made from.
+        self._counted: weakref.WeakKeyDictionary[Labels, Hashable] = weakref.WeakKeyDictionary()
+        self._measured: weakref.WeakKeyDictionary[Labels, Hashable] = weakref.WeakKeyDictionary()
+
+    def _key(self, model: ImageModel) -> Hashable:
+        choices = self._classes.choices_for(model)
+        return self._teaching.key(model), choices.counting, choices.counts_marks
+
+    def is_current(self, model: ImageModel, objects: Annotation) -> bool:
+        """Say whether objects were made with the present marks and settings, or else by hand."""
+        if layers.CLASS not in objects.settings:
+            return True
+        return self._counted.get(objects.layer) == self._key(model)
+
+    def is_measured(self, model: ImageModel, objects: Annotation) -> bool:
+        """Say whether the table describes the objects as they are now."""
+        is_started = self._measured.get(objects.layer) == self._teaching.image_key(model)
+        return is_started and f"measure {objects.layer.unique_id}" not in self._tasks
+
+    @property
+    def is_counting(self) -> bool:
+        return "count" in self._tasks
+
+    def vouch_for(self, model: ImageModel) -> None:
+        """Take objects that were saved together with their marks as current."""
+        if objects := layers.objects_of(model):
+            self._counted[objects.layer] = self._key(model)
+
+    def note_edit(self, layer: Labels) -> None:
+        layer.metadata.pop(layers.UNEDITED, None)
+        self._measured.pop(layer, None)
+
+    def retry(self) -> None:
+        """Let `update` try again what has failed or was cancelled."""
+        self._started_for = None
+
+    def update(self, model: ImageModel) -> None:
+        """Count again if anything has changed, unless that would put the user's mends aside."""
+        objects = layers.objects_of(model)
+        if layers.is_mended(objects) or self._key(model) == self._started_for:
+            return
+        if objects and layers.CLASS in objects.settings and self.is_current(model, objects):
+            self._tasks.cancel("count")  # A setting has been changed back.
+            self.retry()
+            return
+        try:
+            self.count(model)
+        except Exception as error:
+            self._report(problem(error))
+
+    def _counting_prediction(self, prepared: Prepared, counting: Counting, region: Region) -> Work:
+        trainer = self._teaching.trainer
+
+        def work(progress: Progress) -> Objects:
+            trained = trainer.learn(prepared.training, progress)
+            for value in (counting.of, counting.walls):
+                if value is not None and value not in trained.names:
+                    name = prepared.training.names[value]
+                    raise InputError(f"{name} is marked nowhere. Mark it, or choose another class.")
+            image = prepared.image
+            if not prepared.view.is_small:
+                plan = plan_for(trained.settings, _cropped(prepared.view.image, region))
+                image = image._replace(key=(image.key, str(region)), plan=plan)
+
+            def classify_parts(parts: Sequence[Part]) -> Iterator[PartClasses]:
+                wanted = wanted_for(counting)
+                return trainer.classify(trained, image, parts, wanted, lambda x: progress(x / 2))
+
+            classified = classify(trained, image.plan, classify_parts)
+            return count(
+                trained, image.plan, classified, counting, progress=lambda x: progress(0.5 + x / 2)
+            )
+
+        return work
+
+    def count(self, model: ImageModel) -> None:
+        """Make an image's objects anew. Mended ones are kept, in a hidden layer."""
+        key = self._key(model)
+        self._started_for = key
+        self._tasks.cancel("count")
+        choices = self._classes.choices_for(model)
+        counting = choices.counting
+        if counting is None or not self._teaching.can_learn(model):
+            raise InputError("There is nothing to count yet. Mark some classes, or load a model.")
+        prepared = self._teaching.prepare(model)
+        view = prepared.view
+        region = view.worked_on()
+        scopes = [] if view.is_small else ["in the part on screen"]
+        marked = {v for each in prepared.training.marked for v in np.unique(each.marks).tolist()}
+        has_classifier = prepared.training.loaded is not None or len(marked - {0}) > 1
+        marks = marks_of(model)
+        if marks and (choices.counts_marks or not has_classifier):
+            work = _counting_marks(view, marks, counting, region)
+            scopes.append("as painted")
+        else:
+            work = self._counting_prediction(prepared, counting, region)
+        name = prepared.training.names[counting.of]
+
+        def show(found: Objects) -> str | None:
+            if not model.is_open:
+                return None
+            mended = layers.objects_of(model)
+            notes = [*map(as_sentence, found.notes), *prepared.notes]
+            if mended and layers.is_mended(mended):
+                notes.insert(0, f"Your mends stay in '{mended.layer.name}', which is now hidden.")
+            if found.at_border and not counting.border:
+                notes.insert(0, f"Left out {found.at_border:,} at the edge.")
+            if found.specks:
+                notes.insert(0, f"Left out {counted(found.specks, 'speck')}.")
+            objects = layers.put_objects(view, found.labels, region)
+            objects.settings[layers.CLASS] = counting.of
+            objects.settings[layers.CLASS_NAME] = name
+            objects.settings[layers.SCOPE] = ", ".join(scopes)
+            self._counted[objects.layer] = key
+            self._measured.pop(objects.layer, None)
+            if view.is_small:  # Otherwise it is measured again, with its place in the whole.
+                layers.set_table(objects, found.table, view)
+                self._measured[objects.layer] = image_key
+            self._started_for = None
+            model.changed.emit()
+            return " ".join([f"Counted {counted(len(found.table), 'object')}.", *notes])
+
+        def fail(error: Exception) -> str:
+            self._session.changed.emit()
+            return problem(error)
+
+        image_key = self._teaching.image_key(model)
+        self._tasks.start("count", work, show, "Counting…", on_error=fail)
+
+    def measure_edited(self) -> None:
+        """Measure the objects that are new or edited, or whose image has changed."""
+        for model in self._session.images:
+            for layer, objects in model.annotations.by_layer.items():
+                if not holds_objects(objects):
+                    continue
+                key = self._teaching.image_key(model)
+                if self._measured.get(layer) != key:
+                    self._measured[layer] = key
+                    try:
+                        self._measure(model, objects)
+                    except AdviceError as error:
+                        self._report(problem(error))
+
+    def _measure(self, model: ImageModel, objects: Annotation) -> None:
+        view = self._teaching.view_of(model, layers.level_of(model, objects))
+
+        def show(table: pd.DataFrame) -> None:
+            layers.set_table(objects, table, view)
+            model.changed.emit()
+
+        name = f"measure {objects.layer.unique_id}"
+        self._tasks.start(name, layers.measuring(view, objects), show)

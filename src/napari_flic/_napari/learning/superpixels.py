@@ -2,9 +2,12 @@
 
 from dataclasses import replace
 
+from napari_flic._base.errors import AdviceError
 from napari_flic._napari.layers.inputs import read
 from napari_flic._napari.model import segmenting
 from napari_flic._napari.model.image import ImageModel
+
+from .recipes import use_files_calibration
 
 _WIDTH = 12  # In pixels: narrower than most nuclei, and wide enough to click.
 
@@ -17,19 +20,15 @@ def needs_superpixels(model: ImageModel) -> bool:
         return segmenting.is_too_large(
             read(model.viewer, replace(model.inputs.selection, mask=None)).source
         )
-    except ValueError:  # The other dock says what is wrong with the axes or channels.
+    except AdviceError:  # The other dock says what is wrong with the axes or channels.
         return False
 
 
 def make_superpixels(model: ImageModel) -> None:
     """Segment as last time, or else into small refined superpixels."""
+    use_files_calibration(model)
     if model.superpixels.result:
-        options = {
-            k: v
-            for k, v in model.superpixels.result.options.items()
-            if k not in ("axes", "spacing")
-        }
-    else:
-        spacing = read(model.viewer, model.inputs.selection).source.spacing
-        options = {"size": _WIDTH * min(spacing), "refine": True}
-    segmenting.run(model, options)
+        segmenting.run_again(model)
+        return
+    spacing = read(model.viewer, model.inputs.selection).source.spacing
+    segmenting.run(model, {"size": _WIDTH * min(spacing), "refine": True})

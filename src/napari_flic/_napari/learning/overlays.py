@@ -1,0 +1,73 @@
+"""What lies over the image in each stage: one overlay at a time, or none while a key is held."""
+
+import contextlib
+import enum
+from collections.abc import Iterator
+
+from napari.layers import Labels
+
+from napari_flic._napari.layers.helpers import is_helper
+from napari_flic._napari.model.image import ImageModel
+from napari_flic._napari.model.strokes import holds_objects
+from napari_flic._napari.outlines import style_labels
+
+from .classes import marks_of
+from .objects import objects_of
+from .prediction import Prediction
+
+
+class Stage(enum.IntEnum):
+    """The steps of a job, in order."""
+
+    MARK = 0
+    CHECK = 1
+    COUNT = 2
+    FOLDER = 3
+
+
+def _set_visible(layer: Labels | None, visible: bool) -> None:
+    if layer is not None and layer.visible != visible:
+        layer.visible = visible
+
+
+def show_stage(
+    model: ImageModel, stage: Stage, prediction: Prediction | None, with_unsure: bool
+) -> None:
+    """Show the layers that belong to a stage, and hide the image's others."""
+    marks = marks_of(model)
+    objects = objects_of(model)
+    if stage is Stage.MARK:
+        shows_objects = holds_objects(model.annotations.current)
+    else:
+        shows_objects = stage > Stage.CHECK and objects is not None
+    # In the 3D view, superpixels are a solid block that hides all else.
+    is_hiding_work = model.viewer.dims.ndisplay == 3 and shows_objects
+    _set_visible(model.superpixels.layer, stage is Stage.MARK and not is_hiding_work)
+    _set_visible(marks.layer if marks else None, not shows_objects)
+    if prediction:
+        prediction.set_visible(stage > Stage.MARK and not shows_objects, with_unsure)
+    if objects:
+        _set_visible(objects.layer, shows_objects)
+        # Among the superpixels' own outlines, only filled objects can be told apart.
+        image = model.inputs.image if model.is_image else None
+        style_labels(model.viewer, objects.layer, stage is not Stage.MARK, image)
+    # napari's own Save and its controls should act on what is in view.
+    shown = objects if shows_objects else marks
+    selection = model.viewer.layers.selection
+    is_hidden = isinstance(selection.active, Labels) and not selection.active.visible
+    if shown and is_hidden and model.owned.is_selected:
+        selection.active = shown.layer
+
+
+@contextlib.contextmanager
+def bare_image(model: ImageModel) -> Iterator[None]:
+    """Make all that lies over an image transparent for a while."""
+    overlays = [each for each in model.owned.layers if isinstance(each, Labels) or is_helper(each)]
+    opacities = [layer.opacity for layer in overlays]
+    for layer in overlays:
+        layer.opacity = 0
+    try:
+        yield
+    finally:
+        for layer, opacity in zip(overlays, opacities, strict=True):
+            layer.opacity = opacity

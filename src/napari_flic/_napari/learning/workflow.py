@@ -1,0 +1,324 @@
+"""One viewer's job, in four stages: mark, check, count, and repeat on a folder."""
+
+import dataclasses
+import weakref
+from collections.abc import Callable, Hashable
+from pathlib import Path
+from typing import Any
+
+from napari.layers import Labels
+from psygnal import Signal
+
+from napari_flic._annotate.model_file import load_model, save_model
+from napari_flic._annotate.recipe import Counting, Recipe
+from napari_flic._annotate.trained import TrainedModel
+from napari_flic._base.errors import AdviceError, InputError
+from napari_flic._base.progress import Progress
+from napari_flic._base.wording import counted
+from napari_flic._napari import compat
+from napari_flic._napari.messages import Problem, problem, short_name
+from napari_flic._napari.model.files import start_saving
+from napari_flic._napari.model.image import ImageModel
+from napari_flic._napari.model.session import Session
+from napari_flic._napari.model.strokes import PAINT, holds_objects
+from napari_flic._napari.tasks import Tasks
+
+from .classes import Choices, Classes, Kind, marks_of, merged_names
+from .counting import Counts
+from .folder import FolderResult, process_folder
+from .mending import SELECT
+from .objects import objects_of, paint_objects
+from .overlays import Stage, show_stage
+from .predicting import Predicting
+from .prediction import Prediction
+from .recipes import follow_reading, reading_of, use_files_calibration
+from .superpixels import make_superpixels
+from .teaching import Teaching, finished
+from .trainer import Trainer, TrainingSet
+
+_SUPERPIXEL_OPACITY = 0.25  # They only guide the strokes, and must not bury a dim image.
+_WORKFLOWS: "weakref.WeakValueDictionary[int, Workflow]" = weakref.WeakValueDictionary()
+
+
+class Workflow:
+    """Like its session, it lives as long as the viewer, whether or not the dock is open."""
+
+    folder_done = Signal(object)  # A `FolderResult`.
+
+    @classmethod
+    def of(cls, session: Session) -> "Workflow":
+        if (workflow := _WORKFLOWS.get(id(session))) is None:
+            workflow = _WORKFLOWS[id(session)] = cls(session)
+        return workflow
+
+    def __init__(self, session: Session) -> None:
+        self.session = session
+        self._report = session.tool_reported.emit
+        self.tasks = Tasks(session.scheduler, self._report)
+        self.classes = Classes(session)
+        self.teaching = Teaching(session, self.classes)
+        self.predicting = Predicting(session, self.classes, self.teaching)
+        self.counts = Counts(session, self.classes, self.teaching)
+        self.stage = Stage.MARK
+        self.shows_unsure = False
+        self.mend_tool = SELECT
+        self.selected_object = 0
+        self.folder_result: FolderResult | None = None
+        self.project_path: Path | None = None
+        # The images that are already read as the loaded model says.
+        self.following: weakref.WeakSet[ImageModel] = weakref.WeakSet()
+        self._awaiting_superpixels: weakref.WeakSet[ImageModel] = weakref.WeakSet()
+        self._shown: Hashable = None
+        # The session holds a function strongly, which is what keeps the workflow alive.
+        session.changed.connect(lambda: self._look_again())
+        session.edited.connect(self._on_edited)
+        viewer = session.viewer
+        viewer.layers.events.removed.connect(self._look_again)
+        viewer.dims.events.ndisplay.connect(self._look_again)
+        camera = compat.camera(viewer)
+        for emitter in (viewer.dims.events.point, camera.events.center, camera.events.zoom):
+            emitter.connect(self._on_view_moved)
+
+    @property
+    def prediction(self) -> Prediction | None:
+        """That of the current image."""
+        current = self.session.current
+        found = self.predicting.by_image.get(current) if current else None
+        return found if found and found.is_present else None
+
+    def change(self, **settings: Any) -> None:
+        """Set `shows_unsure`, `mend_tool` or `selected_object`."""
+        vars(self).update(settings)
+        self.session.changed.emit()
+
+    def choose(self, **choices: Any) -> None:
+        """Set fields of the `Choices` for the current kind of image."""
+        vars(self.classes.choices).update(choices)
+        self.session.changed.emit()
+
+    def change_counting(self, **settings: Any) -> None:
+        """Set fields of the `Counting` for the current kind of image."""
+        old = self.classes.choices.counting or self._first_counting()
+        if old.walls is not None and settings.get("of") == old.walls:
+            settings.setdefault("walls", old.of)  # The user had the two the wrong way round.
+        self.choose(counting=dataclasses.replace(old, **settings))
+
+    def _first_counting(self) -> Counting:
+        """Guess what to count: the class in hand, unless that is 1, the usual background."""
+        chosen = self.session.tools.paint_class
+        model = self.session.current
+        marks = marks_of(model) if model else None
+        highest = int(marks.labels.max()) if marks else max(self.classes.names)
+        return (
+            Counting(min(highest, 2) or 1) if chosen == 1 or chosen > highest else Counting(chosen)
+        )
+
+    def go_to(self, stage: Stage, keeps_object_mode: bool = False) -> None:
+        """Turn to a stage. Checking predicts, and counting counts, for as long as they last."""
+        self.stage = stage
+        self.predicting.retry()
+        self.counts.retry()
+        model = self.session.current
+        if model and holds_objects(model.annotations.current) and not keeps_object_mode:
+            paint_objects(model, False)
+        if stage is Stage.CHECK:  # Only painting corrects a prediction.
+            self.session.tools.tool = PAINT
+        self._shown = None
+        self.session.changed.emit()
+
+    def make_superpixels(self) -> None:
+        model = self.session.require_image()
+        make_superpixels(model)
+        if model.superpixels.layer is None:
+            self._awaiting_superpixels.add(model)
+
+    def stop_predicting(self) -> None:
+        """Go back to marking, and free the predictions and the features behind them."""
+        self.predicting.stop()
+        self.teaching.trainer = Trainer()
+        self.go_to(Stage.MARK)
+
+    def _look_again(self) -> None:
+        self.session.scheduler.later(self._update)
+
+    def _on_view_moved(self) -> None:
+        if self.stage is Stage.CHECK:
+            self._look_again()
+
+    def _on_edited(self, model: ImageModel, layer: Labels) -> None:
+        annotation = model.annotations.by_layer.get(layer)
+        if holds_objects(annotation):
+            self.counts.note_edit(layer)
+        elif annotation:
+            self.classes.add(model, self.session.tools.paint_class)
+        self.teaching.note_edit(layer)
+        self.session.changed.emit()
+
+    def _forget_closed(self) -> None:
+        session = self.session
+        for model, prediction in list(self.predicting.by_image.items()):
+            if not model.is_open:
+                self.predicting.drop(model)
+            elif not prediction.is_present:  # The user has deleted its layer.
+                self.stop_predicting()
+        self.teaching.trainer.keep_only({model.layer.unique_id for model in session.images})
+        if not session.images:
+            self.teaching.trainer = Trainer()
+
+    def _read_as_a_batch_would(self, model: ImageModel) -> None:
+        """Take an image's calibration from its file, and its other choices from a loaded model."""
+        use_files_calibration(model)
+        loaded = self.teaching.loaded
+        if loaded is None or model in self.following:
+            return
+        self.following.add(model)
+        if loaded.recipe:
+            follow_reading(model, loaded.recipe.reading)
+        if Kind.of(model).channels == loaded.settings.channels:
+            self._take_classes(self.classes.choices_for(model), loaded)
+
+    def _take_classes(self, choices: Choices, loaded: TrainedModel) -> None:
+        choices.names = merged_names(choices.names, loaded.names)
+        if choices.counting is None and loaded.recipe:
+            choices.counting = loaded.recipe.counting
+
+    def _work_on(self, model: ImageModel) -> None:
+        superpixels = model.superpixels.layer
+        if superpixels is not None and model in self._awaiting_superpixels:
+            self._awaiting_superpixels.discard(model)
+            superpixels.opacity = _SUPERPIXEL_OPACITY
+            self._shown = None
+        if self.stage is Stage.MARK:
+            if marks_of(model):
+                self.predicting.prepare_features(model)
+            return
+        if "read calibration" in model.tasks or not self.teaching.can_learn(model):
+            return
+        self._read_as_a_batch_would(model)
+        if self.stage is Stage.CHECK:
+            self.predicting.update(model)
+        elif self.stage is Stage.COUNT:
+            if self.classes.choices.counting is None:
+                self.choose(counting=self._first_counting())
+            self.counts.update(model)
+
+    def _show_overlay(self, model: ImageModel) -> None:
+        """Arrange the layers when the stage or its layers change, and else leave them alone."""
+        prediction = self.prediction
+        objects = objects_of(model)
+        layers = [model.layer, prediction and prediction.layer, objects and objects.layer]
+        state = (
+            tuple(layer and layer.unique_id for layer in layers),
+            self.stage,
+            self.shows_unsure,
+            holds_objects(model.annotations.current),
+            self.session.viewer.dims.ndisplay if objects else None,
+        )
+        # Until there is something of ours to make room for, the layers are as the user left them.
+        has_overlays = self.stage is not Stage.MARK or prediction or objects or self._shown is None
+        if state != self._shown and has_overlays:
+            show_stage(model, self.stage, prediction, self.shows_unsure)
+        self._shown = state
+
+    def _update(self) -> None:
+        self._forget_closed()
+        self.classes.keep_in_annotations()
+        self.predicting.recolour()
+        self.counts.measure_edited()
+        model = self.session.current
+        if model is None:
+            return
+        try:
+            if model.is_image:
+                self._work_on(model)
+        except AdviceError as error:
+            self._report(problem(error))
+        self._show_overlay(model)
+
+    def accept(self) -> None:
+        """Copy the prediction into the marks, and go back to marking."""
+        model = self.session.require_image()
+        prediction = self.prediction
+        if prediction is None or not self.predicting.is_current(model):
+            raise InputError("There is no prediction to accept yet. Wait for it, or mark more.")
+        count = prediction.accept(model.annotations.require())
+        # The marks now cover the prediction, and learning from it would teach nothing.
+        self.stop_predicting()
+        self._report(f"Accepted {counted(count, 'unmarked pixel')}. Ctrl+Z takes them back.")
+
+    def load(self, path: Path) -> None:
+        """Predict with a saved model. The marks of the open images add to what it knows."""
+        loaded = load_model(path)
+        for model in self.session.images:
+            if Kind.of(model) == Kind.taught(loaded.settings):
+                self.classes.require_no_clash(model, loaded.names, path.name)
+        self.teaching.use(loaded, path.name)
+        self.following.clear()
+        choices = self.classes.by_kind.setdefault(Kind.taught(loaded.settings), Choices())
+        choices.counting = None
+        choices.counts_marks = False
+        self._take_classes(choices, loaded)
+        self._report(f"Loaded {short_name(path)}.")
+        if not self.session.images:
+            self.go_to(Stage.FOLDER)
+        else:
+            self.go_to(max(self.stage, Stage.CHECK))
+
+    def unload(self) -> None:
+        self.teaching.use(None)
+        model = self.session.current
+        if model is None or not self.teaching.can_learn(model):
+            self.stop_predicting()
+        self.session.changed.emit()
+
+    def recipe(self) -> Recipe:
+        """Return how a folder would be read and counted: just as the current image is."""
+        loaded = self.teaching.loaded
+        stored = (loaded and loaded.recipe) or Recipe()
+        if loaded and not self.session.images:
+            return stored
+        model = self.session.require_image()
+        reading = reading_of(self.teaching.view_of(model), stored.reading)
+        return Recipe(reading, self.classes.choices.counting)
+
+    def _learning(self) -> Callable[[Progress], TrainedModel]:
+        """Return work for a thread that makes a model of the marks as they are now."""
+        loaded = self.teaching.loaded
+        if loaded and not self.session.images:
+            training = TrainingSet(loaded.settings, [], loaded.names, loaded)
+        else:
+            model = self.session.require_image()
+            self._read_as_a_batch_would(model)
+            training = self.teaching.prepare(model).training
+        recipe = self.recipe()
+        trainer = self.teaching.trainer
+        return lambda progress: finished(trainer.learn(training, progress), training, recipe)
+
+    def save_model(self, path: Path) -> None:
+        learn = self._learning()
+        start_saving(
+            self.tasks,
+            path,
+            lambda draft, progress: save_model(learn(progress), draft),
+            lambda _: f"Saved {short_name(path)}.",
+        )
+
+    def process_folder(self, folder: Path) -> None:
+        """Classify a folder's images, and count them as the current one is counted."""
+
+        def show(result: FolderResult) -> str:
+            self.folder_result = result
+            self.session.changed.emit()
+            self.folder_done.emit(result)
+            return Problem(result.summary) if result.has_failures else result.summary
+
+        name = f"folder {folder}"
+        if name in self.tasks:
+            raise InputError("That folder is being processed. Wait for it, or cancel it first.")
+        learn = self._learning()
+        self.tasks.start(
+            name,
+            lambda progress: process_folder(learn(progress), folder, progress),
+            show,
+            f"Processing {short_name(folder)}…",
+        )
