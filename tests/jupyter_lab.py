@@ -20,13 +20,12 @@ def without_display():
 
 def find_chromium():
     names = (os.environ.get("CHROMIUM", "chromium"), "chromium-browser", "google-chrome")
-    found = next(filter(None, map(shutil.which, names)), None)
-    assert found, "Install Chromium, or set CHROMIUM to the path of it or of Chrome."
-    return found
+    return next(filter(None, map(shutil.which, names)), None)
 
 
 @contextlib.contextmanager
 def chromium():
+    assert find_chromium(), "Install Chromium, or set CHROMIUM to the path of it or of Chrome."
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=find_chromium(), args=QUIET)
 

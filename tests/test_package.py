@@ -30,6 +30,7 @@ def python(*arguments, cwd=None, **environment):
     return done.stdout
 
 
+@pytest.mark.slow
 def test_flic_loads_neither_napari_nor_qt():
     code = "import sys, napari_flic; napari_flic.flic([[1, 2], [3, 4]]); print(*sys.modules)"
     loaded = set(python("-c", code).split())
@@ -44,6 +45,7 @@ def test_flic_has_every_option_with_its_default():
         assert f"\n    {name} : " in "\n" + inspect.getsource(napari_flic.flic)
 
 
+@pytest.mark.slow
 def test_a_processor_without_wide_vectors_gives_the_same_labels(tmp_path):
     code = (
         "import numpy, napari_flic, skimage.data\n"
@@ -55,6 +57,7 @@ def test_a_processor_without_wide_vectors_gives_the_same_labels(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_bounds_checking_covers_the_vector_loads(tmp_path):
     code = (
         "import numba, numpy; from napari_flic._engine.simd import equal_bits, load\n"
@@ -66,6 +69,7 @@ def test_bounds_checking_covers_the_vector_loads(tmp_path):
     assert python("-c", code, NUMBA_BOUNDSCHECK="1").split() == ["255", "caught"]
 
 
+@pytest.mark.slow
 def test_a_change_to_an_inlined_helper_reaches_cached_kernels(tmp_path):
     shutil.copytree(PACKAGE, tmp_path / "napari_flic", ignore=shutil.ignore_patterns("__pycache__"))
     engine = tmp_path / "napari_flic" / "_engine"
@@ -82,6 +86,7 @@ def test_a_change_to_an_inlined_helper_reaches_cached_kernels(tmp_path):
         assert python("-c", code, PYTHONPATH=str(tmp_path)).strip() == expected
 
 
+@pytest.mark.slow
 def test_after_precompiling_ordinary_work_needs_no_further_kernel():
     code = """
 import gc, numba, numpy, skimage.data, napari_flic as f
@@ -103,12 +108,14 @@ print(len(ready) > 20, *(name for name, _ in kernels() - ready))
     assert python("-c", code).split() == ["True"]
 
 
+@pytest.mark.slow
 def test_the_manifest_is_valid():
     report = python("-m", "npe2", "validate", "--imports", "napari-flic").lower()
     assert "valid" in report
     assert "invalid" not in report
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("route", ["wheel", "git"])
 def test_it_installs_outside_the_checkout(tmp_path, route):
     copy, site = tmp_path / "copy", tmp_path / "site"

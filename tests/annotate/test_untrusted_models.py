@@ -188,7 +188,7 @@ def test_an_entry_cannot_hide_its_size(tmp_path, length, compression, message):
 
 
 @pytest.mark.slow
-@pytest.mark.skipif(sys.platform != "linux", reason="Only Linux enforces a cap on memory.")
+@pytest.mark.linux
 def test_spoiled_files_give_advice_or_a_model_that_predicts(tmp_path):
     command = [sys.executable, Path(__file__).with_name("model_fuzz.py"), tmp_path, "400"]
     done = subprocess.run(command, capture_output=True, text=True)

@@ -136,7 +136,7 @@ def test_a_format_that_cannot_be_read_lists_the_formats_or_the_extra(tmp_path, m
     with pytest.raises(ValueError, match="TIFF, OME-Zarr, CZI, ND2"):
         open_series(tmp_path / "a.oib")
     monkeypatch.setitem(sys.modules, "nd2", None)
-    with pytest.raises(ValueError, match="pip install .*nd2"):
+    with pytest.raises(ValueError, match=r"pip install .*nd2"):
         open_series(tmp_path / "a.nd2")
 
 

@@ -50,6 +50,7 @@ def segment_a_photograph():
     return flic(np.tile(data.astronaut(), (3, 2, 1)), 2000, workers=2)
 
 
+@pytest.mark.fork
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def test_a_child_forked_after_a_call_works():
     expected = segment_a_photograph()

@@ -19,7 +19,7 @@ def cache_folder(tmp_path_factory, monkeypatch):
 
 
 @pytest.fixture
-def viewer(qtbot):
+def viewer(real_window):
     # napari's make_napari_viewer reports a leak for any viewer that another fixture holds.
     viewer = compat.new_viewer()
     viewer.window.resize(1366, 740)

@@ -43,6 +43,8 @@ for name in ("FLIC superpixels", "Superpixel annotation"):
 """
 
 
+@pytest.mark.slow
+@pytest.mark.display
 @pytest.mark.parametrize(
     "script",
     [SCRIPT, SCRIPT + CLOSE_DURING_PLAY, DROP_THE_DOCKS],

@@ -24,6 +24,7 @@ def execute(name, last_cell, **kernel_settings):
     return [output for cell in book.cells for output in cell.get("outputs", [])]
 
 
+@pytest.mark.slow
 def test_the_walkthrough_runs_with_no_display_and_no_qt():
     check = "import sys\nprint('loaded:', sorted({'qtpy', 'napari', 'PyQt6'} & set(sys.modules)))"
     outputs = execute("how_flic_works.ipynb", check, env=jupyter_lab.without_display())
@@ -31,6 +32,8 @@ def test_the_walkthrough_runs_with_no_display_and_no_qt():
     assert outputs[-1].text == "loaded: []\n"
 
 
+@pytest.mark.slow
+@pytest.mark.display
 def test_the_napari_notebook_runs():
     assert execute("napari_from_a_notebook.ipynb", "print(labels.max())")[-1].text == "300\n"
 
@@ -90,6 +93,8 @@ def check_that_it_plays(output):
     assert player.locator("figure canvas").screenshot() != grid
 
 
+@pytest.mark.slow
+@pytest.mark.browser
 def test_the_player_works_in_jupyterlab_and_in_the_saved_notebook_after_nbconvert(tmp_path):
     code = "from skimage import data\nfrom napari_flic import record\nrecord(data.coins(), 30)"
     book = nbformat.read(EXAMPLES / "how_flic_works.ipynb", 4)

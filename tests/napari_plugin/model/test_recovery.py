@@ -32,6 +32,7 @@ def copies(cache_folder):
     return list(cache_folder.glob("recovery/*/about.json"))
 
 
+@pytest.mark.slow
 def test_a_stroke_is_recovered_after_the_process_is_killed(qtbot, work, cache_folder, tmp_path):
     np.save(tmp_path / "image.npy", PLANE)
     command = [sys.executable, "-c", PAINT_AND_WAIT, tmp_path / "image.npy", tmp_path / "seen.npy"]

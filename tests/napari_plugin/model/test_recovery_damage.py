@@ -108,7 +108,7 @@ def test_a_damaged_copy_says_why_and_stays_until_it_is_discarded(work, copy, cha
 
 
 @pytest.mark.slow
-@pytest.mark.skipif(sys.platform != "linux", reason="Only Linux enforces a cap on memory.")
+@pytest.mark.linux
 def test_spoiled_copies_are_refused_or_recovered_under_a_cap():
     command = [sys.executable, Path(__file__).with_name("recovery_fuzz.py"), "100"]
     done = subprocess.run(command, capture_output=True, text=True, timeout=300)
