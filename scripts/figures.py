@@ -1,4 +1,4 @@
-"""Make the figures of the docs, from images that ship with scikit-image."""
+"""Make the figures of the docs, from the sample images."""
 
 import tempfile
 from pathlib import Path
@@ -6,18 +6,25 @@ from pathlib import Path
 import dask.array as da
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
-from skimage import data, segmentation, util
+from skimage import segmentation, util
 
 from napari_flic import flic, flic_chunked, hierarchy
+from napari_flic._io import samples
 from napari_flic._render.picture import add_outlines, resample
 
 IMAGES = Path(__file__).parents[1] / "docs" / "images"
-SIDE, GAP, TITLE_HEIGHT = 320, 6, 26
+TISSUE = samples.tissue().levels[0]
+NUCLEI = samples.well(1).levels[0]
+# In pixels. Three panels fill the width of a page.
+SIDE = 320
+GAP = 6
+TITLE_HEIGHT = 26
 
 
 def outlined(image, labels, side=SIDE):
-    picture = resample(image, (side, side))
-    picture = util.img_as_ubyte(np.atleast_3d(picture / image.max()) * np.ones(3))
+    """Return an image as a square RGB picture, with the outlines of its labels."""
+    stretched = (resample(image, (side, side)) - image.min()) / np.ptp(image)
+    picture = util.img_as_ubyte(np.atleast_3d(stretched) * np.ones(3))
     add_outlines(picture, labels)
     return picture
 
@@ -26,7 +33,8 @@ def save_row(name, panels):
     """Save pictures side by side, each under its title."""
     side = len(next(iter(panels.values())))
     sheet = Image.new("RGB", (len(panels) * (side + GAP) - GAP, side + TITLE_HEIGHT), "white")
-    pen, font = ImageDraw.Draw(sheet), ImageFont.load_default(16)
+    pen = ImageDraw.Draw(sheet)
+    font = ImageFont.load_default(16)
     for number, (title, picture) in enumerate(panels.items()):
         left = number * (side + GAP)
         sheet.paste(Image.fromarray(picture), (left, TITLE_HEIGHT))
@@ -35,30 +43,36 @@ def save_row(name, panels):
 
 
 def vary(name, image, option, values, side=SIDE, **fixed):
+    """Save a panel for each value of one option."""
     results = {f"{option}={value!r}": flic(image, **fixed, **{option: value}) for value in values}
     save_row(name, {title: outlined(image, labels, side) for title, labels in results.items()})
 
 
 def options():
-    face, coins = data.astronaut()[:320, 70:390], data.coins()[:300, :300]
-    vary("count", face, "n_segments", (30, 100, 400))
-    vary("compactness", face, "compactness", (1, 5, 30), n_segments=100)
-    noisy = np.random.default_rng(0).poisson(coins / 12)
+    """Show what each option does."""
+    glands = TISSUE[180:500, 10:330]
+    vary("count", glands, "n_segments", (30, 100, 400))
+    vary("compactness", glands, "compactness", (1, 5, 30), n_segments=100)
+    vary("refine", TISSUE[340:500, 60:220], "refine", (False, True), 480, n_segments=80)
+    noisy = np.random.default_rng(0).normal(NUCLEI[200:440, 130:370], 200)
     vary("smoothing", noisy, "sigma", (0, "auto"), n_segments=100)
-    tissue = data.immunohistochemistry()[40:200, 150:310]
-    vary("refine", tissue, "refine", (False, True), 480, n_segments=80)
-    camera = data.camera()[40:360, 100:420]
-    nested = hierarchy(camera, 100, adaptive=True)
+
+
+def adaptive():
+    """Show superpixels gathering on sparse objects."""
+    image = NUCLEI[240:400, 170:330]
+    nested = hierarchy(image, 60, adaptive=True, refine=True)
     results = {
-        "100 superpixels": flic(camera, 100),
-        "adaptive=True": nested.cut(100),
-        "its hierarchy, cut at 15": nested.cut(15),
+        "60 superpixels": flic(image, 60, refine=True),
+        "adaptive=True": nested.cut(60),
+        "its hierarchy, cut at 20": nested.cut(20),
     }
-    save_row("adaptive", {title: outlined(camera, labels) for title, labels in results.items()})
+    save_row("adaptive", {title: outlined(image, labels) for title, labels in results.items()})
 
 
 def beside_slic():
-    image = data.coins()[:300, :300].astype(np.uint16) * 16
+    """Show that a 16-bit image needs no tuning."""
+    image = NUCLEI[240:400, 170:330]
     results = {
         "slic, default compactness": segmentation.slic(image, 100, channel_axis=None),
         "slic, compactness=0.1": segmentation.slic(image, 100, 0.1, channel_axis=None),
@@ -68,7 +82,9 @@ def beside_slic():
 
 
 def chunk_corner():
-    image, window = data.immunohistochemistry(), np.s_[176:336, 176:336]
+    """Show superpixels crossing the dashed borders of four chunks."""
+    image = TISSUE
+    window = np.s_[176:336, 176:336]
     with tempfile.TemporaryDirectory() as folder:
         chunks = da.from_array(image, (256, 256, 3))
         in_parts = flic_chunked(chunks, Path(folder) / "labels.ome.zarr", size=16).compute()
@@ -81,5 +97,6 @@ def chunk_corner():
 
 if __name__ == "__main__":
     options()
+    adaptive()
     beside_slic()
     chunk_corner()

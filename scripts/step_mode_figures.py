@@ -12,7 +12,7 @@ from pathlib import Path
 import nbformat
 import numpy as np
 from PIL import Image
-from skimage import data
+from site_pages import GLANDS, GLANDS_COUNT
 
 ROOT = Path(__file__).parents[1]
 IMAGES = ROOT / "docs" / "images"
@@ -26,8 +26,6 @@ from napari_flic._replay.decision import decide  # noqa: E402
 from napari_flic._replay.schedule import PlaybackSchedule  # noqa: E402
 from napari_flic._replay.storyline import Storyline  # noqa: E402
 
-PORTRAIT, COUNT = data.astronaut()[10:290, 85:365], 49
-
 
 def save(name, picture):
     if isinstance(picture, bytes):
@@ -36,7 +34,7 @@ def save(name, picture):
 
 
 def animation(_):
-    record(PORTRAIT, COUNT).save(IMAGES / "step-mode.gif", speed=1.25)
+    record(GLANDS, GLANDS_COUNT, refine=True).save(IMAGES / "step-mode.gif", speed=1.5)
 
 
 def telling_turn(storyline: Storyline):
@@ -53,8 +51,9 @@ def telling_move(storyline: Storyline, position):
 
 
 def pages(folder):
-    recording = record(PORTRAIT, COUNT)
-    storyline, both = recording._storyline(), recording.compare("scan")
+    recording = record(GLANDS, GLANDS_COUNT)
+    storyline = recording._storyline()
+    both = recording.compare("scan")
     turn = telling_turn(storyline)
     shots = {
         "forward-pass": (recording, "pass", turn + 0.6, (860, 640)),
@@ -80,14 +79,16 @@ def napari_window(folder):
 
     driver = ViewerDriver(compat.new_viewer())
     driver.viewer.window.resize(1366, 740)
-    driver.viewer.add_image(np.ascontiguousarray(PORTRAIT), name="astronaut")
+    driver.viewer.add_image(np.ascontiguousarray(GLANDS), name="tissue")
     widget = driver.dock("FLIC superpixels")
     driver.settle(widget)
-    widget.settings.by_name["n_segments"].value = COUNT
-    widget.settings.by_name["refine"].value, widget.step_mode.value = False, True
+    widget.settings.by_name["n_segments"].value = GLANDS_COUNT
+    widget.settings.by_name["refine"].value = False
+    widget.step_mode.value = True
     driver.run(widget)
-    storyline = record(PORTRAIT, COUNT)._storyline()
-    widget.steps.follow_camera.value, widget.steps.step_size.value = True, "pixel"
+    storyline = record(GLANDS, GLANDS_COUNT)._storyline()
+    widget.steps.follow_camera.value = True
+    widget.steps.step_size.value = "pixel"
     widget.steps.timeline.sought.emit(telling_move(storyline, telling_turn(storyline) + 0.3))
     driver.wait(at_least=1)
     window = driver.viewer.screenshot(canvas_only=False, flash=False)
@@ -97,7 +98,7 @@ def napari_window(folder):
 
 def notebook(folder):
     code = "from skimage import data\nfrom napari_flic import notebook\n\n"
-    code += "notebook.explore(data.coffee(), n_segments=150)"
+    code += "notebook.explore(data.immunohistochemistry()[150:], n_segments=200)"
     book = nbformat.read(ROOT / "examples" / "how_flic_works.ipynb", 4)
     book.cells = [nbformat.v4.new_code_cell(code)]
     nbformat.write(book, path := folder / "explore.ipynb")
