@@ -86,7 +86,7 @@ class InputImage:
         return replace(self, layout=layout, mask=mask, by_slice=False)
 
     def as_shown(self) -> "InputImage":
-        """Return the image as napari shows it: a lone channel has no axis, and a lone slice is flat.
+        """Return the image as napari shows it, with no axis for a lone channel or slice.
 
         Its objects then get the same table from a file as from a layer.
         """

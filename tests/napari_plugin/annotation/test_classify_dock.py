@@ -59,6 +59,7 @@ def test_from_strokes_to_counted_objects(viewer, driver, tmp_path, monkeypatch):
     largest = int(table.model().index(0, 0).data())
     sizes = np.bincount(objects.data.ravel())[1:]
     assert sizes[largest - 1] == sizes.max()
+    compat.camera(viewer).zoom = 100
     table.selectRow(0)
     assert drawing_of(objects).bold_label == largest
     assert objects.data[tuple(map(round, compat.camera(viewer).center[-2:]))] == largest

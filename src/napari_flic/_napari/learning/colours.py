@@ -10,7 +10,7 @@ from skimage.color import rgb2hsv
 from napari_flic._base.arrays import Array
 from napari_flic._base.palette import COLOURS, class_colour
 
-_SAME_HUE = 0.11  # Of the colour circle.
+_SAME_HUE = 0.16  # Of the colour circle.
 _COMMON_SHARE = 0.3  # Of all the colour in an image.
 _GREY_BELOW = 0.02  # The mean colourfulness of an image in which every colour shows.
 _MOST_COLOURS = 255

@@ -4,7 +4,7 @@ import numpy as np
 
 from napari_flic._measure.outlines import boxes_of
 from napari_flic._napari import compat
-from napari_flic._napari.layers.coordinates import to_world
+from napari_flic._napari.layers.coordinates import shown_axes, to_world, visible_box
 from napari_flic._napari.model.annotation import Annotation
 from napari_flic._napari.model.image import ImageModel
 from napari_flic._napari.outlines import highlight
@@ -15,7 +15,7 @@ from .workflow import Workflow
 
 
 def _go_to(model: ImageModel, objects: Annotation, label: int) -> None:
-    """Put an object into the middle of the canvas, on its slice and in its frame."""
+    """Go to an object's slice and frame, and move it to the middle if it is out of view."""
     table = table_of(objects)
     if table is None or not (table["label"] == label).any():
         return
@@ -31,7 +31,10 @@ def _go_to(model: ImageModel, objects: Annotation, label: int) -> None:
     for axis in own:
         if first + axis not in viewer.dims.displayed:
             viewer.dims.set_point(first + axis, float(world[axis]))
-    if min(viewer.dims.displayed) >= first:
+    low, high = visible_box(viewer, model.layer)
+    shown = shown_axes(viewer, model.layer)
+    is_in_view = all(low[axis] <= pixel[axis] < high[axis] for axis in shown)
+    if not is_in_view and min(viewer.dims.displayed) >= first:
         compat.camera(viewer).center = tuple(world[axis - first] for axis in viewer.dims.displayed)
 
 
