@@ -161,6 +161,8 @@ def main(parser: argparse.ArgumentParser, arguments: argparse.Namespace) -> int:
         )
     if counting is None and not request.quiet:
         console.note(arguments.model, "it names no class to count; --objects CLASS counts one")
+    if not request.quiet:
+        console.say_if_compiling(refine=True)
     cores = arguments.workers or available_cores()
     chunked = arguments.chunked
     work = Classifying(model, arguments.model.name, counting, request, chunked, arguments.scheduler)

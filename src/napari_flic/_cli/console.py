@@ -13,6 +13,7 @@ from napari_flic._base.axes import AxisLayout
 from napari_flic._base.errors import explain
 from napari_flic._base.wording import printable
 from napari_flic._io.calibration import Calibration, unit_symbol
+from napari_flic._segment.warm_up import COMPILING_NOTE, must_compile
 
 _IN_ASCII = {"×": "x", "µ": "u", "Å": "A"}
 
@@ -34,6 +35,12 @@ def tolerate_any_encoding() -> None:
 
 def note(subject: object, text: object) -> None:
     tqdm.write(printable(f"note: {subject}: {text}"), sys.stderr)
+
+
+def say_if_compiling(refine: bool) -> None:
+    """Explain the wait of a first run after installing."""
+    if must_compile(refine):
+        print(COMPILING_NOTE, file=sys.stderr, flush=True)
 
 
 def reason(cause: BaseException) -> str:

@@ -135,7 +135,7 @@ def _segment(
         labels = number_across_frames(job, result.volumes, result.counts)
         count = count_labels(job, result.counts)
         outputs.write_labels(labels, options)
-    outputs.write_extras(labels, options, background=min(0, job.options.start_label - 1))
+    outputs.write_extras(labels, options, background=job.outside_label)
     return counted(count, "superpixel")
 
 
@@ -155,6 +155,8 @@ def main(parser: argparse.ArgumentParser, arguments: argparse.Namespace) -> int:
     except (ValueError, TypeError) as error:
         parser.error(str(error))
     request, sources = checked_request(parser, arguments)
+    if not request.quiet:
+        console.say_if_compiling(arguments.refine)
     has_failed = False
     for each in list_inputs(request, sources):
         outcome = each.failure or _process(arguments, request, each)
