@@ -54,6 +54,7 @@ nav:
   - Installing: installing.md
   - In napari:
       - classify.md
+      - Batches: batches.md
       - annotation.md
       - widget.md
       - step-mode.md
@@ -63,6 +64,7 @@ nav:
       - command-line.md
       - large-images.md
       - model-file.md
+      - The project file: project-file.md
   - In Python:
       - python.md
       - from-skimage.md
