@@ -93,7 +93,8 @@ def test_a_helper_is_compiled_once_and_only_as_part_of_its_kernel(installed, mon
         return add(array, 1) * add(array, 2)
 
     optimised = []
-    for name in ("_optimize_functions", "_optimize_final_module"):
+    steps = ("_optimize_functions", "_optimize_final_module")
+    for name in steps:
         original = getattr(codegen.JITCodeLibrary, name)
 
         def spy(library, *args, original=original):
@@ -105,8 +106,8 @@ def test_a_helper_is_compiled_once_and_only_as_part_of_its_kernel(installed, mon
     monkeypatch.setattr(caller._cache, "_writable", None, raising=False)
 
     assert caller(np.array([2])) == 12
-    ours = [(step, name) for step, name in optimised if "<locals>.add" in name or "caller" in name]
-    assert ours == [("_optimize_final_module", caller.py_func.__qualname__)]
+    ours = {(step, name) for step, name in optimised if "<locals>." in name and "test_" in name}
+    assert ours == {(step, caller.py_func.__qualname__) for step in steps}
     (helper,) = add.overloads.values()
     assert helper.fndesc.mangled_name not in helper.library.get_asm_str()
     assert "NRT_incref" not in caller.inspect_llvm(caller.signatures[0])

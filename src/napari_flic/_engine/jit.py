@@ -13,7 +13,6 @@ from napari_flic._base.arrays import Array
 from .numba_internals import (
     KERNEL_OPTIONS,
     HelperCompiler,
-    KernelCompiler,
     cache_on_disk,
     compile_once_for_all_constants,
 )
@@ -41,7 +40,7 @@ def kernel(function: _Function) -> _Function:
 
     It cannot make arrays. Its caller passes in those that it fills, and any scratch space.
     """
-    compiled = numba.njit(nogil=True, pipeline_class=KernelCompiler, **_OPTIONS)(function)
+    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
     if not numba.config.DISABLE_JIT:
         cache_on_disk(compiled, _CACHE_KEY)
     return cast("_Function", compiled)

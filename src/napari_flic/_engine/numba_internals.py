@@ -19,19 +19,15 @@ from numba.core.runtime import rtsys
 KERNEL_OPTIONS: dict[str, Any] = {"_nrt": False, "no_cfunc_wrapper": True}
 
 
-class _KernelLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
-    """A kernel's code, which is optimised once, as a whole."""
-
-    def _optimize_functions(self, module: Any) -> None:
-        module.data_layout = self._codegen._data_layout
-
-
-class _HelperLibrary(_KernelLibrary):
+class _HelperLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
     """The code of a function that only kernels call, and that they always inline.
 
     numba would optimise it and make machine code of it, and do both again in each caller up to
-    the kernel, which lengthens the first call by a third.
+    the kernel, which lengthens the first call by about an eighth.
     """
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
 
     def _optimize_final_module(self) -> None:
         # Tidying up is quick, and leaves each caller far less code to copy.
@@ -52,22 +48,13 @@ class _HelperLibrary(_KernelLibrary):
                 function.linkage = "available_externally"
 
 
-class KernelCompiler(compiler.Compiler):  # type: ignore[misc]
-    """numba's own compiler, writing into a library of ours."""
-
-    library_class: Any = _KernelLibrary
+class HelperCompiler(compiler.Compiler):  # type: ignore[misc]
+    """numba's own compiler, writing into a `_HelperLibrary`."""
 
     def define_pipelines(self) -> Any:
         state = self.state
-        state.library = self.library_class(state.targetctx.codegen(), state.func_id.func_qualname)
-        state.library.enable_object_caching()
+        state.library = _HelperLibrary(state.targetctx.codegen(), state.func_id.func_qualname)
         return super().define_pipelines()
-
-
-class HelperCompiler(KernelCompiler):
-    """The same, for a function that only kernels call."""
-
-    library_class = _HelperLibrary
 
 
 def compile_once_for_all_constants(helper: Any) -> None:
@@ -121,7 +108,7 @@ class _KernelCache(caching.NullCache):  # type: ignore[misc]
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         # numba's `load_overload` first imports all that it would need to compile, SciPy's linear
-        # algebra included. That is half of a warm start, and kernels need only its runtime.
+        # algebra included. That is a third of a warm start, and kernels need only its runtime.
         rtsys.initialize(context)
         for cache in self._readable:
             try:

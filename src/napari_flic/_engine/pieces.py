@@ -20,7 +20,7 @@ from . import piece_kernels as kernels
 from .contacts import RECENT, list_contacts
 from .cost import EDGE
 from .lattice import Lattice
-from .runs import WORD, Runs, add_up, list_starts, mark_starts
+from .runs import WORD, Runs, list_starts, mark_starts
 from .workers import WorkerPool
 
 _RUNNING_PIXELS = 1024  # Their running sums fit the first cache, and cannot overflow an int32.
@@ -58,8 +58,9 @@ class Pieces:
         counts[1] = 1
         self._pool.each(lambda span: mark_starts(labels, start_bits, counts, *span), spans)
 
-        total = add_up(counts)
-        runs = Runs(start_bits, counts, np.empty(total + 1, np.int32), np.empty(total, np.int32))
+        before = counts.cumsum()
+        total = before[-1]
+        runs = Runs(start_bits, before, np.empty(total + 1, np.int32), np.empty(total, np.int32))
         runs.starts[0] = 0
         runs.pieces[0] = 0
         runs.starts[-1] = self._lattice.size

@@ -55,16 +55,6 @@ def mark_starts(labels: Array, start_bits: Array, counts: Array, first: int, las
 
 
 @kernel
-def add_up(counts: Array) -> int:
-    """Turn counts into running totals. numpy takes several times as long."""
-    total = 0
-    for word in range(len(counts)):
-        total += at(counts, word)
-        put(counts, word, total)
-    return total
-
-
-@kernel
 def list_starts(runs: Runs, first: int, last: int) -> None:
     """List the runs that start in these words, each as a piece of its own."""
     run = at(runs.before_word, first)

@@ -154,16 +154,10 @@ def _fill_cells(
             _fill_cell(state, cells, valid, cell, lane)
 
 
-@kernel
-def _address_of(memory: Array) -> int:
-    """Return `memory.ctypes.data`, which takes NumPy several times as long."""
-    return np.int64(memory.ctypes.data)  # type: ignore[return-value]
-
-
 def aligned_zeros(rows: int, lanes: int, dtype: type[np.generic]) -> Array:
     """Return zeros whose rows never straddle a cache line, which would stall every update."""
     memory = np.zeros(rows * lanes * np.dtype(dtype).itemsize + _LINE_BYTES, np.uint8)
-    to_next_line = -_address_of(memory) % _LINE_BYTES
+    to_next_line = -memory.ctypes.data % _LINE_BYTES
     return np.ndarray((rows, lanes), dtype, memory, to_next_line)
 
 

@@ -188,6 +188,7 @@ def visit_as_wavefront(
 ) -> None:
     """Visit all superpixels in raster order, `iterations` times."""
     count = len(state.counts) - 1
+    # The rows of each iteration follow those of the one before, in one long order.
     starts = np.append(np.add.outer(count * np.arange(iterations), starts[:-1]), count * iterations)
     order = np.arange(count * iterations) % count + 1
     board = _Board(order, starts, aligned_zeros(len(starts), _LINE, np.int32))
