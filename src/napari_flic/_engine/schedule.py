@@ -121,9 +121,9 @@ def _list_near_cuts(
             later_start[strip - 1] = min(later_start[strip - 1], np.int64(boxes[box, axis]))
         if strip + 1 < _MOST_TILES:
             earlier_end[strip + 1] = max(earlier_end[strip + 1], -np.int64(boxes[box, axis + AXES]))
-    for strip in range(1, _MOST_TILES):
-        earlier_end[strip] = max(earlier_end[strip], earlier_end[strip - 1])
-        later_start[-1 - strip] = min(later_start[-1 - strip], later_start[-strip])
+    for i in range(1, _MOST_TILES):  # A strip can reach past its neighbour.
+        earlier_end[i] = max(earlier_end[i], earlier_end[i - 1])
+        later_start[-1 - i] = min(later_start[-1 - i], later_start[-i])
     count = 0
     for box in range(len(boxes)):
         first = boxes[box, axis]
