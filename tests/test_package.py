@@ -2,9 +2,11 @@
 
 import inspect
 import os
+import re
 import shutil
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -108,6 +110,17 @@ print(len(ready) > 20, *(name for name, _ in kernels() - ready))
     assert python("-c", code).split() == ["True"]
 
 
+def test_the_citation_and_the_changelog_name_this_version():
+    version = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]["version"]
+    assert f"\nversion: {version}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
+    assert f"\n## {version}\n" in (ROOT / "CHANGELOG.md").read_text("utf-8")
+
+
+def test_the_readme_lists_every_page_of_the_manual():
+    table = (ROOT / "README.md").read_text("utf-8").partition("## Manual")[2]
+    assert set(re.findall(r"docs/([\w-]+\.md)", table)) == {p.name for p in ROOT.glob("docs/*.md")}
+
+
 @pytest.mark.slow
 def test_the_manifest_is_valid():
     report = python("-m", "npe2", "validate", "--imports", "napari-flic").lower()
@@ -118,7 +131,8 @@ def test_the_manifest_is_valid():
 @pytest.mark.slow
 @pytest.mark.parametrize("route", ["wheel", "git"])
 def test_it_installs_outside_the_checkout(tmp_path, route):
-    copy, site = tmp_path / "copy", tmp_path / "site"
+    copy = tmp_path / "copy"
+    site = tmp_path / "site"
     shutil.copytree(ROOT / "src", copy / "src", ignore=shutil.ignore_patterns("__pycache__"))
     for name in ("pyproject.toml", "napari.yaml", "README.md", "LICENSE"):
         shutil.copy(ROOT / name, copy)
@@ -130,12 +144,13 @@ def test_it_installs_outside_the_checkout(tmp_path, route):
         for command in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "-m", "Copy"]):
             subprocess.run(git + command, cwd=copy, check=True, capture_output=True)
         source = f"git+{copy.as_uri()}"
-    offline = ["--no-deps", "--no-index", "--no-build-isolation"]
+    offline = ["--no-deps", "--no-index", "--no-build-isolation", "--no-compile"]
     python("-m", "pip", "install", *offline, "--target", site, source)
-    code = "import napari_flic as f; print(f.__file__, f.flic([[0, 0, 9, 9]], 2))"
-    printed = python("-c", code, cwd=tmp_path, PYTHONPATH=str(site))
-    assert printed == f"{site / 'napari_flic' / '__init__.py'} [[1 1 2 2]]\n"
     for file in filter(Path.is_file, (copy / "src").rglob("*")):
-        assert (site / file.relative_to(copy / "src")).is_file()
+        assert (site / file.relative_to(copy / "src")).read_bytes() == file.read_bytes()
+    if route == "wheel":  # Running compiles the engine, and both routes give the same files.
+        code = "import napari_flic as f; print(f.__file__, f.flic([[0, 0, 9, 9]], 2))"
+        printed = python("-c", code, cwd=tmp_path, PYTHONPATH=str(site))
+        assert printed == f"{site / 'napari_flic' / '__init__.py'} [[1 1 2 2]]\n"
     manifest = site / "napari_flic_manifest" / "napari.yaml"
     assert manifest.read_text() == (ROOT / "napari.yaml").read_text()
