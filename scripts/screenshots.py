@@ -41,14 +41,14 @@ def open_window(image, name):
 
 
 def running():
-    driver, widget = open_window(data.astronaut(), "astronaut")
+    driver, widget = open_window(data.immunohistochemistry(), "tissue")
     driver.run(widget)
     shoot(driver, "widget")
     driver.viewer.close()
 
 
 def inspecting():
-    driver, widget = open_window(data.coffee(), "coffee")
+    driver, widget = open_window(data.immunohistochemistry()[260:, :300], "tissue")
     widget.settings.by_name["n_segments"].value = 200
     driver.run(widget)
     widget.sections["Inspect"].expand()

@@ -25,6 +25,7 @@ ADDRESSES = {
 }
 ANIMATION = re.compile(r"!\[[^]]*\]\(images/step-mode\.gif\)")
 LINK_TARGET = re.compile(r"(?<=\]\()[^)#\s]+")
+NUMBERED_ITEM = re.compile(r"^\d+\. .*\n(?:(?:   .*)?\n)*", re.MULTILINE)
 PLAYER = (
     '<iframe title="FLIC at work" src="player.html" '
     'style="width: 100%; height: 620px; border: 0"></iframe>'
@@ -56,6 +57,11 @@ def address_on_site(link):
     return ADDRESSES.get(target, target)
 
 
+def indented_for_site(item):
+    """Keep a list item's pictures inside it. GitHub asks for three spaces, and MkDocs for four."""
+    return item[0].replace("\n   ", "\n    ") + "\n"
+
+
 def on_files(files, config):
     """Add the files that are not in docs/."""
     contents = {address: (ROOT / name).read_bytes() for name, address in ADDRESSES.items()}
@@ -67,9 +73,11 @@ def on_files(files, config):
 
 
 def on_page_markdown(markdown, page, **_):
-    """Mend each page's links, and put the player on the first."""
+    """Mend each page's links and lists, and put the player on the first."""
     markdown = LINK_TARGET.sub(address_on_site, markdown)
+    markdown = NUMBERED_ITEM.sub(indented_for_site, markdown)
     if page.file.src_uri == "index.md":
+        page.meta["hide"] = ["toc"]  # The player needs the width.
         markdown, count = ANIMATION.subn(PLAYER, markdown)
         if count != 1:
             raise PluginError("The README must show step-mode.gif once: the player goes there.")

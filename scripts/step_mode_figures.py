@@ -98,7 +98,8 @@ def napari_window(folder):
 
 def notebook(folder):
     code = "from skimage import data\nfrom napari_flic import notebook\n\n"
-    code += "notebook.explore(data.immunohistochemistry()[150:], n_segments=200)"
+    code += "tissue = data.immunohistochemistry()[300:, :260]\n"
+    code += "notebook.explore(tissue, n_segments=150)"
     book = nbformat.read(ROOT / "examples" / "how_flic_works.ipynb", 4)
     book.cells = [nbformat.v4.new_code_cell(code)]
     nbformat.write(book, path := folder / "explore.ipynb")
