@@ -42,7 +42,7 @@ Zeros = Callable[[tuple[int, ...], Any], Any]
 
 _UNSURE_BELOW = 0.3  # The lead of the likeliest class over the next.
 # An area gets a note if the pixels that are unsure of its class amount to this share of it.
-_UNSURE_SHARE = 0.25
+_UNSURE_SHARE = 0.15
 _BALL_OVER_DISC = 0.75  # A ball's volume, over its widest disc's area to the power of 1.5.
 # Beyond this factor, either a pixel size is wrong or the model cannot see the same details.
 _IMPLAUSIBLE_SCALE = 5

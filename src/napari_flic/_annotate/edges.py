@@ -25,13 +25,15 @@ from .graph import spread
 _PROBABILITY_BLUR = 1 / 3
 _IMAGE_BLUR = 0.12
 _LOCAL_STEPS = 4  # Of averaging among neighbours, which make a class's colour local.
-_RIM_WEIGHT = 0.1  # A superpixel at an outline is mixed, so it says little of its class's colour.
+_RIM_WEIGHT = 0.05  # A superpixel at an outline is mixed, so it says little of its class's colour.
 # Two colours that are d deviations apart give a pixel of either one log odds of d**4 / 2 times
 # this. They then outweigh the trees from about d = 4, and count for little under d = 2.
-_TRUST = 0.03
+_TRUST = 0.045
 _MOST_LOG_ODDS = 6  # So an outline moves by at most one superpixel, where the trees are sure.
-_DARK = 0.13
-_KAP = 0.0
+# People draw an outline nearer the darker side than halfway, by up to this share of the step.
+_MOST_DARK_SHIFT = 0.13
+_DARK_SHIFT_A_CONTRAST = 0.22  # Contrast is the two colours' difference over their sum.
+_UNEVEN = 0.25  # The same contrast of the two deviations, from which that shift is made in full.
 _BAND_PIXELS = 1 << 18  # Worked on at a time, so that they stay in the processor's cache.
 
 
@@ -92,6 +94,20 @@ def _local_colours(
     return rivals, local_means, local_variances, nearest > 0
 
 
+def _edge_colour(means: Array, variances: Array) -> Array:
+    """Return the colour at which one of two classes gives way to the other.
+
+    Between two equally even colours, that is halfway. A real object thins out towards its rim,
+    and so is less even than its background, or else more so than the tissue around it.
+    """
+    step = means[0] - means[1]
+    contrast = step / (np.abs(means).sum(axis=0) + 1e-100)
+    shift = np.clip(_DARK_SHIFT_A_CONTRAST * contrast, -_MOST_DARK_SHIFT, _MOST_DARK_SHIFT)
+    first, second = np.sqrt(variances)
+    unevenness = np.minimum(np.abs(first - second) / (first + second) / _UNEVEN, 1)
+    return np.asarray(means.mean(axis=0) - unevenness * shift * step)
+
+
 def _contests(features: FrameFeatures, probabilities: Array, workers: int) -> _Contests:
     likeliest = probabilities.argmax(axis=1)
     rivals, means, variances, has_rival = _local_colours(
@@ -105,10 +121,7 @@ def _contests(features: FrameFeatures, probabilities: Array, workers: int) -> _C
     distinctness = squares**2 / (np.abs(apart).sum(axis=0) ** 2 + 1e-30)
     strength = has_rival * np.minimum(_TRUST * distinctness**2, 100)
     slopes = strength * apart / deviation / squares
-    sd = np.sqrt(variances)
-    shift = _KAP * (sd[1] - sd[0]) / (sd[0] + sd[1])
-    shift -= _DARK * step / (np.abs(means).sum(axis=0) + 1e-100)
-    offsets = (slopes * (means.mean(axis=0) + shift * step)).sum(axis=0)
+    offsets = (slopes * _edge_colour(means, variances)).sum(axis=0)
     return _Contests(
         np.pad(np.column_stack([likeliest, rivals]), ((1, 0), (0, 0))).astype(np.int32),
         np.ascontiguousarray(np.pad(slopes.T, ((1, 0), (0, 0)))),

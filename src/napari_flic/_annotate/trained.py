@@ -22,14 +22,11 @@ from .recipe import Recipe
 from .splitting import long_axes, separate, sizes_of, typical_size
 
 _SMOOTHING_STEPS = 4
-# By Bayes' rule both powers would be 1. But votes are less extreme than true odds, and the marks
-# along a stroke repeat each other.
-_MARKS_POWER = 0.6
-_SHARE_POWER = 0.9
+# By Bayes' rule this would be 1, but the marks along a stroke repeat each other.
+_MARKS_POWER = 0.7
 # A class counts as at least this common beside the commonest, because a sparse training image
 # says little of the next one.
-_LEAST_SHARE = 0.18
-_MOST_MARKS_RATIO = 1000
+_LEAST_SHARE = 0.3
 
 
 @dataclass(frozen=True)
@@ -84,10 +81,10 @@ class TrainedModel:
         marks = np.unique(self.examples.classes, return_counts=True)[1]
         if isinstance(self.predictor, Forest):
             marks = np.minimum(marks, MOST_ROWS_A_CLASS)
-        weights = np.maximum(marks / marks.max(), 1 / _MOST_MARKS_RATIO) ** -_MARKS_POWER
+        weights = (marks / marks.max()) ** -_MARKS_POWER
         likeliest = (self._votes(self.examples.unmarked) * weights).argmax(axis=1)
         shares = np.bincount(likeliest, minlength=len(weights))
-        return np.asarray(weights * np.maximum(shares / shares.max(), _LEAST_SHARE) ** _SHARE_POWER)
+        return np.asarray(weights * np.maximum(shares / shares.max(), _LEAST_SHARE))
 
     @property
     def estimator(self) -> Any:

@@ -16,14 +16,15 @@ from .blur import blurred
 from .splitting import renumbered
 from .terrain import depth_inside, hills, passes
 
-_BLUR = 1 / 4
+_BLUR = 1 / 6
 # How far the landscape rises for each width away from a wall, where a sure wall is 1 deep. This
 # slope leads the cut across a gap, and along the middle of a thick wall.
-_SLOPE = 0.3
-_WEAKEST_WALL = 0.42
-# A piece of this many superpixels is never a cell. One of ten times the size needs a border that
-# is stronger by a tenth, because chance alone often encloses a small patch.
-_SCRAP = 0.5
+_SLOPE = 0.2
+_WEAKEST_WALL = 0.56  # The mean probability along a border that parts two cells.
+# Chance alone often encloses a small patch. So a piece needs a border that is stronger by this
+# many superpixels over its own size.
+_SCRAP = 0.35
+_ODDS_OF_WALL = 2  # A missed wall loses two cells, and a false one is mostly undone by joining.
 
 
 class _Pieces:
@@ -89,8 +90,10 @@ def cells_between(
 
     `wall` is the walls' probability. What is neither inside, wall nor `masked` is a third class.
     """
-    away = depth_inside(~inside, spacing)
     room = inside | is_wall
+    wall = wall * _ODDS_OF_WALL / (wall * _ODDS_OF_WALL + 1 - wall)
+    inside = inside & (wall < 0.5)
+    away = depth_inside(~inside, spacing)
     is_other = ~(room | masked)
     if is_other.any():  # It keeps its half of a wall too.
         room &= away <= depth_inside(~is_other, spacing)
