@@ -10,6 +10,7 @@ surroundings, which carries over to a paler stain or a dimmer lamp.
 A *signal* is one grey image that is described: a channel, the mean of all, or a difference of two.
 """
 
+import itertools
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -26,7 +27,7 @@ REACH = 12
 """How far the surroundings that matter extend, in superpixel widths."""
 
 _MOST_TEXTURED_CHANNELS = 4
-_SURROUNDING_STEPS = 50  # Of averaging among neighbours. They reach about five widths.
+_ROWS_A_TURN = 1000  # Columns become rows in pieces that fit in the processor's cache.
 
 # The kind of each column, in the order in which `_columns` yields them. B is a brightness, D a
 # difference of brightnesses, and R a ratio, which no exposure changes.
@@ -126,23 +127,31 @@ class _Measured(NamedTuple):
 
 
 def _spread_in_stages(
-    matrix: sparse.csr_array, groups: list[list[Array]], stops: tuple[int, ...], workers: int
-) -> list[list[Array]]:
+    matrix: sparse.csr_array,
+    groups: list[list[Array]],
+    needs: list[int],
+    stops: tuple[int, ...],
+    workers: int,
+) -> list[list[list[Array]]]:
     """Return each group's columns after each of these numbers of steps.
 
-    All groups go together, because four columns cost no more than one.
+    The columns of all groups go together, because four cost no more than one. Column i of a group
+    stays as it is once it has had the steps that it `needs[i]`.
     """
-    columns = np.array([column for group in groups for column in group])
-    ends = np.cumsum([len(group) for group in groups])[:-1]
-    stages = []
-    for earlier, stop in zip((0, *stops), stops, strict=False):
-        columns = spread(matrix, columns, stop - earlier, workers)
-        stages.append(np.split(columns, ends))
-    return [list(of_group) for of_group in zip(*stages, strict=True)]
+    stages = [groups]
+    for earlier, stop in itertools.pairwise((0, *stops)):
+        stage = [list(group) for group in stages[-1]]
+        going = [(group, i) for group in stage for i in range(len(group)) if needs[i] >= stop]
+        columns = np.array([group[i] for group, i in going])
+        spread_columns = spread(matrix, columns, stop - earlier, workers)
+        for (group, i), column in zip(going, spread_columns, strict=True):
+            group[i] = column
+        stages.append(stage)
+    return [list(of_group) for of_group in zip(*stages[1:], strict=True)]
 
 
 def _columns(
-    measured: _Measured, around: list[Array], alike: list[Array], neighbours: Neighbours
+    measured: _Measured, around: list[list[Array]], alike: list[list[Array]], neighbours: Neighbours
 ) -> Iterator[Array]:
     """Yield one signal's features, given its averages among near, farther and wide neighbours."""
     mean, deviation, filters = measured
@@ -196,14 +205,25 @@ def superpixel_features(
     graph = Graph(neighbours, among_all, neighbours.averaging(0.5, means[:, :1] if rgb else means))
     moments = [[m.mean, m.mean**2 + m.deviation**2, *m.texture] for m in measured]
     colours = [[m.mean, m.deviation, *m.texture] for m in measured]
+    # Fifty steps of averaging among neighbours reach about five widths.
     around, alike = pool.map(
         lambda task: _spread_in_stages(*task, workers),
-        [(graph.around, moments, (2, 10, _SURROUNDING_STEPS)), (graph.alike, colours, (2, 8, 24))],
+        [
+            (graph.around, moments, [50, 50, 10, 10], (2, 10, 50)),
+            (graph.alike, colours, [24, 8, 24, 24], (2, 8, 24)),
+        ],
     )
 
     def describe(index: int) -> Array:
         columns = _columns(measured[index], around[index], alike[index], neighbours)
-        return np.array([column.astype(np.float32) for column in columns])
+        return np.array(list(columns), np.float32)
 
-    columns = np.concatenate(pool.map(describe, range(len(measured))))
-    return np.ascontiguousarray(columns.T), graph
+    by_signal = pool.map(describe, range(len(measured)))
+    rows = np.empty((len(means), sum(map(len, by_signal))), np.float32)
+
+    def turn(start: int) -> None:
+        some = slice(start, start + _ROWS_A_TURN)
+        rows[some] = np.concatenate([columns[:, some] for columns in by_signal]).T
+
+    pool.map(turn, range(0, len(rows), _ROWS_A_TURN))
+    return rows, graph

@@ -20,6 +20,7 @@ from .borders import borders_along
 # a spot of one superpixel is not averaged away.
 _LEAST_LIKENESS = 0.1
 _LANES = 4  # The columns that are averaged together, in one of the processor's vectors.
+_STEPS_A_SWEEP = 8  # The rows that so many steps work on fit in the processor's cache.
 
 
 @kernel
@@ -32,13 +33,37 @@ def _highest(starts: Array, others: Array, values: Array, out: Array) -> None:
 
 
 @kernel
-def _multiply(starts: Array, others: Array, weights: Array, values: Array, out: Array) -> None:
-    """Multiply a sparse matrix with `_LANES` columns of values."""
-    for own in range(len(values)):
-        total = vector((0.0, 0.0, 0.0, 0.0), np.float64)
+def _multiply(
+    starts: Array, others: Array, weights: Array, block: int, steps: tuple[int, int], both: Array
+) -> None:
+    """Multiply a sparse matrix with `_LANES` columns of values, for a range of steps.
+
+    Step s reads `both[s % 2]` and writes the other. No entry lies more than a `block` of rows off
+    the diagonal. So each step can follow a block behind the last, while its rows are in the cache.
+    """
+    first_step, stop_step = steps
+    count = both.shape[1]
+    for front in range(0, count + (stop_step - first_step) * block, block):
+        for step in range(first_step, stop_step):
+            values = both[step % 2]
+            out = both[1 - step % 2]
+            first = front - (step - first_step) * block
+            for own in range(max(first, 0), min(first + block, count)):
+                total = vector((0.0, 0.0, 0.0, 0.0), np.float64)
+                for entry in range(at(starts, own), at(starts, own + 1)):
+                    other = load(values, _LANES * at(others, entry), _LANES)
+                    total = total + other * at(weights, entry)
+                put(out, _LANES * own, total)
+
+
+@kernel
+def _farthest_entry(starts: Array, others: Array) -> int:
+    """Return how far from the diagonal a sparse matrix has entries, and at least 1."""
+    farthest = 1
+    for own in range(len(starts) - 1):
         for entry in range(at(starts, own), at(starts, own + 1)):
-            total = total + load(values, _LANES * at(others, entry), _LANES) * at(weights, entry)
-        put(out, _LANES * own, total)
+            farthest = max(farthest, abs(at(others, entry) - own))
+    return farthest
 
 
 def _structure(matrix: sparse.csr_array) -> tuple[Array, Array]:
@@ -103,17 +128,18 @@ class Neighbours:
 def spread(matrix: sparse.csr_array, columns: Array, steps: int, workers: int = 1) -> Array:
     """Apply an averaging matrix several times to each of (N, K) columns of values."""
     starts, others = _structure(matrix)
+    block = _farthest_entry(starts, others)
     out = np.empty(columns.shape)
 
     def spread_some(first: int) -> None:
         some = columns[first : first + _LANES]
-        values = np.zeros((columns.shape[1], _LANES))
-        values[:, : len(some)] = some.T
-        spare = np.empty_like(values)
-        for _ in range(steps):
-            _multiply(starts, others, matrix.data, values, spare)
-            values, spare = spare, values
-        out[first : first + _LANES] = values.T[: len(some)]
+        both = np.zeros((2, columns.shape[1], _LANES))
+        for lane, column in enumerate(some):
+            both[0, :, lane] = column
+        for step in range(0, steps, _STEPS_A_SWEEP):
+            sweep = (step, min(step + _STEPS_A_SWEEP, steps))
+            _multiply(starts, others, matrix.data, block, sweep, both)
+        out[first : first + _LANES] = both[steps % 2].T[: len(some)]
 
     WorkerPool(workers).map(spread_some, range(0, len(columns), _LANES))
     return out
