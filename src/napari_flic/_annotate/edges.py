@@ -24,6 +24,10 @@ from .graph import spread
 # In superpixel widths: enough to round the superpixels' corners, and to calm single pixels.
 _PROBABILITY_BLUR = 1 / 3
 _IMAGE_BLUR = 0.12
+_THIN = 0.65  # In superpixel widths. A round superpixel is about 0.9 thick.
+_BETWEEN = 0.15  # The least share of its neighbours' range that lies on each side of a sliver.
+_SURE = 0.95  # A sliver that is as likely as this is like one that was marked, and stays.
+_SLIVER_WEIGHT = 0.01  # Not 0, for slivers that have no other neighbours.
 _LOCAL_STEPS = 4  # Of averaging among neighbours, which make a class's colour local.
 _RIM_WEIGHT = 0.05  # A superpixel at an outline is mixed, so it says little of its class's colour.
 # Two colours that are d deviations apart give a pixel of either one log odds of d**4 / 2 times
@@ -33,7 +37,7 @@ _MOST_LOG_ODDS = 6  # So an outline moves by at most one superpixel, where the t
 # People draw an outline nearer the darker side than halfway, by up to this share of the step.
 _MOST_DARK_SHIFT = 0.13
 _DARK_SHIFT_A_CONTRAST = 0.22  # Contrast is the two colours' difference over their sum.
-_UNEVEN = 0.25  # The same contrast of the two deviations, from which that shift is made in full.
+_UNEVEN = 0.18  # The same contrast of the two deviations, from which that shift is made in full.
 _BAND_PIXELS = 1 << 18  # Worked on at a time, so that they stay in the processor's cache.
 
 
@@ -56,8 +60,38 @@ class _Contests(NamedTuple):
     offsets: Array  # (K + 1,)
 
 
+def _slivers(features: FrameFeatures, probabilities: Array) -> Array:
+    """Say which superpixels only follow a blurred edge, and so are a mixture of two classes.
+
+    They are thin, and between their neighbours in colour. A membrane is thin too, but is darker or
+    brighter than both of its sides.
+    """
+    pixels, means, _ = features.colours
+    neighbours = features.graph.neighbours
+    inward = np.zeros(len(pixels))
+    span = np.zeros(len(pixels))
+    for mean in means:
+        above = neighbours.highest(mean) - mean
+        below = mean - neighbours.lowest(mean)
+        inward += np.minimum(above, below)
+        span += above + below
+    is_thin = neighbours.thickness(pixels) < _THIN
+    is_unsure = np.maximum.reduce(list(probabilities.T)) < _SURE
+    return np.asarray(is_thin & is_unsure & (inward > _BETWEEN * span))
+
+
+def _without_slivers(features: FrameFeatures, probabilities: Array, is_sliver: Array) -> Array:
+    """Give slivers their neighbours' probabilities.
+
+    Otherwise a bright nucleus is ringed by any class that is dimmer.
+    """
+    own = probabilities.T * np.where(is_sliver, _SLIVER_WEIGHT, 1)
+    shared = spread(features.graph.around, own, 1)
+    return np.where(is_sliver, shared / shared.sum(axis=0), own).T
+
+
 def _local_colours(
-    features: FrameFeatures, likeliest: Array, count: int, workers: int
+    features: FrameFeatures, likeliest: Array, is_sliver: Array, count: int, workers: int
 ) -> tuple[Array, Array, Array, Array]:
     """Return each superpixel's rival class, and the local colours of its own class and that one.
 
@@ -67,7 +101,7 @@ def _local_colours(
     pixels, means, variances = features.colours
     neighbours = features.graph.neighbours
     is_rim = neighbours.highest(likeliest) != neighbours.lowest(likeliest)
-    weights = pixels * np.where(is_rim, _RIM_WEIGHT, 1)
+    weights = pixels * np.where(is_rim, _RIM_WEIGHT, 1) * np.where(is_sliver, _SLIVER_WEIGHT, 1)
     moments = np.concatenate([np.ones((1, len(pixels))), means, means**2 + variances]) * weights
     own = np.zeros_like(moments)
     other = np.zeros_like(moments)
@@ -108,10 +142,12 @@ def _edge_colour(means: Array, variances: Array) -> Array:
     return np.asarray(means.mean(axis=0) - unevenness * shift * step)
 
 
-def _contests(features: FrameFeatures, probabilities: Array, workers: int) -> _Contests:
+def _contests(
+    features: FrameFeatures, probabilities: Array, is_sliver: Array, workers: int
+) -> _Contests:
     likeliest = probabilities.argmax(axis=1)
     rivals, means, variances, has_rival = _local_colours(
-        features, likeliest, probabilities.shape[1], workers
+        features, likeliest, is_sliver, probabilities.shape[1], workers
     )
     deviation = np.sqrt(variances.mean(axis=0))
     step = means[0] - means[1]
@@ -207,7 +243,9 @@ def decide_pixels(
     )
     if not len(probabilities):
         return found
-    contests = _contests(features, probabilities, workers)
+    is_sliver = _slivers(features, probabilities)
+    probabilities = _without_slivers(features, probabilities, is_sliver)
+    contests = _contests(features, probabilities, is_sliver, workers)
     table = np.ascontiguousarray(np.pad(probabilities.T, ((0, 0), (1, 0))), np.float32)
     steps = np.array(features.spacing)
     margin = blur_radius(_PROBABILITY_BLUR / steps[1])

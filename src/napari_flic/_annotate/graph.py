@@ -93,6 +93,7 @@ class Neighbours:
         self._own = np.repeat(np.arange(len(counts)), counts)
         self._other = self._borders.indices
         self._has_any = counts > 0
+        self._cube_faces = 2 * len(spacing) * math.prod(spacing)
 
     def highest(self, values: Array) -> Array:
         """Return the highest value among each superpixel and its neighbours."""
@@ -103,6 +104,10 @@ class Neighbours:
     def lowest(self, values: Array) -> Array:
         """Return the lowest value among each superpixel and its neighbours."""
         return -self.highest(-np.asarray(values, np.float64))
+
+    def thickness(self, pixels: Array) -> Array:
+        """Return each superpixel's size over its border, as the side of a like square or cube."""
+        return np.asarray(self._cube_faces * pixels / np.maximum(self._lengths, 1e-30))
 
     def averaging(self, share: float, colours: Array | None = None) -> sparse.csr_array:
         """Return a matrix that replaces a `share` of each value by the neighbours' mean.
