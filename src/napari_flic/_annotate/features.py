@@ -78,6 +78,7 @@ class Columns:
     """What each column of features holds, for images with these channels."""
 
     def __init__(self, channels: int, rgb: bool) -> None:
+        self.rgb = rgb
         kinds = ""
         self._textured: list[int] = []  # The first column of each signal that has a texture.
         self._lit: list[int] = []  # The same of each signal that has a black level.

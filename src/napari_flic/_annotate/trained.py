@@ -27,6 +27,8 @@ _MARKS_POWER = 0.7
 # A class counts as at least this common beside the commonest, because a sparse training image
 # says little of the next one.
 _LEAST_SHARE = 0.3
+# Where few votes are clear, weighing a class down would wipe it out. It keeps this much of itself.
+_LEAST_KEPT = 0.75
 
 
 @dataclass(frozen=True)
@@ -82,9 +84,16 @@ class TrainedModel:
         if isinstance(self.predictor, Forest):
             marks = np.minimum(marks, MOST_ROWS_A_CLASS)
         weights = (marks / marks.max()) ** -_MARKS_POWER
-        likeliest = (self._votes(self.examples.unmarked) * weights).argmax(axis=1)
-        shares = np.bincount(likeliest, minlength=len(weights))
-        return np.asarray(weights * np.maximum(shares / shares.max(), _LEAST_SHARE))
+        votes = self._votes(self.examples.unmarked) * weights
+
+        def shares_with(factors: Array | int) -> Array:
+            return np.bincount((votes * factors).argmax(axis=1), minlength=len(weights))
+
+        shares = shares_with(1)
+        rarity = np.maximum(shares / shares.max(), _LEAST_SHARE)
+        powers = np.linspace(1, 0, 21)  # The last one changes nothing, and so always passes.
+        power = next(p for p in powers if (shares_with(rarity**p) >= _LEAST_KEPT * shares).all())
+        return np.asarray(weights * rarity**power)
 
     @property
     def estimator(self) -> Any:
