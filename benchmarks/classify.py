@@ -51,7 +51,7 @@ def time_strokes(image):
             driver.drag(layer, 8 * point, 8 * point + (0, 30))
             continue
         if number == 20:
-            dock.prediction.predict.native.click()
+            dock.stages.setCurrentIndex(1)
             first = timed(lambda: driver.settle(dock))[0]
             events = driver.viewer.layers["image prediction"].events
             events.set_data.connect(lambda _: shown.append(time.perf_counter()), position="last")

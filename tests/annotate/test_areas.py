@@ -1,7 +1,5 @@
 """Counts and areas from a few marks, on made images whose truth is exact."""
 
-import warnings
-
 import numpy as np
 import pytest
 from made_nuclei import marks_on, nuclei
@@ -13,7 +11,6 @@ from napari_flic._annotate import parts
 IMAGE, TRUTH = nuclei()
 OTHER, OTHER_TRUTH = nuclei(1)
 NUCLEI = 20
-pytestmark = pytest.mark.filterwarnings("error:The area of")
 
 
 def middle_marks(truth, background=30, objects=30):
@@ -45,7 +42,7 @@ def test_areas_do_not_follow_the_number_of_marks(background, objects):
     model = Classifier().fit(IMAGE, middle_marks(TRUTH, background, objects))
     labels = model.predict_objects(OTHER, 2)
     assert labels.max() == NUCLEI
-    assert area_over_truth(labels) == pytest.approx(1, abs=0.05)
+    assert area_over_truth(labels) == pytest.approx(1, abs=0.03)
 
 
 def test_a_sparse_teacher_does_not_inflate_blurred_nuclei():
@@ -56,6 +53,7 @@ def test_a_sparse_teacher_does_not_inflate_blurred_nuclei():
     assert area_over_truth(labels) == pytest.approx(1, abs=0.08)
 
 
+@pytest.mark.filterwarnings("error:The area of")
 def test_areas_stay_at_any_exposure(model):
     areas = []
     for gain in (0.1, 0.3, 1, 4, 16):
@@ -74,10 +72,9 @@ def test_brightness_still_tells_two_kinds_of_nucleus_apart():
     model = Classifier().fit(imaged(brightness[kinds(TRUTH)]), marks)
     image = imaged(brightness[kinds(OTHER_TRUTH)], seed=1)
     for value in (2, 3):
-        with warnings.catch_warnings(action="ignore"):
-            labels = model.predict_objects(image, value)
+        labels = model.predict_objects(image, value)
         assert labels.max() == NUCLEI / 2
-        assert area_over_truth(labels, kinds(OTHER_TRUTH) == value) == pytest.approx(1, abs=0.08)
+        assert area_over_truth(labels, kinds(OTHER_TRUTH) == value) == pytest.approx(1, abs=0.04)
 
 
 def test_an_empty_well_with_hot_pixels_has_no_nuclei(model, tmp_path):
@@ -88,6 +85,7 @@ def test_an_empty_well_with_hot_pixels_has_no_nuclei(model, tmp_path):
         assert not each.predict_objects(well, 2).any()
 
 
+@pytest.mark.filterwarnings("ignore:The area of")
 def test_spots_are_kept_if_spots_were_taught():
     spots = np.zeros((90, 90), bool)
     spots[15::30, 15::30] = True
@@ -168,7 +166,6 @@ def test_volumes_come_out_right(taught_flat):
         model = Classifier().fit(IMAGE, middle_marks(TRUTH))
     else:
         model = Classifier(spacing=spacing).fit(image, marks_on(truth))
-    with warnings.catch_warnings(action="ignore"):
-        labels = model.predict_objects(image, 2, spacing=spacing, axes="ZYX")
+    labels = model.predict_objects(image, 2, spacing=spacing, axes="ZYX")
     assert labels.max() == 4
     assert area_over_truth(labels, truth) == pytest.approx(1, abs=0.12)

@@ -330,9 +330,8 @@ def _unsure_area(model: TrainedModel, classified: Classified, value: int) -> lis
     name = model.names[value]
     rival = max(model.names.keys() - {value}, key=lambda other: classified.doubts[other])
     return [
-        f"the area of {name} is unsure: places that are about as likely to be "
-        f"{model.names[rival]} amount to {share:.0%} of it; mark the faintest of {name}, and the "
-        f"{model.names[rival]} that lies close beside it or looks most like it"
+        f"the area of {name} is unsure ({min(share, 1):.0%} is in doubt): mark the faintest {name}, and "
+        f"the {model.names[rival]} that is closest or most like it"
     ]
 
 

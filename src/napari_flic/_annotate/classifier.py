@@ -32,7 +32,8 @@ from .analysis import (
 )
 from .appearance import appearance
 from .arrays import array_input, axes_by_marks
-from .frames import DEFAULT_OPTIONS, Examples, FeatureSettings
+from .examples import Examples
+from .frames import DEFAULT_OPTIONS, FeatureSettings
 from .model_file import load_model, save_model
 from .recipe import Counting, Recipe, class_value
 from .teaching import examples_in

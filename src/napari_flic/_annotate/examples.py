@@ -1,14 +1,13 @@
 """What a classifier learns from."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from napari_flic._base.arrays import Array
 
-if TYPE_CHECKING:
-    from .frames import FeatureSettings, FrameFeatures
+from .frames import FeatureSettings, FrameFeatures
 
 # Of each marked frame. They give each class's share of it to about two points in a hundred.
 _UNMARKED_ROWS = 600
@@ -40,7 +39,7 @@ class Examples(NamedTuple):
     sizes: Array = np.empty((0, 2))
 
     @classmethod
-    def none(cls, settings: "FeatureSettings") -> "Examples":
+    def none(cls, settings: FeatureSettings) -> "Examples":
         rows = np.empty((0, settings.columns), np.float32)
         return cls(rows, np.empty(0, np.int64), rows)
 
@@ -83,7 +82,7 @@ def _lessons(rows: Array, classes: Array) -> set[tuple[bytes, int]]:
     return {(row.tobytes(), value) for row, value in zip(rows, classes.tolist(), strict=True)}
 
 
-def _scene_around(features: "FrameFeatures", value: int, pixel: int) -> Scene:
+def _scene_around(features: FrameFeatures, value: int, pixel: int) -> Scene:
     """Cut out the superpixels around a pixel, which is given by its place in the flat frame."""
     shape = features.labels.shape
     width = _SCENE_WIDTHS[2 if min(shape) == 1 else 3]
@@ -102,7 +101,7 @@ def _scene_around(features: "FrameFeatures", value: int, pixel: int) -> Scene:
     return Scene(value, numbers[labels], rows, features.spacing)
 
 
-def examples_under(features: "FrameFeatures", marks: Array) -> Examples:
+def examples_under(features: FrameFeatures, marks: Array) -> Examples:
     """Return the examples under (Z, Y, X) marks, where 0 is unmarked."""
     places = np.flatnonzero(marks != 0)
     places = places[features.labels.ravel()[places] > 0]

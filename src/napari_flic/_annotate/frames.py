@@ -20,8 +20,6 @@ from napari_flic._segment.flic import flic
 from napari_flic._segment.job import Job
 
 from .averages import Averager
-from .examples import Examples as Examples
-from .examples import examples_under
 from .features import Columns, Graph, superpixel_features
 from .graph import Neighbours
 
@@ -57,10 +55,6 @@ class FrameFeatures:
         """Roughly its memory, with the graph's."""
         arrays = (self.labels, self.rows, self.image, *self.colours)
         return int(sum(array.nbytes for array in arrays) + 44 * self.graph.alike.nnz)
-
-    def examples(self, marks: Array) -> Examples:
-        """Return the superpixels under marks of the labels' shape, where 0 is unmarked."""
-        return examples_under(self, marks)
 
     def painted(self, values: Array) -> Array:
         """Give each pixel its superpixel's row of `values`, and 0 where it has none."""

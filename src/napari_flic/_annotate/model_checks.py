@@ -15,9 +15,10 @@ from napari_flic._base.archives import DamagedError, OverLimitError
 from napari_flic._base.arrays import Array
 from napari_flic._segment.options import Options
 
+from .examples import Examples
 from .exposure import AnyExposure
 from .forest import Forest
-from .frames import Examples, FeatureSettings
+from .frames import FeatureSettings
 
 # Each limit is far above any real model, and bounds the time or the memory of a prediction.
 _MOST_CLASSES = 1_000

@@ -6,7 +6,8 @@ from napari_flic._base.arrays import Array, lengths
 from napari_flic._base.tiling import Part
 
 from .analysis import Plan
-from .frames import Examples, FrameFeatures
+from .examples import Examples, examples_under
+from .frames import FrameFeatures
 
 
 def examples_in(features: FrameFeatures, plan: Plan, part: Part, marks: Array) -> Examples:
@@ -15,4 +16,4 @@ def examples_in(features: FrameFeatures, plan: Plan, part: Part, marks: Array) -
     in_window = np.zeros(lengths(part.window), marks.dtype)
     in_window[part.within] = marks
     frame = in_window[layout.frame_index([0] * len(layout.frame_axes), layout.label_axes)]
-    return features.examples(layout.to_volume(frame, channels=False))
+    return examples_under(features, layout.to_volume(frame, channels=False))

@@ -13,7 +13,8 @@ from napari_flic._annotate.analysis import (
     classify_part,
     describe_part,
 )
-from napari_flic._annotate.frames import Examples, FeatureSettings, FrameFeatures
+from napari_flic._annotate.examples import Examples
+from napari_flic._annotate.frames import FeatureSettings, FrameFeatures
 from napari_flic._annotate.teaching import examples_in
 from napari_flic._annotate.trained import TrainedModel
 from napari_flic._base.arrays import Array
