@@ -17,8 +17,9 @@ _SAMPLE_SIDE = 2048
 _TAIL = 0.2  # The per cent of pixels that is taken for outliers, at each end.
 _COARSE_STEP = 4  # In fine steps. An edge is sharp if it climbs as far in a fine step as in this.
 # Each of these differences counts as one unit of unlikeness. Fields of one plate stay below them.
-_CONTRAST_FACTOR = 4
-_SHARPNESS_FACTOR = 1.3
+_CONTRAST_FACTOR = 8
+_BLURRED_FACTOR = 1.13
+_SHARPER_FACTOR = 1.5
 _LEVEL_IN_CONTRASTS = 1
 _TINY = 1e-30
 
@@ -60,10 +61,10 @@ def _binned(plane: Array, factor: int) -> Array:
     return np.asarray(sums / factor**2, np.float32)
 
 
-def _steep_step(plane: Array) -> float:
-    """Return how far the values climb between neighbours at the image's strongest edges."""
-    steps = np.abs(np.concatenate([np.diff(plane, axis=axis).ravel() for axis in (0, 1)]))
-    return float(np.percentile(steps, 100 - _TAIL)) if steps.size else 0.0
+def _typical_step(plane: Array) -> float:
+    """Return the root mean square of the steps between neighbours, in which edges count most."""
+    steps = np.concatenate([np.diff(plane, axis=axis).ravel() for axis in (0, 1)])
+    return float(np.sqrt(np.mean(np.square(steps, dtype=np.float64)))) if steps.size else 0.0
 
 
 def appearance(image: InputImage, superpixel_width: float) -> Array:
@@ -79,7 +80,7 @@ def appearance(image: InputImage, superpixel_width: float) -> Array:
         fine = _binned(channel, max(1, round(superpixel_width / 3)))
         coarse = _binned(fine, _COARSE_STEP)
         low, level, high = np.percentile(coarse, [_TAIL, 50, 100 - _TAIL])
-        sharpness = (_steep_step(fine) + _TINY) / (_steep_step(coarse) + _TINY)
+        sharpness = (_typical_step(fine) + _TINY) / (_typical_step(coarse) + _TINY)
         rows.append([level, high - low + _TINY, sharpness])
     return np.array(rows, np.float64)
 
@@ -97,12 +98,13 @@ def checked_appearances(stored: Array | None) -> Array | None:
 def _unlike_one(own: Array, teacher: Array) -> Unlikeness:
     level, contrast, sharpness = own.T
     taught_level, taught_contrast, taught_sharpness = teacher.T
+    sharper = sharpness / taught_sharpness
     differences = {
         ("less contrast", "more contrast"): (
             np.log(contrast / taught_contrast) / np.log(_CONTRAST_FACTOR)
         ),
         ("blurred", "sharper or noisier"): (
-            np.log(sharpness / taught_sharpness) / np.log(_SHARPNESS_FACTOR)
+            np.log(sharper) / np.log(np.where(sharper < 1, _BLURRED_FACTOR, _SHARPER_FACTOR))
         ),
         ("darker", "brighter"): (level - taught_level) / taught_contrast / _LEVEL_IN_CONTRASTS,
     }
