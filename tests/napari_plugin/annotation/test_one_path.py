@@ -192,3 +192,26 @@ def test_a_tiff_that_napari_opened_lends_its_channel_names_and_pixel_size(work, 
     assert count(work).settings["size"] == ["area", "µm²"]
     reading = workflow.recipe().reading
     assert (reading.channels.chosen_names, reading.pixel_size) == (["GFP", "DAPI", "RFP"], None)
+
+
+@pytest.mark.data
+@pytest.mark.parametrize("others", [False, True], ids=["DAPI alone", "all channels"])
+def test_a_real_file_counts_in_a_batch_as_in_the_dock(
+    work, workflow, data_folder, tmp_path, others
+):
+    path = data_folder / "microscopy" / "vendor_files" / "nikon_four_channels.nd2"
+    work.open(path)
+    inputs = work.model.inputs
+    assert inputs.channel_names == ["Mono", "DAPI", "FITC BP", "TRITC BP"]
+    dapi = inputs.channels[1]
+    if not others:
+        inputs.pick_channels([dapi])
+    mark(work, marks_on(dapi.data > np.quantile(dapi.data, 0.95)))
+    assert [layer.visible for layer in inputs.file_channels] == [others, True, others, others]
+    table = table_of(count(work))
+    workflow.save_model(tmp_path / "m.flicmodel")
+    work.wait()
+    assert main(["classify", str(tmp_path / "m.flicmodel"), str(path), "-o", str(tmp_path)]) == 0
+    counts = pd.read_csv(tmp_path / "object_counts.csv")
+    assert counts["objects"][0] == len(table) > 5
+    assert counts["total_area"][0] == pytest.approx(table["area"].sum())

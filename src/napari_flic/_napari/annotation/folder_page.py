@@ -133,7 +133,7 @@ class FolderPage:
     def show_model(self) -> None:
         self.plan.value = self._plan()
         self.process.enabled = self._can_learn()
-        self.save_model.enabled = self._can_learn()
+        self.save_model.enabled = self._can_learn() and bool(self._session.images)
         result = self._workflow.folder_result
         for control in (self.result, self.open_report, self.notes):
             control.visible = result is not None

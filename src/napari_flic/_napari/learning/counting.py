@@ -193,6 +193,7 @@ class Counts:
             objects = layers.put_objects(view, found.labels, region)
             objects.settings[layers.CLASS] = counting.of
             objects.settings[layers.CLASS_NAME] = name
+            objects.settings[layers.WALLS] = counting.walls
             objects.settings[layers.SCOPE] = ", ".join(scopes)
             self._counted[objects.layer] = key
             self._measured.pop(objects.layer, None)

@@ -27,6 +27,7 @@ CLASS = "class"  # The class that they were made of. Objects painted one by one 
 CLASS_NAME = "class_name"
 SIZE = "size"  # What the table's `area` is, such as ["area", "µm²"].
 CHANNELS = "channels"  # The name of each channel in the table.
+WALLS = "walls"  # The class that lies between them, if any.
 SCOPE = "scope"  # What was counted, if not the prediction of the whole image.
 UNEDITED = "flic_unedited"  # In a layer's metadata: nothing is lost if its objects are replaced.
 

@@ -4,15 +4,16 @@ import contextlib
 import enum
 from collections.abc import Iterator
 
-from napari.layers import Labels
+from napari.layers import Labels, Layer
 
 from napari_flic._napari.layers.helpers import is_helper
 from napari_flic._napari.model.image import ImageModel
 from napari_flic._napari.model.strokes import holds_objects
 from napari_flic._napari.outlines import style_labels
+from napari_flic._render.colours import OUTLINE
 
 from .classes import marks_of
-from .objects import objects_of
+from .objects import WALLS, objects_of
 from .prediction import Prediction
 
 
@@ -25,7 +26,7 @@ class Stage(enum.IntEnum):
     FOLDER = 3
 
 
-def _set_visible(layer: Labels | None, visible: bool) -> None:
+def _set_visible(layer: Layer | None, visible: bool) -> None:
     if layer is not None and layer.visible != visible:
         layer.visible = visible
 
@@ -50,13 +51,23 @@ def show_stage(
         _set_visible(objects.layer, shows_objects)
         # Among the superpixels' own outlines, only filled objects can be told apart.
         image = model.inputs.image if model.is_image else None
-        style_labels(model.viewer, objects.layer, stage is not Stage.MARK, image)
+        # Outlines that run along walls lie on something dark, however pale the image is.
+        colour = OUTLINE if objects.settings.get(WALLS) else None
+        style_labels(model.viewer, objects.layer, stage is not Stage.MARK, image, colour)
     # napari's own Save and its controls should act on what is in view.
     shown = objects if shows_objects else marks
     selection = model.viewer.layers.selection
     is_hidden = isinstance(selection.active, Labels) and not selection.active.visible
     if shown and is_hidden and model.owned.is_selected:
         selection.active = shown.layer
+
+
+def show_picked_channels(model: ImageModel) -> None:
+    """Show just the channels that the classifier sees, of those that a file was split into."""
+    for layer in model.inputs.channels:
+        _set_visible(layer, True)
+    for layer in model.inputs.file_channels:
+        _set_visible(layer, layer in model.inputs.channels)
 
 
 @contextlib.contextmanager

@@ -2,7 +2,7 @@
 
 import dataclasses
 import weakref
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, MutableMapping
 from pathlib import Path
 from typing import Any
 
@@ -27,8 +27,8 @@ from .classes import Choices, Classes, Kind, marks_of, merged_names
 from .counting import Counts
 from .folder import FolderResult, process_folder
 from .mending import SELECT
-from .objects import objects_of, paint_objects
-from .overlays import Stage, show_stage
+from .objects import WALLS, objects_of, paint_objects
+from .overlays import Stage, show_picked_channels, show_stage
 from .predicting import Predicting
 from .prediction import Prediction
 from .recipes import follow_reading, reading_of, use_files_calibration
@@ -68,6 +68,7 @@ class Workflow:
         # The images that are already read as the loaded model says.
         self.following: weakref.WeakSet[ImageModel] = weakref.WeakSet()
         self._awaiting_superpixels: weakref.WeakSet[ImageModel] = weakref.WeakSet()
+        self._unpicked: MutableMapping[ImageModel, set[Hashable]] = weakref.WeakKeyDictionary()
         self._shown: Hashable = None
         # The session holds a function strongly, which is what keeps the workflow alive.
         session.changed.connect(lambda: self._look_again())
@@ -202,6 +203,14 @@ class Workflow:
                 self.choose(counting=self._first_counting())
             self.counts.update(model)
 
+    def _follow_picked_channels(self, model: ImageModel) -> None:
+        """Hide the channels that have just been unticked. The user can show them again."""
+        inputs = model.inputs
+        unpicked = {each.unique_id for each in inputs.file_channels if each not in inputs.channels}
+        if unpicked != self._unpicked.get(model, set()):
+            self._unpicked[model] = unpicked
+            show_picked_channels(model)
+
     def _show_overlay(self, model: ImageModel) -> None:
         """Arrange the layers when the stage or its layers change, and else leave them alone."""
         prediction = self.prediction
@@ -211,6 +220,7 @@ class Workflow:
             tuple(layer and layer.unique_id for layer in layers),
             self.stage,
             self.shows_unsure,
+            objects and objects.settings.get(WALLS),
             holds_objects(model.annotations.current),
             self.session.viewer.dims.ndisplay if objects else None,
         )
@@ -233,6 +243,7 @@ class Workflow:
                 self._work_on(model)
         except AdviceError as error:
             self._report(problem(error))
+        self._follow_picked_channels(model)
         self._show_overlay(model)
 
     def accept(self) -> None:
