@@ -58,7 +58,9 @@ def commands():
 
 
 if __name__ == "__main__":
-    by_command = {command: flags(*command.split()) for command in ("", "run", "view")}
+    by_command = {
+        command: flags(*command.split()) for command in ("", "run", "view", "classify", "info")
+    }
     entries = [f"    {json.dumps(key)}: {json.dumps(how)}" for key, how in names().items()]
     print('{\n  "names": {\n' + ",\n".join(entries) + "\n  },")
     print(f'  "flags": {json.dumps(by_command)},\n  "commands": {json.dumps(commands())}\n}}')
