@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from napari_flic._base.installing import install_command
+
 try:
     import ipywidgets
 except ImportError as error:
     raise ImportError(
-        "napari_flic.notebook needs ipywidgets. In the checkout, run: pip install '.[jupyter]'"
+        f"napari_flic.notebook needs ipywidgets. Run: {install_command('ipywidgets')}"
     ) from error
 
 from napari_flic._base.arrays import Array

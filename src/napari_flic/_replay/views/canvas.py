@@ -14,6 +14,7 @@ HALO = "#101216"
 
 @functools.cache
 def font(size: float) -> ImageFont.FreeTypeFont | ImageFont.ImageFont:
+    """Return Pillow's own font, which needs none to be installed."""
     return ImageFont.load_default(size)
 
 
@@ -34,6 +35,7 @@ class Canvas:
         self._pen.rectangle([_FINE * side for side in (left, top, right, bottom)], colour)
 
     def dot(self, point: Array | Sequence[float], radius: float, colour: str) -> None:
+        """Draw a disc with a dark rim."""
         y, x = point
         corners = [_FINE * side for side in (x - radius, y - radius, x + radius, y + radius)]
         self._pen.ellipse(corners, colour, HALO, _FINE)
@@ -41,6 +43,7 @@ class Canvas:
     def text(
         self, point: Sequence[float], text: str, colour: str, size: float, anchor: str = "lm"
     ) -> None:
+        """Write text. `anchor` is Pillow's: "lm" puts its left end and its middle at the point."""
         place = (_FINE * point[1], _FINE * point[0])
         self._pen.text(place, text, colour, font(_FINE * size), anchor)
 

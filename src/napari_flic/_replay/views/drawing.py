@@ -15,7 +15,13 @@ from napari_flic._replay.scene import Scene
 from . import marks
 from .canvas import HALO, Canvas
 
-_MARGIN = 28
+# These are in pixels of the picture.
+_MARGIN = 28  # Around a close-up, for the arrows.
+_ROOMY_WIDTH = 60  # Superpixels this wide have room for numbers and bold marks.
+_FULL_OUTLINE_WIDTH = 45  # Narrower ones get fainter outlines, which would bury the image.
+_LEAST_WIDTH_FOR_SEEDS = 8
+_TRAIL_REACH = 50  # A trail that ends farther outside the picture is not drawn.
+_HALO_WIDTH = 2
 
 
 class View(NamedTuple):
@@ -40,6 +46,7 @@ class View(NamedTuple):
         return cls(size, box[:, 1:].mean(axis=0).clip(half, whole - 1 - half), unit)
 
     def on_picture(self, points: Array) -> Array:
+        """Turn rows and columns of the slice into those of the picture."""
         return np.asarray((points - self.centre) / self.unit + np.divide(self.size, 2))
 
     def sample(self, plane: Array, outside: object) -> Array:
@@ -56,7 +63,8 @@ class View(NamedTuple):
 
 def tinted(colours: Array, codes: Array) -> Array:
     """Lay the tints of `marks.tint_codes` over 8-bit colours."""
-    result, where = colours.copy(), codes > 0
+    result = colours.copy()
+    where = codes > 0
     tints = marks.TINTS[codes[where]]
     result[where] = colours[where] * (1 - tints[:, 3:]) + tints[:, :3] * tints[:, 3:]
     return result
@@ -71,6 +79,17 @@ def _outlined(picture: Array, labels: Array, strength: float) -> Array:
     return picture
 
 
+def _draw_trails(canvas: Canvas, scene: Scene, view: View, present: Array, bold: bool) -> None:
+    """Draw the paths of the seeds whose superpixels are `present` in the slice."""
+    segments, owners = scene.trails()
+    segments = view.on_picture(segments[np.isin(owners, present)][..., 1:])
+    is_near = (segments > -_TRAIL_REACH) & (segments < np.add(view.size, _TRAIL_REACH))
+    pens = [(HALO, 4.0), (marks.TRAIL, 2.0)] if bold else [(marks.TRAIL, 1.5)]
+    for colour, thickness in pens:
+        for segment in segments[is_near.all(axis=(1, 2))]:
+            canvas.line(segment, colour, thickness)
+
+
 def draw_scene(
     scene: Scene,
     view: View,
@@ -81,43 +100,38 @@ def draw_scene(
 ) -> Array:
     """Draw the slice where the action is. With `fill`, superpixels have their mean colours."""
     history = scene.history
-    depth = (decision.position if decision else marks.focus(scene) or (history.shape[0] // 2,))[0]
+    focus = decision.position if decision else marks.focus(scene)
+    depth = history.shape[0] // 2 if focus is None else focus[0]
     plane = scene.labels[depth]
     present = marks.labels_on(plane)
     # How wide a superpixel is on the picture decides how bold the marks can be.
     width = np.sqrt(plane.size / max(len(present), 1) / view.unit.prod())
-    roomy = width > 60 or decision is not None
+    roomy = width > _ROOMY_WIDTH or decision is not None
     colours = {} if hurried else marks.colours_of(scene, decision)
     shades = scene.mean_colours()[plane] if fill else history.picture[depth]
     shades = tinted(shades, marks.tint_codes(scene, colours)[depth])
     picture = view.sample(shades, rgb(marks.PAPER))
     labels = view.sample(plane, 0)
-    picture = _outlined(picture, labels, float(np.clip(width / 45, 0.5, 1)))
+    picture = _outlined(picture, labels, float(np.clip(width / _FULL_OUTLINE_WIDTH, 0.5, 1)))
     if scene.superpixel and roomy and not hurried:
         own = labels == scene.superpixel
         picture[ndimage.binary_dilation(own) & ~own] = rgb(HALO)
         picture[own & ~ndimage.binary_erosion(own, iterations=3)] = rgb(marks.OWN)
     canvas = Canvas(picture)
 
-    if scene.seeds is not None and width > 8:
-        segments, owners = scene.trails()
-        segments = view.on_picture(segments[np.isin(owners, present)][..., 1:])
-        segments = segments[
-            ((segments > -50) & (segments < np.add(view.size, 50))).all(axis=(1, 2))
-        ]
-        for colour, thickness in ((HALO, 4), (marks.TRAIL, 2)) if roomy else ((marks.TRAIL, 1.5),):
-            for segment in segments:
-                canvas.line(segment, colour, thickness)
+    if scene.seeds is not None and width > _LEAST_WIDTH_FOR_SEEDS:
+        _draw_trails(canvas, scene, view, present, bold=roomy)
         for point in view.on_picture(scene.seed_positions[present, 1:]):
             canvas.dot(point, float(np.clip(width / 12, 2, 5.5)), marks.SEED)
     small = bool(scene.superpixel) and not roomy
     strokes, badges = marks.sweep_marks(scene, depth, view.unit * (0.6 if small else 1), hurried)
     if decision:
         strokes += marks.decision_strokes(scene, decision, colours, view.unit)
-    for extra in (2, 0):
-        for points, colour, thickness in strokes:
-            thickness = thickness * (0.7 if small else 1) + extra
-            canvas.line(view.on_picture(points), HALO if extra else colour, thickness)
+    scale = 0.7 if small else 1
+    for stroke in strokes:  # All halos come first, so that none covers another stroke.
+        canvas.line(view.on_picture(stroke.points), HALO, stroke.width * scale + _HALO_WIDTH)
+    for stroke in strokes:
+        canvas.line(view.on_picture(stroke.points), stroke.colour, stroke.width * scale)
     if roomy:
         numbers = marks.seed_badges(scene, colours, present, decision, view.unit)
         for point, text, colour in numbers + marks.clear_of(badges, numbers, scene, view.unit):

@@ -8,6 +8,7 @@ import numpy as np
 from PIL import GifImagePlugin, Image
 
 from napari_flic._base.arrays import Array
+from napari_flic._base.installing import install_command
 
 TICK_SECONDS = 0.1
 _CLEAR = 255  # The entry of a GIF's palette that lets the picture before show through.
@@ -34,10 +35,11 @@ def write_gif(shots: Shots, path: Path) -> None:
     """Store only what changes. A palette for each change avoids the bands of a single one."""
     images: list[Image.Image] = []
     ticks_shown: list[int] = []
-    stored, miscoloured = None, np.zeros(1, bool)
+    stored = None
+    miscoloured = np.zeros(1, bool)
     for picture, ticks in shots:
         if stored is None:
-            stored = np.full(picture.shape, -256, np.int16)
+            stored = np.full(picture.shape, -256, np.int16)  # Far from every colour.
         changed = np.asarray((np.abs(picture - stored) > _UNSEEN).any(axis=-1))
         if changed.any():
             changed |= miscoloured
@@ -63,10 +65,11 @@ def write_gif(shots: Shots, path: Path) -> None:
 
 
 def write_mp4(shots: Shots, path: Path) -> None:
+    """Store each picture once for every tick that it stays."""
     if importlib.util.find_spec("imageio_ffmpeg") is None:
         raise ImportError(
-            "Writing an MP4 needs imageio-ffmpeg. Install the extra 'video' "
-            "(in the checkout: pip install '.[video]'), or end the name in .gif."
+            "Writing an MP4 needs imageio-ffmpeg, of the extra 'video'. End the name in .gif, or "
+            f"run: {install_command('imageio-ffmpeg')}"
         )
     import imageio.v2  # Only this format needs it.
 

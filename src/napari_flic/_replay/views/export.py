@@ -16,6 +16,7 @@ from .page import page_of
 def export(
     storyline: Storyline, path: Path, by: StepSize, speed: float, progress: Progress | None = None
 ) -> None:
+    """Write a page or a movie, replacing a file of that name only once the new one is whole."""
     suffix = path.suffix.lower()
     check_step_size(by)
     if suffix not in (".html", ".htm", ".gif", ".mp4"):

@@ -12,8 +12,8 @@ from . import marks
 from .canvas import HALO, Canvas
 from .drawing import View
 
-_CELLS = 5
-MOST_BARS = 5
+_CELLS = 5  # The pixel, its neighbours, and one more ring around them.
+MOST_BARS = 5  # As many as a pixel of a flat image usually has candidates.
 
 
 def ranked(decision: Decision) -> list[Candidate]:
@@ -37,13 +37,16 @@ def faded(colour: str) -> str:
 
 
 def note_on(seed: Candidate) -> str:
+    """Say whether a candidate is the pixel's own seed, and whether it wins."""
     return ", ".join(word for word, holds in (("own", seed.was_own), ("wins", seed.wins)) if holds)
 
 
 def draw_loupe(scene: Scene, decision: Decision, side: int) -> Array:
     """Enlarge the pixels around a decision. Those that it consults carry their numbers."""
-    history, (depth, *centre) = scene.history, decision.position
-    colours, cell = marks.colours_of(scene, decision), side / _CELLS
+    history = scene.history
+    depth, *centre = decision.position
+    colours = marks.colours_of(scene, decision)
+    cell = side / _CELLS
     view = View((side, side), np.array(centre, float), np.full(2, 1 / cell))
     picture = view.sample(history.picture[depth], rgb(marks.PAPER))
     canvas = Canvas(picture)
@@ -57,7 +60,8 @@ def draw_loupe(scene: Scene, decision: Decision, side: int) -> Array:
     borders += [
         [(y, x + 1), (y + 1, x + 1)] for y, x in np.argwhere(labels[:, 1:] != labels[:, :-1])
     ]
-    near, far = middle + 0.07, middle + 0.93
+    near = middle + 0.07
+    far = middle + 0.93
     frame = [(near, near), (near, far), (far, far), (far, near), (near, near), (near, far)]
     for lines, colour in ((borders, marks.OWN), ([frame], marks.TRAIL)):
         for shade, width in ((HALO, cell / 8), (colour, cell / 14)):
@@ -74,11 +78,14 @@ def draw_loupe(scene: Scene, decision: Decision, side: int) -> Array:
 def draw_bars(scene: Scene, decision: Decision, size: tuple[int, int]) -> Array:
     """Draw the candidates' distances for a movie. The dock and the page have theirs as text."""
     canvas = Canvas(np.full((*size, 3), rgb(marks.PAPER), np.uint8))
-    colours, seeds = marks.colours_of(scene, decision), ranked(decision)
-    longest, room = max(seed.distance for seed in seeds), size[1] - 170
+    colours = marks.colours_of(scene, decision)
+    seeds = ranked(decision)
+    longest = max(seed.distance for seed in seeds)
+    room = size[1] - 170
     canvas.text((12, 12), "Distance to each seed: bright is colour, dim is space", marks.INK, 14)
     for index, seed in enumerate(seeds):
-        y, colour = 40 + 25 * index, colours[seed.label]
+        y = 40 + 25 * index
+        colour = colours[seed.label]
         first, second = np.cumsum(bar_lengths(seed, longest)) * room + 60
         canvas.badge((y, 32), str(scene.history.names[seed.label]), colour, 14)
         canvas.rectangle(y - 7, 60, y + 7, second, faded(colour))

@@ -14,13 +14,22 @@ from napari_flic._render.colours import rgb
 from napari_flic._replay.decision import Decision
 from napari_flic._replay.scene import Scene, Sweep
 
-FORWARD, BACKWARD = "#38B6FF", "#FF9F1C"
-OWN, SEED, TRAIL, CHANGED = "#FFFFFF", "#FFFFFF", "#FFE94A", "#2EE6A6"
+FORWARD = "#38B6FF"
+BACKWARD = "#FF9F1C"
+OWN = "#FFFFFF"
+SEED = "#FFFFFF"
+TRAIL = "#FFE94A"
+CHANGED = "#2EE6A6"
 # Neighbours also carry their numbers, so nothing rests on telling these colours apart.
 NEIGHBOURS = ("#2EE6A6", "#FF6EC7", "#A98BFF", "#FF6B5E", "#6FF2F2", "#C6F04D", "#E8C39E")
 RUNS = ("#C9D8EE", "#FFB0A0")  # The curves of a comparison.
-INK, PAPER, PANEL, RAISED = "#F0F1F2", "#1B1E24", "#3A3F49", "#566070"
-OWN_OPACITY, NEIGHBOUR_OPACITY, MOVED_OPACITY = 0.3, 0.14, 0.75
+INK = "#F0F1F2"
+PAPER = "#1B1E24"
+PANEL = "#3A3F49"
+RAISED = "#566070"
+OWN_OPACITY = 0.3
+NEIGHBOUR_OPACITY = 0.14
+MOVED_OPACITY = 0.75
 _PASSES = (("━↓", "forward pass", [FORWARD]), ("━↑", "backward pass", [BACKWARD]))
 _TURN = (("■", "whose turn it is", [OWN]), ("■", "just taken from it", NEIGHBOURS[:2]))
 _SEEDS = (("●", "seed", [SEED]), ("━", "seed's path", [TRAIL]))
@@ -37,7 +46,9 @@ CLOSE_UP = 2.25  # How many times its box fits into a view that follows a superp
 BADGE_ROOM = 28  # On screen, between a seed's number and the deciding pixel.
 
 # Codes of tints. Neighbour `i` has `_FIRST + 2 * i`, and the pixels that it took have one more.
-_OWN, _CHANGED, _FIRST = 1, 2, 3
+_OWN = 1
+_CHANGED = 2
+_FIRST = 3
 TINTS = np.array(
     [
         (0, 0, 0, 0),
@@ -66,7 +77,9 @@ def colours_of(scene: Scene, decision: Decision | None = None) -> dict[int, str]
     colours = {scene.superpixel: OWN} if scene.superpixel else {}
     labels = [seed.label for seed in decision.candidates] if decision else []
     # A neighbour keeps its colour through both passes, but shows it only where it has a part.
-    active = {*labels, *(scene.labels.flat[scene.changed].tolist() if scene.takers else ())}
+    active = set(labels)
+    if scene.takers:
+        active.update(scene.labels.flat[scene.changed].tolist())
     for index, label in enumerate(scene.takers):
         if label in active:
             colours[label] = NEIGHBOURS[index % len(NEIGHBOURS)]
@@ -109,6 +122,7 @@ def focus(scene: Scene) -> tuple[int, ...] | None:
 
 
 def rectangle(top: float, left: float, bottom: float, right: float) -> Array:
+    """Return the corners of a closed rectangle, as rows and columns."""
     return np.array([(top, left), (top, right), (bottom, right), (bottom, left), (top, left)])
 
 
@@ -122,11 +136,13 @@ def sweep_marks(
     sweep = scene.sweep
     if sweep is None or not sweep.box[0, 0] <= depth <= sweep.box[1, 0]:
         return [], []
-    (top, left), (bottom, right) = sweep.box[0, 1:] - 0.5, sweep.box[1, 1:] + 0.5
+    top, left = sweep.box[0, 1:] - 0.5
+    bottom, right = sweep.box[1, 1:] + 0.5
     box = rectangle(top, left, bottom, right)
     if hurried:
         return [Stroke(box, OWN, 2)], []
-    colour, sign = pass_colour(sweep), -1 if sweep.backward else 1
+    colour = pass_colour(sweep)
+    sign = -1 if sweep.backward else 1
     start, end = (bottom, top) if sweep.backward else (top, bottom)
     # A sweep of the whole image has no room outside its box.
     gap = 12 if scene.superpixel else -14
@@ -153,7 +169,8 @@ def decision_strokes(
     scene: Scene, decision: Decision, colours: dict[int, str], unit: Array
 ) -> list[Stroke]:
     """Frame the deciding pixel without covering it, and join it to each candidate's seed."""
-    centre, reach = np.array(decision.position[1:], float), np.maximum(0.5 + 2 * unit, 6 * unit)
+    centre = np.array(decision.position[1:], float)
+    reach = np.maximum(0.5 + 2 * unit, 6 * unit)
     strokes = []
     for seed in decision.candidates:
         end = scene.seed_positions[seed.label, 1:]
@@ -168,9 +185,13 @@ def seed_badges(
     scene: Scene, colours: dict[int, str], present: Array, decision: Decision | None, unit: Array
 ) -> list[Badge]:
     """Number the seeds that take part, of those superpixels that are `present` or candidates."""
-    shown = {*present.tolist(), *(seed.label for seed in (decision.candidates if decision else ()))}
+    shown = set(present.tolist())
+    if decision:
+        shown.update(seed.label for seed in decision.candidates)
     badges = []
-    for label in filter(shown.__contains__, colours):
+    for label in colours:
+        if label not in shown:
+            continue
         point = scene.seed_positions[label, 1:]
         if decision:  # A number steps aside rather than cover the deciding pixel.
             away = (point - decision.position[1:]) / unit + (0, 1e-6)
@@ -186,7 +207,8 @@ def clear_of(tags: list[Badge], numbers: list[Badge], scene: Scene, unit: Array)
         return tags
     (y, x), text, colour = tags[0]
     places = np.array([number.point for number in numbers])
-    while (np.abs(places - (y, x)) / unit < (21, 4.5 * len(text) + 22)).all(axis=1).any():
+    room = (21, 4.5 * len(text) + 22)  # Half the height and width of both badges, on screen.
+    while (np.abs(places - (y, x)) / unit < room).all(axis=1).any():
         y += (4 if scene.sweep.backward else -4) * unit[0]
     return [Badge((y, x), text, colour)]
 

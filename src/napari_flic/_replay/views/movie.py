@@ -22,8 +22,11 @@ from .drawing import View, draw_scene
 from .encoding import TICK_SECONDS
 from .loupe import draw_bars, draw_loupe
 
-_SIDE, _GAP, _FOOT = 420, 8, 112
-_LOUPE = 160
+# The layout, in pixels: two square panels with a gap between them, over a foot of text.
+_SIDE = 420
+_GAP = 8
+_FOOT = 112
+_BARS = 160  # The height of the bars under the loupe.
 _MOST_PIXEL_STEPS = 375  # Five minutes. Every move of a run would take days.
 
 
@@ -37,13 +40,14 @@ def _foot(storyline: Storyline, position: float, scenes: list[Scene], width: int
             canvas.text((14, left), scene.caption, marks.INK, 15)
         else:
             error = storyline.error_at(run, position)
-            title = storyline.titles[run] + (
-                "" if error is None else f" · colour error {error:.1f}%"
-            )
+            title = storyline.titles[run]
+            if error is not None:
+                title += f" · colour error {error:.1f}%"
             canvas.text((14, left), title, marks.RUNS[run], 15)
     for line, text in enumerate(textwrap.wrap(current.chapter.purpose, width // 6)[:2]):
         canvas.text((35 + 15 * line, 8), text, "#C3C8D0", 13)
-    top, bottom = _FOOT - 52, _FOOT - 6
+    top = _FOOT - 52
+    bottom = _FOOT - 6
     edges = 8 + storyline.shares * (width - 16)
     for section, left, right in zip(storyline.sections, edges, edges[1:], strict=False):
         shade = marks.RAISED if section is current else marks.PANEL
@@ -74,10 +78,14 @@ def draw_shot(
 ) -> Array:
     """Draw one picture of a movie. The close-up is on the box of the step `close_on`."""
     scenes = storyline.scenes(position, by_pixel)
-    first, size = scenes[0], (_SIDE, _SIDE)
-    whole, decision = View.of(first.history, size), decide(first)
-    found = None if close_on is None else storyline.pass_at(close_on)
-    close = View.of(first.history, size, found[0].boxes[found[1]]) if found else whole
+    first = scenes[0]
+    size = (_SIDE, _SIDE)
+    whole = View.of(first.history, size)
+    decision = decide(first)
+    close = whole
+    if close_on is not None and (found := storyline.pass_at(close_on)):
+        history, scan = found
+        close = View.of(first.history, size, history.boxes[scan])
     if len(scenes) > 1:
         is_slow = not hurried and first.superpixel
         panels = [draw_scene(s, close if is_slow else whole, hurried=hurried) for s in scenes]
@@ -90,10 +98,10 @@ def draw_shot(
             panels[1] = draw_scene(first, whole, fill=True)
     if decision and len(scenes) == 1:
         panels[0] = np.full((*size, 3), rgb(marks.PAPER), np.uint8)
-        side = _SIDE - _LOUPE - _GAP
+        side = _SIDE - _BARS - _GAP
         left = (_SIDE - side) // 2
         panels[0][:side, left : left + side] = draw_loupe(first, decision, side)
-        panels[0][-_LOUPE:] = draw_bars(first, decision, (_LOUPE, _SIDE))
+        panels[0][-_BARS:] = draw_bars(first, decision, (_BARS, _SIDE))
     top = np.hstack([panels[0], np.full((_SIDE, _GAP, 3), rgb(marks.PAPER), np.uint8), panels[1]])
     return np.vstack([top, _foot(storyline, position, scenes, top.shape[1])])
 
@@ -116,24 +124,23 @@ def _positions(storyline: Storyline, by: StepSize, schedule: PlaybackSchedule) -
 def shots_of(
     storyline: Storyline, by: StepSize, speed: float, progress: Progress | None = None
 ) -> Iterator[tuple[Array, int]]:
+    """Yield each picture of a movie, with the number of ticks that it stays."""
     schedule = PlaybackSchedule(storyline, speed)
-    positions, done = _positions(storyline, by, schedule), 0
+    positions = _positions(storyline, by, schedule)
+    done = 0
     for position, same in itertools.groupby(positions):
         hurried = by == "iteration" or (by == "pass" and schedule.pace_at(position) == "hurried")
         close_on: int | None = math.ceil(position)
         if hurried or not storyline.pass_at(math.ceil(position)):
             # The close-up waits where the next slow turn will be, or stays on the last.
             turns = [turn + 1 for turn in schedule.slow_turns]
-            close_on = next(
-                (turn for turn in turns if turn >= position), turns[-1] if turns else None
-            )
+            coming = [turn for turn in turns if turn >= position]
+            close_on = min(coming) if coming else max(turns, default=None)
         ticks = len(list(same))
-        yield (
-            draw_shot(
-                storyline, position, close_on=close_on, hurried=hurried, by_pixel=by == "pixel"
-            ),
-            ticks,
+        shot = draw_shot(
+            storyline, position, close_on=close_on, hurried=hurried, by_pixel=by == "pixel"
         )
+        yield shot, ticks
         done += ticks
         if progress:
             progress(done / len(positions))

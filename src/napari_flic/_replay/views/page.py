@@ -20,7 +20,7 @@ from napari_flic._replay.timeline import StepSize
 from .movie import draw_shot
 from .page_data import ArrayStore, page_data
 
-MOST_BYTES = 40_000_000
+MOST_BYTES = 40_000_000  # A larger page is slow to open, and swells a notebook.
 MOST_PIXELS = 8_000_000  # A browser holds about 40 bytes for each, and redraws them as it plays.
 # Each module imports only from those before it, so they can be joined into one script.
 _MODULES = (
@@ -30,6 +30,8 @@ _MODULES = (
 
 
 class TooLargeForPageError(InputError):
+    """A recording is past one of the two limits above."""
+
     def __init__(self, amount: str, limit: str) -> None:
         super().__init__(
             f"This recording is too large for a web page: it has {amount}, and the limit is "
@@ -42,6 +44,7 @@ def _source(name: str) -> str:
 
 
 def _script() -> str:
+    """Join the player's modules into one script, without their imports and exports."""
     joined = "\n".join(_source(f"{name}.js") for name in _MODULES.split())
     return re.sub(r"^import [^;]*;\n|^export ", "", joined, flags=re.MULTILINE)
 
@@ -71,6 +74,7 @@ def page_of(
     progress: Progress | None = None,
     still: bool = True,
 ) -> str:
+    """Return the page's HTML. With `still`, it has a picture for viewers that run no scripts."""
     pixels = sum(timeline.result.size for timeline in storyline.timelines)
     if pixels > MOST_PIXELS:
         raise TooLargeForPageError(f"{pixels:,} pixels in all", f"{MOST_PIXELS:,}")

@@ -43,11 +43,12 @@ class ArrayStore:
         """Store an array, and return what stands for it among the plain values."""
         values = np.ravel(array)
         if values.dtype.kind == "f":
-            lag, raw = 0, values.astype("<f8").tobytes()
+            lag = 0
+            raw = values.astype("<f8").tobytes()
         else:
             gaps = values.astype("<i4")
             gaps[lag:] -= gaps[:-lag].copy()
-            folded = (gaps << 1) ^ (gaps >> 31)
+            folded = (gaps << 1) ^ (gaps >> 31)  # 0, -1, 1, -2... become 0, 1, 2, 3...
             width = max(1, (int(folded.view("<u4").max(initial=0)).bit_length() + 7) // 8)
             raw = folded.view(np.uint8).reshape(-1, 4)[:, :width].T.tobytes()
         chunk = zlib.compress(raw, 4)
@@ -67,14 +68,19 @@ class ArrayStore:
 
 
 def _search_data(history: History, store: ArrayStore) -> dict[str, Any]:
-    log, axes = history.log, history.axes
-    lattice, used = log.state.lattice, len(log.scales)
+    """Describe one frame's search: its first state and all its moves."""
+    log = history.log
+    axes = history.axes
+    lattice = log.state.lattice
+    used = len(log.scales)
     columns = [*axes, *range(AXES, used)]
     with history.timeline.lock:
         log.seek(0)
-        sums, counts = log.state.sums[:, columns], log.state.counts.copy()
+        sums = log.state.sums[:, columns]
+        counts = log.state.counts.copy()
     sums[0] = 0
-    trails, a_round = history.trails, 2 * log.count
+    trails = history.trails
+    a_round = 2 * log.count
     rounds = range(0 if log.joint else log.iterations + 1)
     return {
         "count": log.count,
@@ -102,6 +108,7 @@ def _search_data(history: History, store: ArrayStore) -> dict[str, Any]:
 
 
 def _clean_up_data(history: History, entry: int, store: ArrayStore) -> dict[str, Any]:
+    """Describe a merge by its tree, or a polishing sweep by the pixels that it changed."""
     stage = history.log.clean_up[entry]
     if isinstance(stage, Merging):
         return {
@@ -147,7 +154,8 @@ def _chapter_data(history: History, chapter: Chapter, waits: bool) -> dict[str, 
 
 def _schedule_data(storyline: Storyline, speed: float) -> dict[str, Any]:
     schedule = PlaybackSchedule(storyline, speed)
-    times, positions = schedule.times.tolist(), schedule.positions.tolist()
+    times = schedule.times.tolist()
+    positions = schedule.positions.tolist()
     return {"speed": speed, "times": times, "positions": positions, "paces": schedule.paces}
 
 

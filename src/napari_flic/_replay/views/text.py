@@ -10,6 +10,7 @@ _BAR_WIDTH = 56
 
 
 def legend_html(kind: str, columns: int) -> str:
+    """Return the legend of a kind of chapter, as a table."""
     cells = []
     for symbol, meaning, colours in marks.LEGENDS[kind]:
         signs = "".join(f'<b style="color:{colour}">{symbol}</b>' for colour in colours)
@@ -23,7 +24,8 @@ def legend_html(kind: str, columns: int) -> str:
 
 def joint_caption(scenes: list[Scene]) -> str:
     """Say once what the captions of two runs share, and then how each goes on."""
-    left, right = scenes[0].caption.split(" · "), scenes[-1].caption.split(" · ")
+    left = scenes[0].caption.split(" · ")
+    right = scenes[-1].caption.split(" · ")
     if left == right:
         return scenes[0].caption
     shared = next((i for i, (a, b) in enumerate(zip(left, right, strict=False)) if a != b), 0)
@@ -37,8 +39,10 @@ def joint_caption(scenes: list[Scene]) -> str:
 
 def bars_html(scene: Scene, decision: Decision) -> str:
     """Give each candidate a row: its number, its bar of colour and space, and its distance."""
-    colours, seeds = marks.colours_of(scene, decision), ranked(decision)
-    longest, rows = max(seed.distance for seed in seeds), []
+    colours = marks.colours_of(scene, decision)
+    seeds = ranked(decision)
+    longest = max(seed.distance for seed in seeds)
+    rows = []
     for seed in seeds:
         colour = colours[seed.label]
         parts = "".join(

@@ -12,6 +12,7 @@ from dask.base import compute, get_scheduler, is_dask_collection, named_schedule
 from dask.delayed import delayed
 
 from napari_flic._base.errors import InputError
+from napari_flic._base.installing import install_command
 from napari_flic._base.progress import Progress
 
 _CONNECT_SECONDS = 15  # A mistyped address should fail soon.
@@ -51,7 +52,8 @@ def connected(scheduler: Any) -> Iterator[Any]:
             from distributed import Client
         except ImportError as error:
             raise InputError(
-                f"scheduler={scheduler!r} needs dask.distributed: pip install '.[distributed]'"
+                f"scheduler={scheduler!r} needs dask.distributed. "
+                f"Run: {install_command('distributed')}"
             ) from error
         if ":" not in scheduler:
             raise InputError(
