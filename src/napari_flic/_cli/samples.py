@@ -5,7 +5,6 @@ from pathlib import Path
 
 import tifffile
 
-from napari_flic._io import samples
 from napari_flic._io.series import Series
 
 from . import console
@@ -34,6 +33,8 @@ def _write(series: Series, folder: Path) -> None:
 
 def main(parser: argparse.ArgumentParser, arguments: argparse.Namespace) -> int:
     """Write the samples, with the fields of nuclei in a subfolder. Returns the exit status."""
+    from napari_flic._io import samples  # Slow to import, and the other commands do not need it.
+
     try:
         for series in (samples.tissue(), samples.membranes(), samples.stack()):
             _write(series, arguments.folder)

@@ -7,8 +7,6 @@ from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
-import zarr
-
 from napari_flic._base.axes import SPATIAL
 from napari_flic._base.errors import InputError
 from napari_flic._io.calibration import Calibration
@@ -119,6 +117,8 @@ def _members(group: Any, path: Path) -> list[tuple[str, str]]:
 
 def _images(node: Any, path: Path, name: str) -> Iterator[Series]:
     """Yield every image at or below a group, or a bare array as one."""
+    import zarr  # Slow to import.
+
     if isinstance(node, zarr.Array):
         axes = "Q" * (node.ndim - 2) + "YX"
         yield Series([node], axes, [Calibration()], in_parts=True, name=name)
@@ -133,6 +133,8 @@ def _images(node: Any, path: Path, name: str) -> Iterator[Series]:
 
 def attached_labels(image: Series) -> list[Path]:
     """Return the folders of the labels that an image lists as its own."""
+    import zarr  # Slow to import.
+
     if image.zarr_group is None or not is_zarr(image.zarr_group / "labels"):
         return []
     folder = image.zarr_group / "labels"
@@ -142,6 +144,8 @@ def attached_labels(image: Series) -> list[Path]:
 
 def read_zarr(path: Path) -> list[Series]:
     """Return the images of a store, each named after its well and field if it has those."""
+    import zarr  # Slow to import.
+
     if (path / "unfinished").is_dir() and not (path / "zarr.json").exists():
         raise InputError("the run that writes it has not finished; repeat that run to resume it")
     path = path.absolute()

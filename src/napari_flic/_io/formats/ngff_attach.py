@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import zarr
 
 from napari_flic._io.lazy_array import sliceable
 from napari_flic._io.series import Series
@@ -55,6 +54,8 @@ def write_beside_levels(
 
     OME-Zarr demands as many levels as the image has, so the labels are enlarged for finer ones.
     """
+    import zarr  # Slow to import.
+
     source = zarr.open_group(image.zarr_group, mode="r")
     multiscale = ome_metadata(source)["multiscales"][0]
     axis_names = [axis["name"] for axis in described_axes(multiscale)]
@@ -76,6 +77,8 @@ def write_beside_levels(
 
 def list_in_image(image: Path, name: str) -> None:
     """Add a name to an image's list of labels, and keep all that is there."""
+    import zarr  # Slow to import.
+
     source = zarr.open_group(image, mode="r")
     version = source.metadata.zarr_format
     group = zarr.open_group(image / "labels", mode="a", zarr_format=version, use_consolidated=False)

@@ -8,8 +8,6 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-import zarr
-from zarr.codecs import ZstdCodec
 
 from napari_flic._base.axes import SPATIAL, AxisLayout
 from napari_flic._base.errors import InputError
@@ -71,6 +69,8 @@ def create_levels(
     dtype: np.dtype[Any],
 ) -> list[Any]:
     """Make a group of empty arrays, whose `chunks` are given along Z, Y and X."""
+    import zarr  # Slow to import.
+
     axes = stored_axes(layout)
     group = zarr.open_group(path, mode="w", zarr_format=3)
     return [
@@ -82,7 +82,7 @@ def create_levels(
             chunks=tuple(dict(zip(SPATIAL, chunks, strict=True)).get(a, 1) for a in axes),
             dtype=dtype,
             fill_value=0,
-            compressors=ZstdCodec(level=1),
+            compressors=zarr.codecs.ZstdCodec(level=1),
             dimension_names=list(axes.lower()),
         )
         for number, level in enumerate(levels)
@@ -105,6 +105,8 @@ def describe_levels(
     options: dict[str, Any],
 ) -> None:
     """Write the metadata that makes a group of arrays an OME-Zarr label image."""
+    import zarr  # Slow to import.
+
     axes = stored_axes(layout)
     datasets = []
     for number, factors in enumerate(np.cumprod([level.steps for level in levels], axis=0)):

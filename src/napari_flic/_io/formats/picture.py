@@ -4,7 +4,6 @@ from pathlib import Path
 from typing import Any
 
 import imagecodecs
-import imageio.v3
 import numpy as np
 from PIL import Image
 
@@ -29,6 +28,8 @@ def read_picture(path: Path) -> list[Series]:
 
     An EXIF rotation is ignored, as napari ignores it: the labels then line up there.
     """
+    import imageio.v3  # Slow to import.
+
     with Image.open(path) as picture:
         mode = picture.mode
         # The further pictures in a camera's JPEG (MPO) are previews, and no frames.

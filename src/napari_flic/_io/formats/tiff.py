@@ -8,7 +8,6 @@ from typing import Any
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
-import imageio.v3
 import numpy as np
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
@@ -90,6 +89,8 @@ def _ycbcr_to_rgb(values: Array, axis: int, weights: Any, ranges: Any) -> Array:
 def _as_rgb(found: Series, page: Any, path: Path) -> Series:
     """Convert a series that is stored as brightness and two colour differences (YCbCr)."""
     if page.subsampling not in (None, (1, 1)):  # tifffile cannot unpack these.
+        import imageio.v3  # Slow to import.
+
         values = imageio.v3.imread(path, plugin="pillow", index=page.index, mode="RGB")
         if values.size != found.levels[0].size:
             raise InputError("a stack in subsampled YCbCr is not supported; export it as RGB")

@@ -10,7 +10,6 @@ from xml.etree import ElementTree
 
 import numpy as np
 import tifffile
-import zarr
 
 from napari_flic._base.arrays import Array, Region, lengths
 from napari_flic._base.errors import InputError
@@ -140,4 +139,6 @@ class TiffSource:
                 whole = np.memmap(self._path, stored, "r", level.dataoffset, level.shape)
                 return np.array(whole[region])
             with series.aszarr(level=level_number) as store:
+                import zarr  # Slow to import.
+
                 return np.asarray(zarr.open_array(store, mode="r")[region])

@@ -1,6 +1,7 @@
 """OME-TIFF out, and what marks such a file as ours."""
 
 import dataclasses
+import functools
 import json
 import math
 import zlib
@@ -134,7 +135,10 @@ class _TileEncoder:
     def __init__(self, dtype: np.dtype[Any]) -> None:
         self._dtype = dtype
         self._halves: dict[TileNumber, bytes] = {}
-        self._empty = zlib.compress(np.zeros(_TILE, dtype).tobytes())
+
+    @functools.cached_property
+    def _empty(self) -> bytes:
+        return zlib.compress(np.zeros(_TILE, self._dtype).tobytes())
 
     def _numbers(self, shape: Sequence[int]) -> Iterator[Any]:
         """Return the plane, row and column of each tile, in the file's order."""
