@@ -1,0 +1,252 @@
+"""We are a guest in napari: what is not ours stays as it is, and what is closed is freed."""
+
+import gc
+import subprocess
+import sys
+import weakref
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tifffile
+from headless import Headless
+from helpers import texture
+from made_nuclei import nuclei
+from npe2 import PluginManager
+from qtpy.QtCore import QEvent, Qt
+from qtpy.QtWidgets import QApplication
+
+from napari_flic._napari import compat
+from napari_flic._napari.annotation.widget import AnnotationWidget
+from napari_flic._napari.layers.coordinates import is_wholly_in_view
+from napari_flic._napari.layers.helpers import remove
+from napari_flic._napari.outlines import drawing_of
+from napari_flic._napari.superpixels.widget import SuperpixelWidget
+
+PLANE = texture((48, 64), blur=3)
+# These cover the image with many labels, just as superpixels do.
+CELLS = np.arange(1, 49, dtype=np.int32).reshape(6, 8).repeat(8, 0).repeat(8, 1)
+REMOVE_AND_OPEN = """
+import sys, napari, numpy as np
+from viewer_driver import ViewerDriver
+from napari_flic._napari.layers.helpers import remove
+
+viewer = napari.Viewer()
+driver = ViewerDriver(viewer)
+viewer.add_image(np.eye(64))
+driver.wait(at_least=0.3)
+for dtype in (np.uint8, np.uint16):
+    viewer.add_labels(np.ones((64, 64), dtype))
+driver.wait(at_least=0.3)
+for layer in list(viewer.layers)[1:]:
+    if sys.argv[1] == "ours":
+        remove(viewer, layer)
+    else:
+        viewer.layers.remove(layer)
+del layer
+driver.wait(at_least=0.3)
+viewer.open("released/stored/image.tif")
+driver.wait(at_least=0.3)
+viewer.close()
+"""
+
+
+def state_of(layer):
+    """Return all that we could have changed about a layer."""
+    return {
+        "name": layer.name,
+        "data": np.array(layer.data).tolist(),
+        "place": [layer.data_to_world(corner) for corner in ((0, 0), (1, 1))],
+        "units": layer.units,
+        "metadata": dict(layer.metadata),
+        "keys": sorted(map(str, layer.keymap)),
+        "look": (layer.visible, layer.opacity, layer.colormap.name, str(layer.mode)),
+    }
+
+
+def test_labels_that_are_not_ours_are_left_alone_until_they_are_picked(work):
+    image = work.add_image(PLANE, scale=(2, 2), translate=(5, 5))
+    cells = work.viewer.add_labels(CELLS.copy())
+    before = state_of(cells)
+    work.wait()
+    image.scale = (3, 3)
+    work.run()
+    work.stroke((9, 9))
+    assert state_of(cells) == before
+    assert work.session.owner_of(cells) is None
+
+    work.session.choose_superpixels(cells)
+    np.testing.assert_array_equal(cells.scale, (3, 3))
+    work.viewer.layers.remove(image)
+    assert not cells.keymap  # Its undo keys are napari's again.
+
+
+def ordinary_work(viewer, driver, folder):
+    """Open, paint, press keys, undo, save and remove. Returns all that came of it."""
+    folder.mkdir()
+    tifffile.imwrite(folder / "image.tif", PLANE.astype(np.float32))
+    (image,) = viewer.open(folder / "image.tif")
+    image.scale = (2, 2)
+    cells = viewer.add_labels(CELLS.copy(), name="cells")
+    own = viewer.add_labels(np.zeros(PLANE.shape, np.int32), name="own", scale=(2, 2))
+    viewer.reset_view()
+    driver.canvas.setFocus()
+    driver.type(Qt.Key.Key_2)  # napari's brush.
+    driver.drag(own, (10, 10))
+    driver.drag(own, (35, 50))
+    driver.undo()
+    assert own.data[[10, 35], [10, 50]].tolist() == [1, 0]
+    viewer.layers.selection.active = cells
+    driver.drag(cells, (20, 20))
+    own.save(str(folder / "own.tif"))
+    seen = [state_of(layer) for layer in viewer.layers if layer is not image]
+    seen.append([layer.name for layer in viewer.layers])
+    seen.append(sorted(map(str, viewer.keymap)))
+    saved = tifffile.imread(folder / "own.tif")
+    seen.append((saved.dtype, saved.tolist()))
+    for layer in list(viewer.layers):
+        remove(viewer, layer)
+    driver.wait()
+    return [*seen, len(viewer.layers)]
+
+
+@pytest.mark.slow
+def test_ordinary_work_is_the_same_without_us_with_us_and_with_our_docks(viewer, driver, tmp_path):
+    driver.window = viewer.window.main_menu.window()
+    plugins = PluginManager.instance()
+    plugins.disable("napari-flic")
+    try:
+        disabled = ordinary_work(viewer, driver, tmp_path / "disabled")
+    finally:
+        plugins.enable("napari-flic")
+    assert ordinary_work(viewer, driver, tmp_path / "installed") == disabled
+    for name in ("FLIC superpixels", "Superpixel annotation"):
+        driver.settle(driver.dock(name))
+    driver.wait(at_least=0.3)
+    assert ordinary_work(viewer, driver, tmp_path / "docked") == disabled
+
+
+@pytest.mark.slow
+def test_our_keys_and_mouse_act_only_on_the_images_own_layers(viewer, driver, widget):
+    image = viewer.add_image(PLANE)
+    widget.step_mode.value = True
+    driver.run(widget)
+    own = viewer.add_labels(np.zeros(PLANE.shape, np.int32))
+    start = widget.steps.caption.value
+    driver.type(Qt.Key.Key_Period)
+    assert widget.steps.caption.value == start
+    viewer.layers.selection.active = image
+    driver.type(Qt.Key.Key_Period)
+    assert widget.steps.caption.value != start
+    widget.step_mode.value = False
+
+    tools = driver.dock("Superpixel annotation")
+    driver.wait(at_least=0.3)
+    viewer.layers.selection.active = own
+    driver.drag(image, (20, 20))
+    assert "select it or one of its layers" in tools.status.value
+    driver.type(Qt.Key.Key_2)
+    driver.drag(image, (20, 20))
+    assert (own.data[20, 20], tools.target.layer, tools.paint_class.value) == (1, None, 1)
+    viewer.layers.selection.active = image
+    driver.type(Qt.Key.Key_2)
+    driver.drag(image, (40, 40))
+    assert (own.data[40, 40], tools.target.layer.data[40, 40]) == (0, 2)
+
+
+@pytest.mark.slow
+def test_a_wide_image_stays_in_view_beside_a_dock_and_in_step_mode(viewer, driver):
+    image = viewer.add_image(texture((30, 300)))
+    driver.wait(at_least=0.3)
+    viewer.reset_view()
+    widget = driver.dock("FLIC superpixels")
+    driver.wait(at_least=0.5)
+    assert is_wholly_in_view(viewer, image)
+    compat.camera(viewer).zoom *= 3
+    widget.step_mode.value = True
+    driver.run(widget)
+    assert is_wholly_in_view(viewer, image)
+
+
+@pytest.mark.slow
+def test_a_file_opens_after_we_have_removed_layers():
+    # With any other argument, napari 0.9.2 dies in glDrawArrays under Mesa.
+    command = [sys.executable, "-X", "faulthandler", "-c", REMOVE_AND_OPEN, "ours"]
+    done = subprocess.run(
+        command, cwd=Path(__file__).parents[1], capture_output=True, text=True, timeout=300
+    )
+    assert done.returncode == 0, done.stderr
+
+
+def test_all_our_removals_go_through_one_function():
+    package = Path(compat.__file__).parent
+    ways = ("layers.remove(", "layers.pop(", "layers.clear(", "remove_selected(")
+    removing = [
+        path.relative_to(package).as_posix()
+        for path in package.rglob("*.py")
+        if any(way in path.read_text("utf-8") for way in ways)
+    ]
+    assert removing == ["layers/helpers.py"]
+
+
+def test_hidden_superpixels_have_no_helper_layer(work):
+    work.add_image(PLANE)
+    layer = work.run()
+    layer.visible = False
+    assert len(work.viewer.layers) == 2
+    layer.visible = True
+    assert drawing_of(layer).layer.data.any()
+
+
+def test_a_deleted_image_is_freed_while_its_labels_stay(qtbot, work):
+    widget = SuperpixelWidget(work.viewer)
+    pixels = PLANE.copy()
+    references = [weakref.ref(pixels), weakref.ref(work.add_image(pixels))]
+    widget.step_mode.value = True
+    widget.run()
+    work.wait()
+    widget.step_mode.value = False
+    work.stroke((9, 9))
+    del pixels
+    del work.viewer.layers[0]
+    work.wait()
+    gc.collect()
+    assert [reference() for reference in references] == [None, None]
+    assert "annotation" in work.viewer.layers
+    widget.close()
+
+
+def open_predict_count_and_close(seed):
+    """Return weak references to the viewer, the image's layer and its pixels."""
+    work = Headless()
+    pixels, truth = nuclei(seed, (64, 64))
+    image = work.add_image(pixels)
+    dock = AnnotationWidget(work.viewer)
+    work.run(60)
+    for value, place in ((1, truth == 0), (2, truth != 0)):
+        work.stroke(*map(tuple, np.argwhere(place)[50::200]), paint_class=value)
+    for stage in (1, 2):
+        dock.stages.setCurrentIndex(stage)
+        work.wait()
+    assert any(layer.name.endswith("objects") for layer in work.viewer.layers), work.messages
+    dock.close()
+    dock.native.deleteLater()
+    QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+    work.close()
+    return [weakref.ref(each) for each in (work.viewer, image, pixels)]
+
+
+@pytest.mark.slow
+def test_twenty_rounds_leave_nothing_alive(qtbot):
+    references = []
+    objects = []
+    for seed in range(20):
+        references += open_predict_count_and_close(seed)
+        if seed in (9, 19):
+            gc.collect()
+            gc.collect()
+            objects.append(len(gc.get_objects()))
+    assert [reference() for reference in references if reference() is not None] == []
+    print(objects)
+    # One round makes tens of thousands of objects.
+    assert objects[1] - objects[0] < 10 * 300
