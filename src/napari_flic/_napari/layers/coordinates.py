@@ -27,6 +27,7 @@ def unit_ratio(unit: pint.Unit, to: pint.Unit) -> float:
     """Return how many of `to` make one `unit`, or 1 if they measure different things."""
     if unit == to or not unit.is_compatible_with(to):
         return 1.0
+    # Rounding makes 1,000 nm exactly 1 µm.
     return float(f"{(1.0 * unit).m_as(to):.14g}")
 
 
@@ -78,6 +79,7 @@ def shown_axes(viewer: ViewerModel, layer: Layer) -> list[int]:
 
 def pixels_between(layer: Layer, start: Array, stop: Array) -> list[Pixel]:
     """List a layer's pixels along a line in its own coordinates."""
+    # Eight samples a pixel also find those whose corner the line only clips.
     points = np.linspace(start, stop, 2 + int(8 * np.abs(stop - start).max()))
     pixels = np.floor(points + 0.5).astype(int)
     inside = ((pixels >= 0) & (pixels < finest(layer).shape[: layer.ndim])).all(axis=1)
@@ -102,7 +104,8 @@ def visible_box(viewer: ViewerModel, layer: Layer) -> Array:
     if viewer.dims.ndisplay == 3:
         return np.array([0 * shape, shape])
     # A layer's `corner_pixels` ignore units, and lag behind the camera until the next drawing.
-    camera, shown = compat.camera(viewer), list(viewer.dims.displayed)
+    camera = compat.camera(viewer)
+    shown = list(viewer.dims.displayed)
     reach = np.array(compat.canvas_size(viewer))
     corners = []
     for signs in itertools.product((-0.5, 0.5), repeat=2):

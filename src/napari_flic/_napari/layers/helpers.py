@@ -54,10 +54,12 @@ def helper_metadata() -> dict[str, Any]:
 
 
 def is_helper(layer: Layer) -> bool:
+    """Say whether we added a layer only to show something."""
     return _HELPER in layer.metadata
 
 
 def is_present(viewer: ViewerModel, layer: Layer | None) -> bool:
+    """Say whether a layer is in the viewer."""
     return layer is not None and any(layer == each for each in viewer.layers)
 
 

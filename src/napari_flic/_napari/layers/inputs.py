@@ -10,7 +10,7 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer, Shapes
 
-from napari_flic._base.arrays import Array, Region, lengths
+from napari_flic._base.arrays import Array, Region, lengths, whole
 from napari_flic._base.axes import SPATIAL, read_layout
 from napari_flic._base.errors import InputError
 from napari_flic._base.lazy import Polygons, Resampled, Window, ellipse_outline
@@ -21,19 +21,23 @@ from .coordinates import matrix_between, shown_axes, to_pixel, visible_box
 from .pixel_size import PixelSize
 from .placement import Placement, finest
 
-CURRENT_SLICE, EACH_SLICE = "Current slice", "Each slice"
-CURRENT_VOLUME, VOLUME = "Current volume", "Volume"
+# The scopes: how much of an image is segmented at once.
+CURRENT_SLICE = "Current slice"
+EACH_SLICE = "Each slice"
+CURRENT_VOLUME = "Current volume"
+VOLUME = "Volume"
+# What other programs call their axes.
 _NAMES = {"time": "T", "frame": "T", "frames": "T", "depth": "Z", "plane": "Z", "slice": "Z"}
 _NAMES |= {"channel": "C", "channels": "C", "ch": "C", "row": "Y", "col": "X", "column": "X"}
+_FRAME_LETTERS = "PQRUVWABDEFG"  # For further axes, which only count frames.
 
 
 def _letter(name: object) -> str:
+    """Return the letter for an axis label, or "" if it tells nothing. S is kept for RGB."""
     word = str(name).strip().lower()
-    return (
-        word.upper()
-        if len(word) == 1 and word in string.ascii_lowercase.replace("s", "")
-        else _NAMES.get(word, "")
-    )
+    if len(word) == 1 and word in string.ascii_lowercase and word != "s":
+        return word.upper()
+    return _NAMES.get(word, "")
 
 
 def guess_axes(viewer: ViewerModel, layer: Layer) -> tuple[str, str]:
@@ -50,9 +54,9 @@ def axes_from_names(names: Sequence[object], shape: tuple[int, ...]) -> tuple[st
     letters = [letter if letters.count(letter) == 1 else "" for letter in letters]
     unnamed = [axis for axis, letter in enumerate(letters) if not letter]
     order = "XYZT"
-    if len(unnamed) >= 5:
+    if len(unnamed) >= 5:  # Of the two axes before a plane, the shorter is likelier the channels.
         order = "XYCZT" if shape[unnamed[-3]] <= shape[unnamed[-4]] else "XYZCT"
-    spare = [letter for letter in order + "PQRUVWABDEFG" if letter not in letters]
+    spare = [letter for letter in order + _FRAME_LETTERS if letter not in letters]
     for axis, letter in zip(reversed(unnamed), spare, strict=False):
         letters[axis] = letter
     return "".join(letters), "".join(letters[axis] for axis in unnamed)
@@ -62,11 +66,14 @@ def scopes_for(axes: str) -> list[str]:
     """List the ways to segment an image with these axes, the usual one first."""
     if not set(axes) >= set(SPATIAL):
         return [EACH_SLICE, CURRENT_SLICE]
-    has_frames = bool(set(axes) - set(SPATIAL + "C"))
-    return [VOLUME, *[CURRENT_VOLUME] * has_frames, EACH_SLICE, CURRENT_SLICE]
+    if set(axes) - set(SPATIAL + "C"):
+        return [VOLUME, CURRENT_VOLUME, EACH_SLICE, CURRENT_SLICE]
+    return [VOLUME, EACH_SLICE, CURRENT_SLICE]
 
 
 class LayerInput(NamedTuple):
+    """Something to segment, and where its labels will lie."""
+
     source: ImageSource
     placement: Placement
     layers: tuple[Image, ...]  # The image layers that it came from.
@@ -125,6 +132,7 @@ def checked_axes(shape: Sequence[int], axes: str) -> str:
 
 
 def _current_index(viewer: ViewerModel, choices: InputSelection) -> list[int]:
+    """Return the pixel of the chosen level at which the sliders stand."""
     position = (to_pixel(viewer, choices.anchor, viewer.dims.point) + 0.5) / choices.factors
     return list(np.clip(position, 0, np.subtract(choices.shape, 1)).astype(int).tolist())
 
@@ -140,10 +148,12 @@ def _visible_part(
     viewer: ViewerModel, choices: InputSelection, axes: str, region: Region, budget: int
 ) -> Region:
     """Cut a region to the current frame and what is on screen, and then to `budget` pixels."""
-    layer, here = choices.anchor, _current_index(viewer, choices)
+    layer = choices.anchor
+    here = _current_index(viewer, choices)
     low, high = visible_box(viewer, layer) / choices.factors
     shown = shown_axes(viewer, layer)
-    sides, middles = [], []
+    sides = []
+    middles = []
     for axis, (letter, side) in enumerate(zip(axes, region, strict=True)):
         if letter not in SPATIAL + "C":
             side = slice(here[axis], here[axis] + 1)
@@ -168,7 +178,7 @@ def _visible_part(
 def on_grid(layer: Labels, matrix: Array, shape: tuple[int, ...]) -> Any:
     """See a Labels layer from a grid; `matrix` takes the grid's indices to the layer's."""
     if layer.multiscale:  # The coarsest level that is as fine as the grid.
-        reach = np.maximum(np.abs(matrix[:-1, :-1]).sum(axis=1), 1) * 1.001
+        reach = np.maximum(np.abs(matrix[:-1, :-1]).sum(axis=1), 1) * 1.001  # Allows for rounding.
         level = max(i for i, f in enumerate(layer.downsample_factors) if (f <= reach).all())
         factors = np.append(layer.downsample_factors[level], 1)
         matrix = matrix / factors[:, None]
@@ -178,9 +188,11 @@ def on_grid(layer: Labels, matrix: Array, shape: tuple[int, ...]) -> Any:
 
 
 def _mask(layer: Labels | Shapes, matrix: Array, shape: tuple[int, ...]) -> Any:
+    """See a mask from a grid; `matrix` takes the grid's indices to the layer's."""
     if not isinstance(layer, Shapes):
         return on_grid(layer, matrix, shape)
-    polygons, linear = [], matrix[:-1, :-1]
+    polygons = []
+    linear = matrix[:-1, :-1]
     for vertices, kind in zip(layer.data, layer.shape_type, strict=True):
         if kind not in ("line", "path"):
             points = ellipse_outline(vertices) if kind == "ellipse" else vertices
@@ -194,40 +206,66 @@ def _mask(layer: Labels | Shapes, matrix: Array, shape: tuple[int, ...]) -> Any:
     return Polygons(polygons, shape)
 
 
-def read(viewer: ViewerModel, choices: InputSelection, budget: int | None = None) -> LayerInput:
-    """With a `budget` of pixels, take only the visible region, or the middle of it."""
+def _axes_in_scope(viewer: ViewerModel, choices: InputSelection) -> str:
+    """Return the axes to segment by. Slice by slice, the depth becomes an axis of frames."""
     axes = checked_axes(choices.shape, choices.axes)
-    layer, here = choices.anchor, _current_index(viewer, choices)
-    spatial = _plane(viewer, axes) if choices.scope in (CURRENT_SLICE, EACH_SLICE) else SPATIAL
-    spare = iter(letter for letter in "NPQRUVWABDEFG" if letter not in axes)
-    axes = "".join(next(spare) if a in SPATIAL and a not in spatial else a for a in axes)
-    only_here = choices.scope in (CURRENT_SLICE, CURRENT_VOLUME)
-    region = tuple(
-        slice(i, i + 1) if only_here and letter not in SPATIAL + "C" else slice(0, n)
-        for letter, i, n in zip(axes, here, choices.shape, strict=True)
-    )
+    if choices.scope not in (CURRENT_SLICE, EACH_SLICE):
+        return axes
+    plane = _plane(viewer, axes)
+    spare = (letter for letter in "N" + _FRAME_LETTERS if letter not in axes)
+    return "".join(next(spare) if a in SPATIAL and a not in plane else a for a in axes)
+
+
+def _region_in_scope(viewer: ViewerModel, choices: InputSelection, axes: str) -> Region:
+    """Return the whole level, or only the frame on screen."""
+    sides = list(whole(choices.shape))
+    if choices.scope in (CURRENT_SLICE, CURRENT_VOLUME):
+        for axis, index in enumerate(_current_index(viewer, choices)):
+            if axes[axis] not in SPATIAL + "C":
+                sides[axis] = slice(index, index + 1)
+    return tuple(sides)
+
+
+def _mask_over(
+    viewer: ViewerModel, choices: InputSelection, axes: str, region: Region, placement: Placement
+) -> Any:
+    """Return the mask as a region sees it, without a channel axis, or None if there is none."""
+    if choices.mask is None:
+        return None
+    to_image = np.diag([*placement.step, 1])
+    to_image[:-1, -1] = placement.start
+    if "C" in axes:  # A mask that has channels is taken from the one on show.
+        to_image[axes.index("C"), -1] = _current_index(viewer, choices)[axes.index("C")]
+    own = [axis for axis, letter in enumerate(axes) if letter != "C"]
+    matrix = matrix_between(viewer, choices.anchor, choices.mask) @ to_image[:, [*own, -1]]
+    return _mask(choices.mask, matrix, tuple(lengths(region)[axis] for axis in own))
+
+
+def _pixels_in(choices: InputSelection, axes: str, region: Region) -> tuple[Any, str]:
+    """Return a region's pixels, to be read later, and their axes."""
+    arrays = choices.arrays
+    first = arrays[0]
+    if len(arrays) > 1:
+        return Window(arrays, region), axes + "C"
+    if choices.anchor.rgb:
+        region += (slice(0, first.shape[-1]),)
+        axes += "S"
+    is_dask = hasattr(first, "dask") and not hasattr(first, "dims")  # xarray has both.
+    return first[region] if is_dask else Window(arrays, region), axes
+
+
+def read(viewer: ViewerModel, choices: InputSelection, budget: int | None = None) -> LayerInput:
+    """Return what was chosen. With a `budget` of pixels, only the middle of the visible region."""
+    axes = _axes_in_scope(viewer, choices)
+    region = _region_in_scope(viewer, choices, axes)
     if budget is not None:
         region = _visible_part(viewer, choices, axes, region, budget)
-    arrays, step = choices.arrays, choices.factors
+    step = choices.factors
     start = np.array([side.start for side in region]) * step + (step - 1) / 2
-    own = [axis for axis, letter in enumerate(axes) if letter != "C"]
-
-    mask = None
-    if choices.mask is not None:
-        to_layer = np.diag([*step, 1])
-        to_layer[:-1, -1] = [
-            here[axis] if letter == "C" else start[axis] for axis, letter in enumerate(axes)
-        ]
-        matrix = matrix_between(viewer, layer, choices.mask) @ to_layer[:, [*own, -1]]
-        mask = _mask(choices.mask, matrix, tuple(lengths(region)[axis] for axis in own))
-    samples = (slice(0, arrays[0].shape[-1]),) if layer.rgb else ()
-    is_lazy_already = (
-        len(arrays) == 1 and hasattr(arrays[0], "dask") and not hasattr(arrays[0], "dims")
-    )
-    image = arrays[0][region] if is_lazy_already else Window(arrays, region + samples)
     skip = 1 if axes[0] == "C" else 0  # Without a leading axis, napari shows labels on all of it.
-    placement = Placement.of(layer, start, step, skip)
+    placement = Placement.of(choices.anchor, start, step, skip)
+    image, image_axes = _pixels_in(choices, axes, region)
+    mask = _mask_over(viewer, choices, axes, region, placement)
     spacing = PixelSize.of(placement, axes).spacing
-    image_axes = axes + "S" * layer.rgb + "C" * (len(arrays) > 1)
     source = ImageSource(image, image_axes, spacing, mask, axes[skip:])
     return LayerInput(source, placement, choices.layers)

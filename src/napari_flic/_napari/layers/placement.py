@@ -15,13 +15,15 @@ TRANSFORM_EVENTS = ("scale", "translate", "rotate", "shear", "affine", "units", 
 
 
 def finest(layer: Layer) -> Any:
+    """Return a layer's full-size data."""
     return layer.data[0] if layer.multiscale else layer.data
 
 
 def world_matrix(layer: Layer, ndim: int) -> Array:
     """Return the affine from a layer's indices to its own units, padded to `ndim` dimensions."""
     origin = np.array(layer.data_to_world(np.zeros(layer.ndim)))
-    matrix, own = np.eye(ndim + 1), slice(ndim - layer.ndim, ndim)
+    matrix = np.eye(ndim + 1)
+    own = slice(ndim - layer.ndim, ndim)
     matrix[own, own] = np.transpose(
         [layer.data_to_world(step) - origin for step in np.eye(layer.ndim)]
     )
@@ -51,19 +53,22 @@ class Placement:
     @property
     def keywords(self) -> dict[str, Any]:
         """The keywords that put a new layer on the grid, where the anchor is now."""
-        layer, skip = self.anchor, self.skip
+        layer = self.anchor
+        skip = self.skip
         affine = np.array(layer.affine.affine_matrix)
         translate = np.array(layer.translate)
         if self.start.any():
             translate = np.linalg.solve(affine, [*layer.data_to_world(self.start), 1])[:-1]
         shear = np.array(layer.shear)
+        if shear.ndim == 2:
+            shear = shear[skip:, skip:]
+        else:  # napari's short form lists the entries above the diagonal.
+            shear = shear[np.triu_indices(layer.ndim, 1)[0] >= skip]
         return {
             "scale": (np.array(layer.scale) * self.step)[skip:],
             "translate": translate[skip:],
             "rotate": np.array(layer.rotate)[skip:, skip:],
-            "shear": shear[skip:, skip:]
-            if shear.ndim == 2
-            else shear[np.triu_indices(layer.ndim, 1)[0] >= skip],
+            "shear": shear,
             "affine": affine[skip:, skip:],
             "units": tuple(layer.units)[skip:],
             "axis_labels": tuple(layer.axis_labels)[skip:],

@@ -30,7 +30,7 @@ from .annotation import empty_labels, is_writable, labels_of
 from .image import ImageModel
 from .saving import FILLED_REGIONS
 
-_SAMPLE_WIDTH = 1024
+_ROWS_AT_ONCE = 1024  # Of labels that are too large to read whole.
 
 
 def reread(viewer: ViewerModel, layer: Layer) -> Layer:
@@ -59,6 +59,7 @@ def reread(viewer: ViewerModel, layer: Layer) -> Layer:
 
 
 def _stored(layer: Labels) -> dict[str, Any]:
+    """Return the options in the file that our reader made a layer from."""
     return dict(layer.metadata.get(FILE, {}).get("options") or {})
 
 
@@ -82,12 +83,14 @@ def holds_superpixels(layer: Labels) -> bool:
 
 
 def _is_unplaced(layer: Layer) -> bool:
+    """Say whether a layer has no scale, shift or other transform."""
     return np.array_equal(world_matrix(layer, layer.ndim), np.eye(layer.ndim + 1))
 
 
 def grid_by_shape(model: ImageModel, layer: Labels) -> Placement | None:
     """Return the level of an image that has a layer's shape, if there is one."""
-    image, skip = model.layer, model.layer.ndim - layer.ndim
+    image = model.layer
+    skip = model.layer.ndim - layer.ndim
     if skip == 0 or (skip == 1 and model.inputs.axes.startswith("C")):
         for shape, factors in zip(image.level_shapes, image.downsample_factors, strict=True):
             if list(shape[skip : image.ndim]) == shape_of(layer):
@@ -102,7 +105,8 @@ def grid_by_position(model: ImageModel, layer: Labels) -> Placement | None:
     if skip != 0 and not (skip == 1 and model.inputs.axes.startswith("C")):
         return None
     matrix = matrix_between(model.viewer, layer, model.layer)[skip:-1]
-    step, start = np.diag(matrix[:, :-1]), matrix[:, -1]
+    step = np.diag(matrix[:, :-1])
+    start = matrix[:, -1]
     if (step <= 0).any() or not np.allclose(matrix[:, :-1], np.diag(step)):
         return None
     end = start + step * shape_of(layer)
@@ -143,34 +147,40 @@ def _loaded(labels: Any, filled: Sequence[Sequence[Sequence[int]]] | None) -> An
     loaded = empty_labels(shape, labels.dtype)
     if filled is None and not isinstance(loaded, np.ndarray):
         filled = [
-            [*((i, i + 1) for i in plane), (row, row + _SAMPLE_WIDTH), (0, shape[-1])]
+            [*((i, i + 1) for i in plane), (row, row + _ROWS_AT_ONCE), (0, shape[-1])]
             for plane in np.ndindex(shape[:-2])
-            for row in range(0, shape[-2], _SAMPLE_WIDTH)
+            for row in range(0, shape[-2], _ROWS_AT_ONCE)
         ]
-    regions = [whole(shape)] if filled is None else [tuple(slice(*s) for s in r) for r in filled]
+    regions = [whole(shape)]
+    if filled is not None:
+        regions = [tuple(slice(*side) for side in region) for region in filled]
     for region in regions:
         loaded[region] = np.asarray(labels[region])
     return loaded
 
 
 def _image_of(grid: dict[str, Any], models: Sequence[ImageModel]) -> ImageModel | None:
+    """Return the open image that a saved grid describes. Among equal ones, its name decides."""
     image = grid["image"]
     fitting = [model for model in models if shape_of(model.layer) == image["shape"]]
     same = [model for model in fitting if image["key"] in model.inputs.keys]
-    return next(iter([m for m in same if m.layer.name == image["name"]] or same), None)
+    named = [model for model in same if model.layer.name == image["name"]]
+    return next(iter(named or same), None)
 
 
 def _take_axes(model: ImageModel, grid: dict[str, Any]) -> Placement:
     """Read an image by the axes that a saved grid was made with, and return that grid."""
     placement = placement_on(model.layer, grid)
-    if model.inputs.axes != (axes := "C" * placement.skip + grid["axes"]):
+    axes = "C" + grid["axes"] if placement.skip else grid["axes"]
+    if model.inputs.axes != axes:
         model.inputs.change(typed_axes=axes)
     return placement
 
 
 def _put_back(model: ImageModel, layer: Labels, grid: dict[str, Any]) -> Labels:
     """Put a layer on its saved grid. It is replaced if its data must be loaded or rearranged."""
-    placement, axes = _take_axes(model, grid), grid["axes"]
+    placement = _take_axes(model, grid)
+    axes = grid["axes"]
     present = layer.metadata.get(GRID) or layer.metadata[FILE]
     is_annotation = ANNOTATION in layer.metadata
     is_paintable = is_writable(labels_of(layer)) and not (
@@ -183,7 +193,8 @@ def _put_back(model: ImageModel, layer: Labels, grid: dict[str, Any]) -> Labels:
     metadata = {key: value for key, value in layer.metadata.items() if key != FILE} | {GRID: grid}
     levels = list(layer.data) if layer.multiscale else [layer.data]
     levels = [_in_axes(level, present["axes"], axes.replace("C", "")) for level in levels]
-    filled, name = _stored(layer).get(FILLED_REGIONS), layer.name
+    filled = _stored(layer).get(FILLED_REGIONS)
+    name = layer.name
     painted = _loaded(levels[0], filled) if is_annotation else None
     remove(model.viewer, layer)
     if is_annotation:
@@ -191,7 +202,7 @@ def _put_back(model: ImageModel, layer: Labels, grid: dict[str, Any]) -> Labels:
     channels = shape_of(model.layer)[model.inputs.axes.find("C")]
     levels = [along_channels(level, axes, channels) for level in levels]
     return model.owned.add_labels(
-        levels if levels[1:] else levels[0], name, placement, metadata=metadata
+        levels if len(levels) > 1 else levels[0], name, placement, metadata=metadata
     )
 
 

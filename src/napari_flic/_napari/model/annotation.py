@@ -17,7 +17,7 @@ from napari_flic._napari.tasks import Tasks
 
 from .recovery import Checksums, RecoveryCopy, checksums
 
-DENSE_PIXELS = 1 << 27
+DENSE_PIXELS = 1 << 27  # At two bytes each, 270 MB.
 _DENSE_WIDTH = 8192  # napari shrinks a plane that is wider than the graphics card can take.
 
 
@@ -39,6 +39,7 @@ def layer_data(labels: Any, axes: str, channels: int) -> Any:
 
 
 def is_writable(labels: Any) -> bool:
+    """Say whether labels are held in memory in a form that can be painted."""
     if isinstance(labels, np.ndarray):
         return bool(labels.flags.writeable)
     return isinstance(labels, SparseLabels)
@@ -107,6 +108,7 @@ class Annotation:
         self.keep_safe()
 
     def close(self) -> None:
+        """Stop keeping the copy, which can then be recovered."""
         for emitter in (self.layer.events.paint, self.layer.events.set_data):
             emitter.disconnect(self.keep_safe)
         self.recovery.close()

@@ -16,15 +16,22 @@ from napari_flic._napari.layers.placement import finest
 def tracked_axes(superpixels: Labels) -> list[int]:
     """List a layer's axes along which a label goes on meaning the same piece of the scene."""
     options = superpixels.metadata.get(OPTIONS, {})
-    axes = options.get("axes", "").lstrip("C")[: superpixels.ndim] if options.get("track") else ""
+    if not options.get("track"):
+        return []
+    axes = options.get("axes", "").lstrip("C")[: superpixels.ndim]
     return [axis for axis, letter in enumerate(axes) if letter not in SPATIAL + "C"]
 
 
 def open_axes(viewer: ViewerModel, superpixels: Labels, slices: bool, time: bool) -> list[int]:
     """List the axes along which a stroke follows a label beyond the pixel that it touches."""
-    shown, tracked = shown_axes(viewer, superpixels), tracked_axes(superpixels)
-    every = range(superpixels.ndim)
-    return [axis for axis in every if axis in shown or (time if axis in tracked else slices)]
+    shown = shown_axes(viewer, superpixels)
+    tracked = tracked_axes(superpixels)
+    axes = []
+    for axis in range(superpixels.ndim):
+        is_followed = time if axis in tracked else slices
+        if axis in shown or is_followed:
+            axes.append(axis)
+    return axes
 
 
 def _steps(viewer: ViewerModel, layer: Labels) -> Array:
@@ -43,13 +50,15 @@ def within_radius(
 
     The radius counts pixels of the finest axis that is shown.
     """
-    labels, shown = finest(superpixels), shown_axes(viewer, superpixels)
+    labels = finest(superpixels)
+    shown = shown_axes(viewer, superpixels)
     steps = _steps(viewer, superpixels)
     steps = steps / steps[shown].min()
-    reach = [int(radius / step) * (axis in shown) for axis, step in enumerate(steps)]
+    reach = [int(radius / step) if axis in shown else 0 for axis, step in enumerate(steps)]
     last = None
     for pixel in path:
         yield pixel
+        # The brush is not laid down again until it has moved by a quarter of its radius.
         if last is not None and np.abs(np.subtract(pixel, last) * steps).max() < radius / 4:
             continue
         last = pixel

@@ -75,25 +75,34 @@ def _follow_calibration(model: ImageModel) -> None:
         model.report_in_both_docks(message)
 
 
+def _parse_pixel_size(text: str, axes: str) -> tuple[list[float], str]:
+    """Return one size, or one for each of some spatial axes, and the unit if there is one."""
+    separator = r"(?:\s*[×x*;]\s*|,?\s+)"
+    parts = re.fullmatch(rf"\s*({_NUMBER}(?:{separator}{_NUMBER})*)\s*([^\d\s]*)\s*", text)
+    if parts:
+        sizes = [float(number) for number in re.findall(_NUMBER, parts[1])]
+        if len(sizes) in (1, len(axes)) and all(0 < size < math.inf for size in sizes):
+            return sizes, parts[2]
+    example = _as_text([2, 0.5, 0.5][-len(axes) :], "µm")
+    raise InputError(
+        f"Cannot read the pixel size {text!r}. Give one number above 0, or one for each of "
+        f"{', '.join(axes)}, and a unit, such as {example}."
+    )
+
+
 def set_pixel_size(model: ImageModel, text: str) -> None:
     """Calibrate an image from a text such as "0.65 µm" or "50 × 4.6 × 4.6 nm"."""
     layer = model.layer
     axes = model.inputs.checked_axes
     spatial = [index for index, axis in enumerate(axes) if axis in SPATIAL]
-    parts = re.fullmatch(
-        rf"\s*({_NUMBER}(?:(?:\s*[×x*;]\s*|,?\s+){_NUMBER})*)\s*([^\d\s]*)\s*", text
-    )
-    sizes = [float(number) for number in re.findall(_NUMBER, parts[1])] if parts else []
-    if not parts or len(sizes) not in (1, len(spatial)) or not all(0 < s < math.inf for s in sizes):
-        example = _as_text([2, 0.5, 0.5][-len(spatial) :], "µm")
-        raise InputError(
-            f"Cannot read the pixel size {text!r}. Give one number above 0, or one for each of "
-            f"{', '.join(axes[index] for index in spatial)}, and a unit, such as {example}."
-        )
+    sizes, typed_unit = _parse_pixel_size(text, "".join(axes[index] for index in spatial))
     unit: Any = layer.units[spatial[-1]]
-    if parts[2]:
-        unit = "pixel" if parts[2] in ("px", "pixel", "pixels") else length_unit(parts[2])
-    scale, units = np.array(layer.scale), list(layer.units)
+    if typed_unit in ("px", "pixel", "pixels"):
+        unit = "pixel"
+    elif typed_unit:
+        unit = length_unit(typed_unit)
+    scale = np.array(layer.scale)
+    units = list(layer.units)
     # An affine may stretch the pixels further, so the scale is changed by the ratio that is needed.
     stretch = np.divide(PixelSize.of(layer, axes).steps, scale)
     scale[spatial] = sizes / stretch[spatial]
@@ -105,16 +114,20 @@ def set_pixel_size(model: ImageModel, text: str) -> None:
 
 
 def _read_file(path: Path, shape: list[int], is_rgb: bool) -> FileCalibration | None:
+    """Return the calibration of the first of a file's images that has this shape."""
     try:
         all_series = open_series(path)
     except (OSError, ImportError, AdviceError):  # napari has other readers than ours.
         return None
     for series in all_series:
-        sides = list(zip(series.axes, series.levels[0].shape, strict=True))
-        sides = sides[:-1] if is_rgb else [("C" if a == "S" else a, n) for a, n in sides]
+        # The samples of a colour are an axis of channels, unless napari shows them as RGB.
+        sides = list(zip(series.axes.replace("S", "C"), series.levels[0].shape, strict=True))
+        if is_rgb:
+            sides.pop()
         if len(sides) > len(shape):
             sides = [(axis, n) for axis, n in sides if n > 1]
-        axes, calibration = "".join(axis for axis, _ in sides), series.calibrations[0]
+        axes = "".join(axis for axis, _ in sides)
+        calibration = series.calibrations[0]
         if [n for _, n in sides] == shape and len(set(axes)) == len(axes):
             return FileCalibration(
                 axes,
@@ -130,7 +143,9 @@ def look_in_file(model: ImageModel) -> None:
     layer = model.layer
     if not (model.is_image and layer.source.path and _is_unscaled(layer)):
         return
-    path, shape, is_rgb = Path(layer.source.path), shape_of(layer), model.inputs.image.rgb
+    path = Path(layer.source.path)
+    shape = shape_of(layer)
+    is_rgb = model.inputs.image.rgb
     if path.suffix.lower() in (".png", ".jpg", ".jpeg") or not path.exists():
         return
 

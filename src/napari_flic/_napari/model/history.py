@@ -59,11 +59,6 @@ class History:
         self._undone: list[_Step] = []
         self._open: _Step | None = None
 
-    @property
-    def is_editing(self) -> bool:
-        """Whether one of our steps is under way."""
-        return self._open is not None
-
     def track(self, layer: Labels) -> None:
         """Record a layer's edits from now on, and make its undo keys walk this history."""
         bindings = Bindings(layer)
@@ -89,8 +84,10 @@ class History:
             self._drop_steps(event.source)
 
     def _on_paint(self, event: Any) -> None:
-        is_ours = self._open is not None and self._open.layer is event.source
-        self._add(self._open if self._open and is_ours else _Step(event.source, "brush stroke"))
+        if self._open is not None and self._open.layer is event.source:
+            self._add(self._open)
+        else:
+            self._add(_Step(event.source, "brush stroke"))
 
     def _add(self, step: _Step) -> None:
         self._done.append(step)
@@ -105,7 +102,8 @@ class History:
                 raise InputError("Another edit is under way. Let go of the mouse and try again.")
             yield
             return
-        self._open = step = _Step(layer, name)
+        step = _Step(layer, name)
+        self._open = step
         error: BaseException | None = None
         with layer.block_history():  # It would lose the writes so far if an error passed through.
             try:
@@ -120,7 +118,8 @@ class History:
 
     def write(self, layer: Labels, patch: Patch, values: Any, name: str = "edit") -> None:
         """Write one value, or one for each pixel of a patch, as a step or as part of one."""
-        data, indices = finest(layer), patch.indices
+        data = finest(layer)
+        indices = patch.indices
         with self.step(layer, name):
             if isinstance(data, np.ndarray) and not layer.multiscale:
                 layer.data_setitem(indices, values)  # It redraws only what changed.

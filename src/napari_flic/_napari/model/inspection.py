@@ -11,22 +11,29 @@ from napari.utils.colormaps import DirectLabelColormap
 
 from napari_flic._base.arrays import Array, whole
 from napari_flic._base.errors import InputError
+from napari_flic._base.progress import Progress
 from napari_flic._napari.layers.coordinates import matrix_between
 from napari_flic._napari.layers.helpers import add_helper, as_vectors, is_present, remove
 from napari_flic._napari.layers.inputs import on_grid
-from napari_flic._napari.layers.style import mark_size
 from napari_flic._napari.tasks import Tasks
 
 from . import inspection_arrays as arrays
 from .ownership import OwnedLayers
 from .result import ResultLayer
 
-OUTLINES, FILLED, MEAN_COLOUR = "Outlines", "Filled", "Mean colour"
-LEAK_COLOUR, _GRAPH_COLOUR, _SEED_COLOUR = "#FF3B6B", "#56B4E9", "#FFFFFF"
+OUTLINES = "Outlines"
+FILLED = "Filled"
+MEAN_COLOUR = "Mean colour"
+LEAK_COLOUR = "#FF3B6B"
+_GRAPH_COLOUR = "#56B4E9"
+_SEED_COLOUR = "#FFFFFF"
+_Views = tuple[Array | None, Array | None, Array | None]  # Mean colours, centres and lines.
 
 
 @dataclass(frozen=True)
 class Look:
+    """How superpixels are shown."""
+
     style: str = OUTLINES
     colour: str | None = None  # Of the outlines. None picks one that suits the image.
     seeds: bool = False
@@ -36,6 +43,12 @@ class Look:
 class Comparison(NamedTuple):
     scores: dict[str, float]
     leaking: float  # The share of pixels that lie across a true boundary.
+
+
+def _line_width(shape: tuple[int, ...], count: int) -> float:
+    """Return a width in pixels that is thin beside both the image and one of its superpixels."""
+    longest = max(shape[-2:])
+    return float(min(longest / 400, longest / max(count, 1) ** 0.5 / 16))
 
 
 class Inspection:
@@ -49,7 +62,9 @@ class Inspection:
         look: Look,
         on_change: Callable[[], None],
     ) -> None:
-        self._viewer, self._tasks, self._on_change = viewer, tasks, on_change
+        self._viewer = viewer
+        self._tasks = tasks
+        self._on_change = on_change
         self._owned = owned
         self.look = look
         self.truth: Labels | None = None
@@ -58,6 +73,7 @@ class Inspection:
         self._helpers: dict[str, Layer] = {}
 
     def show(self, result: ResultLayer | None) -> None:
+        """Follow this result from now on."""
         if self._result:
             self._result.layer.events.properties.disconnect(self._on_table)
         self._result = result
@@ -74,22 +90,26 @@ class Inspection:
         self.redraw()
 
     def redraw(self) -> None:
-        result, look = self._result, self.look
-        wanted = look.style == MEAN_COLOUR, look.seeds, look.graph
-        if result is None or result.table is None or not len(result.table) or not any(wanted):
+        """Work out the views that are wanted in the background, and then show them."""
+        result = self._result
+        look = self.look
+        is_any_wanted = look.style == MEAN_COLOUR or look.seeds or look.graph
+        if result is None or result.table is None or result.table.empty or not is_any_wanted:
             self._tasks.cancel("draw")
             self._draw((None, None, None))
             return
-        source, table, labels = result.reading.source, result.table, result.labels
-        self._tasks.start(
-            "draw",
-            lambda _: (
-                arrays.mean_colours(source, table, labels) if wanted[0] else None,
-                arrays.centres(source, table) if wanted[1] else None,
-                arrays.neighbour_graph(source, table, labels) if wanted[2] else None,
-            ),
-            self._draw,
-        )
+        source = result.reading.source
+        table = result.table
+        labels = result.labels
+
+        def work(_: Progress) -> _Views:
+            return (
+                arrays.mean_colours(source, table, labels) if look.style == MEAN_COLOUR else None,
+                arrays.centres(source, table) if look.seeds else None,
+                arrays.neighbour_graph(source, table, labels) if look.graph else None,
+            )
+
+        self._tasks.start("draw", work, self._draw)
 
     def _add(self, result: ResultLayer, role: str, kind: str, data: Any, **settings: Any) -> Layer:
         name = f"{result.layer.name}: {role}"
@@ -98,16 +118,20 @@ class Inspection:
         self._owned.take(layer)
         return layer
 
-    def _draw(self, drawn: tuple[Array | None, Array | None, Array | None]) -> None:
+    def _draw(self, drawn: _Views) -> None:
+        """Replace the helper layers of the views."""
         for role in ("mean colour", "graph", "seeds"):
             remove(self._viewer, self._helpers.pop(role, None))
-        result, (colours, centres, lines) = self._result, drawn
+        result = self._result
+        (colours, centres, lines) = drawn
         if result is None or result.table is None or not is_present(self._viewer, result.layer):
             return
-        source, layers = result.reading.source, self._viewer.layers
-        width = mark_size(result.labels.shape, len(result.table))
+        source = result.reading.source
+        layers = self._viewer.layers
+        width = _line_width(result.labels.shape, len(result.table))
         if colours is not None:
-            is_rgb, image = colours.ndim > result.labels.ndim, result.reading.layers[0]
+            is_rgb = colours.ndim > result.labels.ndim
+            image = result.reading.layers[0]
             grey = {"colormap": image.colormap, "contrast_limits": image.contrast_limits}
             settings = {"rgb": True} if is_rgb else {"rgb": False, **grey}
             layer = self._add(result, "mean colour", "image", source.for_layer(colours), **settings)
@@ -124,12 +148,14 @@ class Inspection:
 
     def compare(self) -> None:
         """Measure the result against `truth`, and mark where it leaks."""
-        result, truth = self._result, self.truth
+        result = self._result
+        truth = self.truth
         if result is None:
             raise InputError("There are no superpixels to compare. Press Run first.")
         if truth is None or truth is result.layer:
             raise InputError("Choose a Labels layer with the true regions under Truth.")
-        source, labels = result.reading.source, result.labels
+        source = result.reading.source
+        labels = result.labels
         matrix = matrix_between(self._viewer, result.layer, truth)[:, [*source.label_columns, -1]]
         true = on_grid(truth, matrix, labels.shape)
         self._tasks.start(
@@ -139,12 +165,11 @@ class Inspection:
         )
 
     def _show_comparison(self, result: ResultLayer, scores: dict[str, float], leaks: Array) -> None:
+        """Add the layer of leaks, and keep the scores for the dock."""
         remove(self._viewer, self._helpers.pop("leaks", None))
         colours = {0: "transparent", 1: LEAK_COLOUR, None: "transparent"}
-        data, colormap = (
-            result.reading.source.for_layer(leaks),
-            DirectLabelColormap(color_dict=colours),
-        )
+        data = result.reading.source.for_layer(leaks)
+        colormap = DirectLabelColormap(color_dict=colours)
         self._add(result, "leaks", "labels", data, colormap=colormap, opacity=0.9)
         self.comparison = Comparison(scores, float(np.mean(leaks)))
         self._on_change()

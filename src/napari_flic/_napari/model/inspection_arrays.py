@@ -14,13 +14,9 @@ from napari_flic._segment.source import ImageSource
 
 
 def _by_label(table: pd.DataFrame, values: Array, labels: Array) -> Array:
-    lookup = np.zeros(
-        (
-            max(int(labels.max()), int(table["label"].to_numpy().max(initial=0))) + 1,
-            *values.shape[1:],
-        ),
-        values.dtype,
-    )
+    """Return an array in which a label is the index of its row's values."""
+    highest = max(int(labels.max()), int(table["label"].to_numpy().max(initial=0)))
+    lookup = np.zeros((highest + 1, *values.shape[1:]), values.dtype)
     lookup[table["label"]] = values
     return lookup
 
@@ -39,14 +35,14 @@ def mean_colours(source: ImageSource, table: pd.DataFrame, labels: Array) -> Arr
 def centres(source: ImageSource, table: pd.DataFrame) -> Array:
     """Return each row's centroid, in indices of the labels."""
     spatial = source.layout.spatial_axes
-    return np.column_stack(
-        [
-            table[f"centroid-{spatial.index(axis)}"] / source.spacing[spatial.index(axis)]
-            if axis in spatial
-            else table[axis.lower()]
-            for axis in source.layout.label_axes
-        ]
-    )
+    columns = []
+    for axis in source.layout.label_axes:
+        if axis in spatial:
+            number = spatial.index(axis)
+            columns.append(table[f"centroid-{number}"] / source.spacing[number])
+        else:
+            columns.append(table[axis.lower()])
+    return np.column_stack(columns)
 
 
 def neighbour_graph(source: ImageSource, table: pd.DataFrame, labels: Array) -> Array:
@@ -58,31 +54,29 @@ def neighbour_graph(source: ImageSource, table: pd.DataFrame, labels: Array) -> 
 
 def compare(source: ImageSource, labels: Array, truth: Array) -> tuple[dict[str, float], Array]:
     """Return the metrics, averaged over frames, and which pixels leak across true boundaries."""
-    layout, rows = source.layout, []
+    layout = source.layout
+    rows = []
     leaking = np.zeros(labels.shape, np.uint8)
     for frame in np.ndindex(layout.shape_of(layout.frame_axes)):
         index = layout.frame_index(frame, layout.label_axes)
-        ours, true = labels[index], truth[index]
+        ours = labels[index]
+        true = truth[index]
         inside = ours != 0
         if not inside.any():
             continue
         leaking[index] = leaks(ours, true) & inside
-        image = np.moveaxis(
-            layout.to_volume(source.image[layout.frame_index(frame, layout.axes)]), -1, 0
+        image = layout.to_volume(source.image[layout.frame_index(frame, layout.axes)])
+        volume = layout.to_volume(ours, channels=False)
+        accuracy = metrics.achievable_segmentation_accuracy(ours, true, mask=inside)
+        explained = metrics.explained_variation(
+            volume, np.moveaxis(image, -1, 0), channel_axis=0, mask=volume
         )
         rows.append(
             {
                 "Boundary recall": metrics.boundary_recall(ours, true, mask=inside),
                 "Undersegmentation error": metrics.undersegmentation_error(ours, true, mask=inside),
-                "Achievable accuracy": metrics.achievable_segmentation_accuracy(
-                    ours, true, mask=inside
-                ),
-                "Explained variation": metrics.explained_variation(
-                    volume := layout.to_volume(ours, channels=False),
-                    image,
-                    channel_axis=0,
-                    mask=volume,
-                ),
+                "Achievable accuracy": accuracy,
+                "Explained variation": explained,
                 "Compactness": metrics.compactness(ours, mask=inside),
                 "Contour density": metrics.contour_density(ours, mask=inside),
             }

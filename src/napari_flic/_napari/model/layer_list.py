@@ -124,6 +124,7 @@ class LayerListWatcher:
         self._images.announce()
 
     def _find_image(self, layer: Labels) -> None:
+        """Give labels to an open image, if they are ours or were handed to us without one."""
         images = self._images
         owner = images.owner_of(layer)
         if not is_present(self._viewer, layer):
@@ -164,6 +165,7 @@ class LayerListWatcher:
         compat.make_canvas_current(self._viewer)
 
     def _on_removed(self, event: Any) -> None:
+        """Have each model let go of a layer, and drop the model that it stood for."""
         layer = event.value
         models = self._images.models
         if is_helper(layer):

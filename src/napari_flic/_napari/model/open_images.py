@@ -66,6 +66,8 @@ class OpenImages:
         return model
 
     def _listen_to(self, model: ImageModel) -> None:
+        """Pass on a model's signals. A report names its image unless that is the current one."""
+
         def report(text: str) -> None:
             model.status = text
             if model is not self.current and model.is_open:

@@ -144,6 +144,7 @@ def _read_tile(file: Path, labels: Any) -> int:
 
 
 def _is_kept_by_another_napari(about: dict[str, Any]) -> bool:
+    """Say whether the process that wrote a copy is still running."""
     match about.get("process"):
         case [int(number), float(started)] if number > 0 and number != os.getpid():
             try:

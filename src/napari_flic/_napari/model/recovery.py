@@ -123,6 +123,7 @@ class RecoveryCopy:
                 self.error = error
 
     def _write(self, labels: Any, about: dict[str, Any]) -> None:
+        """Bring the folder up to date, or delete it if the labels are as they were saved."""
         now = checksums(labels)
         if now == self.saved:
             shutil.rmtree(self.folder, ignore_errors=True)

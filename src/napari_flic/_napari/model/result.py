@@ -20,6 +20,8 @@ from napari_flic._segment.hierarchy import Hierarchy
 
 from .history import DEPTH
 
+_NOT_SEEN = -1  # No checksum is negative, so a region with this one counts as changed.
+
 
 def checksum(array: Array) -> int:
     return zlib.crc32(np.ascontiguousarray(array).data)
@@ -39,15 +41,22 @@ class ResultLayer:
     def __init__(
         self, viewer: ViewerModel, layer: Labels, reading: LayerInput, labels: Array, tasks: Tasks
     ) -> None:
-        self.layer, self._viewer, self._tasks = layer, viewer, tasks
+        self.layer = layer
+        self._viewer = viewer
+        self._tasks = tasks
         self._task_name = f"table of {layer.unique_id}"
         self._adopt(reading, labels)
         layer.events.set_data.connect(self._follow_edits)  # Undo sends no event of its own.
         layer.events.set_data.connect(self._follow_frame)
 
     def _adopt(self, reading: LayerInput, labels: Array) -> None:
-        self.reading, self.labels, self.nested, self.table = reading, labels, None, None
-        self._data, self._written = self.layer.data, checksum(labels)
+        """Start afresh with labels that are now the layer's data."""
+        self.reading = reading
+        self.labels = labels
+        self.nested = None
+        self.table = None
+        self._data = self.layer.data
+        self._written = checksum(labels)
         self._edits: list[tuple[Region, int]] = []
         self._frame: dict[str, int] = {}
 
@@ -72,6 +81,7 @@ class ResultLayer:
         return same_kind and self.is_intact and checksum(self.labels) == self._written
 
     def replace(self, reading: LayerInput, labels: Array) -> None:
+        """Show the labels of a new run in the same layer."""
         self._edits = []
         self.layer.editable = False  # Drops the undo history, which would corrupt the new labels.
         self.layer.data = reading.source.for_layer(labels)
@@ -80,7 +90,8 @@ class ResultLayer:
 
     def measure(self) -> None:
         """Make the table in the background."""
-        source, labels = self.reading.source, self.labels
+        source = self.reading.source
+        labels = self.labels
         self._set_table(None)
         # It gets a copy, because an edit may change the labels meanwhile.
         self._tasks.start(self._task_name, lambda _: source.table(labels.copy()), self._set_table)
@@ -92,7 +103,8 @@ class ResultLayer:
 
     def follow_spacing(self) -> None:
         """Measure again if the image's pixel size has changed."""
-        source, placement = self.reading.source, self.reading.placement
+        source = self.reading.source
+        placement = self.reading.placement
         axes = source.axes[: len(placement.step)]
         if placement.anchor.ndim != len(axes):
             return
@@ -116,7 +128,9 @@ class ResultLayer:
             self._set_table(self.table)
 
     def _set_table(self, table: pd.DataFrame | None) -> None:
-        self.table, self._frame = table, self._frame_on_show()
+        """Keep a table, and show its rows for the frame on screen as the layer's features."""
+        self.table = table
+        self._frame = self._frame_on_show()
         if table is None:
             self.layer.features = pd.DataFrame()
             return
@@ -128,13 +142,15 @@ class ResultLayer:
     def note_edit(self, region: Region) -> None:
         """Keep the table true after an edit in a region of the layer, and after its undoing."""
         region = tuple(region[axis] for axis in self.reading.source.label_columns)
-        self._edits = [*self._edits[-DEPTH:], (region, -1)]
+        self._edits = [*self._edits[-DEPTH:], (region, _NOT_SEEN)]
         self._follow_edits()
 
     def _follow_edits(self) -> None:
+        """Measure again where an edited region has changed since it was last seen."""
         now = [(region, checksum(self.labels[region])) for region, _ in self._edits]
         changed = [new[0] for new, old in zip(now, self._edits, strict=True) if new != old]
-        self._edits, table = now, self.table
+        self._edits = now
+        table = self.table
         if not changed:
             return
         if table is None or self.is_tracked:

@@ -27,6 +27,7 @@ _STORED = (OPTIONS, GRID, ANNOTATION)  # The keys of a layer's metadata that go 
 
 
 def _axes_of(keywords: Mapping[str, Any], shape: tuple[int, ...]) -> str:
+    """Return a layer's axes: those that we stored, or else a guess from its axis labels."""
     metadata = keywords.get("metadata", {})
     for key in (GRID, FILE):
         if len(axes := metadata.get(key, {}).get("axes", "")) == len(shape):
@@ -45,6 +46,7 @@ def _take(data: Any, keywords: Mapping[str, Any]) -> tuple[Any, str]:
 def _write(
     path: Path, labels: Any, axes: str, keywords: Mapping[str, Any], progress: Progress | None
 ) -> None:
+    """Write labels with their calibration, and with what puts them back on their image."""
     metadata = keywords.get("metadata", {})
     size = PixelSize.of_keywords(keywords, axes)
     options = {key: metadata[key] for key in _STORED if key in metadata}

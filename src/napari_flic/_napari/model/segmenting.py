@@ -77,6 +77,7 @@ def count_made(model: ImageModel, source: ImageSource) -> int | None:
 
 
 def _all_options(model: ImageModel, options: dict[str, Any]) -> dict[str, Any]:
+    """Add the layers' contrast limits to the options, if those are to be used."""
     if not model.inputs.uses_contrast_limits:
         return options
     limits = [tuple(map(float, layer.contrast_limits)) for layer in model.inputs.selection.layers]
@@ -84,6 +85,7 @@ def _all_options(model: ImageModel, options: dict[str, Any]) -> dict[str, Any]:
 
 
 def _metadata(model: ImageModel, reading: LayerInput, options: dict[str, Any]) -> dict[str, Any]:
+    """Return what a layer of superpixels records of how and where it was made."""
     source = reading.source
     return model.inputs.grid_metadata(reading.placement) | {
         OPTIONS: options | {"axes": source.axes, "spacing": source.spacing},
@@ -184,9 +186,11 @@ def _put(
         result.replace(reading, labels)
         result.layer.metadata.update(metadata)
     else:
-        name, data = f"{model.layer.name} superpixels", reading.source.for_layer(labels)
+        name = f"{model.layer.name} superpixels"
+        data = reading.source.for_layer(labels)
         layer = model.owned.add_labels(data, name, reading.placement, metadata=metadata)
-        model.superpixels.result = result = ResultLayer(
+        result = ResultLayer(
+        model.superpixels.result = result
             model.viewer, layer, reading, labels, model.tasks
         )
         model.superpixels.results.append(result)
@@ -199,7 +203,8 @@ def _put(
 
 def merge(model: ImageModel) -> None:
     """Merge the latest result into `merge_count` superpixels a frame, unless it is so."""
-    old, count = model.superpixels.result, model.superpixels.merge_count
+    old = model.superpixels.result
+    count = model.superpixels.merge_count
     model.tasks.cancel("merge")
     if old is None or old.nested is None or count in (None, old.layer.metadata.get(_CUT)):
         return
@@ -220,8 +225,10 @@ def merge(model: ImageModel) -> None:
 
 def run_to_disk(model: ImageModel, options: dict[str, Any], folder: Path) -> None:
     """Segment the whole image in parts, into OME-Zarr. Other work does not interrupt it."""
-    reading, options = read(model.viewer, model.inputs.selection), _all_options(model, options)
-    source, metadata = reading.source, _metadata(model, reading, options)
+    reading = read(model.viewer, model.inputs.selection)
+    options = _all_options(model, options)
+    source = reading.source
+    metadata = _metadata(model, reading, options)
     job = source.job(**options)
     out = folder / (re.sub(r"[^\w.-]+", "_", model.layer.name) + "_labels.ome.zarr")
     if f"write {out}" in model.tasks:
@@ -231,7 +238,8 @@ def run_to_disk(model: ImageModel, options: dict[str, Any], folder: Path) -> Non
     def show(found: tuple[list[Any], int, float]) -> str:
         levels, count, seconds = found
         if model.is_open:
-            data, name = list(map(source.for_layer, levels)), f"{model.layer.name} superpixels"
+            data = list(map(source.for_layer, levels))
+            name = f"{model.layer.name} superpixels"
             layer = model.owned.add_labels(data, name, reading.placement, metadata=metadata)
             model.superpixels.show_only(layer)
             _select(model, layer, selected)
@@ -251,7 +259,9 @@ def run_to_disk(model: ImageModel, options: dict[str, Any], folder: Path) -> Non
 
 def explain_missed_click(model: ImageModel, position: ArrayLike) -> str:
     """Say why a click met no superpixel. On a slice that has none yet, start to segment it."""
-    name, layer, result = model.layer.name, model.superpixels.layer, model.superpixels.result
+    name = model.layer.name
+    layer = model.superpixels.layer
+    result = model.superpixels.result
     if layer is None:
         return f"'{name}' has no superpixels. Make some with FLIC superpixels, or choose a layer."
     pixel = to_pixel(model.viewer, model.layer, position)

@@ -21,7 +21,10 @@ from .annotation import Annotation, is_writable
 from .brush import open_axes, within_radius
 from .image import ImageModel
 
-PAINT, MERGE, SPLIT, PAN = "Paint", "Merge", "Split", "Pan"
+PAINT = "Paint"
+MERGE = "Merge"
+SPLIT = "Split"
+PAN = "Pan"
 OBJECTS = "objects"  # A key of an annotation's settings.
 
 
@@ -53,12 +56,10 @@ def limits_at(layer: Labels, pixel: Pixel, axes: list[int]) -> Region:
 
 
 def require_editable(layer: Labels, labels: Any, role: str) -> None:
-    is_locked = not layer.editable and not layer.multiscale
-    if (
-        not is_writable(labels)
-        or is_locked
-        or (layer.multiscale and isinstance(labels, np.ndarray))
-    ):
+    """Refuse a layer that cannot be changed, or whose change would not be seen."""
+    # Of multiscale layers, only our own sparse ones keep their levels in step.
+    is_locked = isinstance(labels, np.ndarray) if layer.multiscale else not layer.editable
+    if is_locked or not is_writable(labels):
         raise InputError(
             f"'{layer.name}' is lazy, multiscale or read-only. Choose {role} held in memory."
         )
@@ -67,6 +68,7 @@ def require_editable(layer: Labels, labels: Any, role: str) -> None:
 
 
 def require_fit(layer: Labels, label: int) -> None:
+    """Refuse a label that is too large for a layer's type."""
     dtype = finest(layer).dtype
     if dtype.kind == "b" or label > np.iinfo(dtype).max:
         raise InputError(
@@ -83,8 +85,11 @@ class Stroke:
     def __init__(
         self, model: ImageModel, superpixels: Labels, layer: Labels, axes: list[int]
     ) -> None:
-        self._model, self._superpixels, self.layer = model, superpixels, layer
-        self._open_axes, self._crossed = axes, {0}
+        self._model = model
+        self._superpixels = superpixels
+        self.layer = layer
+        self._open_axes = axes
+        self._crossed = {0}
 
     def visit(self, pixels: Iterable[Pixel]) -> None:
         """Cross these pixels of the superpixels' layer."""
@@ -113,7 +118,8 @@ class Paint(Stroke):
     def __init__(
         self, model: ImageModel, superpixels: Labels, axes: list[int], value: int, radius: int
     ) -> None:
-        self._annotation = annotation = model.annotations.require()
+        annotation = model.annotations.require()
+        self._annotation = annotation
         if annotation.layer is superpixels:
             raise InputError(
                 "The annotation must be another layer than the superpixels. Choose 'new layer'."
@@ -125,7 +131,8 @@ class Paint(Stroke):
             self._painted = f"Painted object {value}."
         require_fit(annotation.layer, value)
         super().__init__(model, superpixels, annotation.layer, axes)
-        self._value, self._radius = value, radius
+        self._value = value
+        self._radius = radius
         self._to_annotation = matrix_between(model.viewer, superpixels, self.layer)
         self._to_superpixels = matrix_between(model.viewer, self.layer, superpixels)
 
@@ -135,7 +142,8 @@ class Paint(Stroke):
         super().visit(pixels)
 
     def cross(self, label: int, patch: Patch) -> str:
-        data, to_patch = finest(self.layer), self._to_superpixels.copy()
+        data = finest(self.layer)
+        to_patch = self._to_superpixels.copy()
         to_patch[:-1, -1] -= [side.start for side in patch.region]
         region = covered(patch.region, self._to_annotation, data.shape)
         inside = np.zeros(0, bool)
@@ -159,6 +167,8 @@ class Paint(Stroke):
 
 
 class _Edit(Stroke):
+    """A stroke that changes the superpixels themselves."""
+
     def __init__(self, model: ImageModel, superpixels: Labels, axes: list[int]) -> None:
         require_editable(superpixels, finest(superpixels), "superpixels")
         super().__init__(model, superpixels, superpixels, axes)
@@ -173,11 +183,13 @@ class Merge(_Edit):
     """The first superpixel takes in each later one that touches it."""
 
     name = "merge"
-    _first = _count = 0
+    _first = 0
+    _count = 0
 
     def cross(self, label: int, patch: Patch) -> str:
         if not self._first:
-            self._first, self._count = label, 1
+            self._first = label
+            self._count = 1
             return "Drag onto a neighbour to merge it."
         data = finest(self.layer)
         if not editing.touches(data, patch, self._first, whole(data.shape)):
@@ -225,7 +237,8 @@ class Split(_Edit):
             if "C" in source.layer_axes:
                 parts = np.expand_dims(parts, source.layer_axes.index("C"))
                 parts = np.broadcast_to(parts, patch.inside.shape)
-            parts, highest = parts[patch.inside].astype(np.int64), int(self.layer.data.max())
+            parts = parts[patch.inside].astype(np.int64)
+            highest = int(self.layer.data.max())
             require_fit(self.layer, highest + int(parts.max()) - 1)
             self._write(patch, np.where(parts > 1, highest + parts - 1, label))
             self._done = f"Split into {parts.max()}."

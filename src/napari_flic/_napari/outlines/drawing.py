@@ -26,7 +26,8 @@ class Drawing:
     """A helper layer with the outlines of the labels in view, at the screen's resolution."""
 
     def __init__(self, viewer: ViewerModel, labels: Labels, colour: Rgb) -> None:
-        self._viewer, self._labels = viewer, labels
+        self._viewer = viewer
+        self._labels = labels
         self.layer = sheet.Image.under(viewer, labels, colour)
         self.shows_all = True
         self.bold_label: int | None = None
@@ -45,6 +46,7 @@ class Drawing:
         return not self._is_closed and self.layer.ndim == self._labels.ndim
 
     def follow_camera(self) -> None:
+        """Draw again at once if the drawing no longer fits the view, and soon if it nearly does."""
         if self._drawn is None:
             self.draw()
             return
@@ -78,8 +80,10 @@ class Drawing:
             self._later.request()
 
     def draw(self) -> None:
+        """Draw the outlines of the slice on screen, at the present zoom."""
         self._later.cancel()
-        viewer, labels = self._viewer, self._labels
+        viewer = self._viewer
+        labels = self._labels
         if not self.is_usable or labels.ndim > viewer.dims.ndim or viewer.dims.ndisplay != 2:
             return
         self._drawn = None
@@ -102,7 +106,8 @@ class Drawing:
         if self.bold_label is not None:
             draw_bold(drawing, sampled == self.bold_label)
         self.layer.show(drawing, raster, plane)
-        self._drawn, self._drawn_at = (plane, raster), time.monotonic()
+        self._drawn = (plane, raster)
+        self._drawn_at = time.monotonic()
 
     def close(self) -> None:
         self._is_closed = True

@@ -40,7 +40,8 @@ def drawing_of(layer: Labels) -> Drawing | None:
 
 
 def style_of(viewer: ViewerModel, layer: Labels) -> "LayerStyle | None":
-    viewer, layer = compat.unwrapped(viewer), compat.unwrapped(layer)
+    viewer = compat.unwrapped(viewer)
+    layer = compat.unwrapped(layer)
     if layer not in viewer.layers:
         return None
     return _STYLES.get(layer.unique_id) or LayerStyle(viewer, layer)
@@ -66,23 +67,28 @@ class LayerStyle:
     """How one layer is shown. It lasts until the layer leaves the viewer."""
 
     def __init__(self, viewer: ViewerModel, labels: Labels) -> None:
-        self._viewer, self._labels = viewer, labels
+        self._viewer = viewer
+        self._labels = labels
         self._outlines = False
         self._over: Image | None = None
         self._chosen: Rgb | None = None
         self._colour = rgb(OUTLINE)
-        self._has_highlighted = self._is_updating = False
+        self._has_highlighted = False
+        self._is_updating = False
         self._filled = label_colormap(49, 0.5) if has_outlines(labels) else labels.colormap
         self.drawing: Drawing | None = None
         self._duplicates: list[Labels] = []
         # Layers are not added, moved or removed while napari is in the middle of doing so.
         self._update_later = Delayed(viewer, self._update)
-        self._bindings, self._image_bindings = Bindings(viewer), Bindings(viewer)
+        self._bindings = Bindings(viewer)
+        self._image_bindings = Bindings(viewer)
         self._connect()
         _STYLES[labels.unique_id] = self
 
     def _connect(self) -> None:
-        viewer, events = self._viewer, self._labels.events
+        """Listen to everything that changes what the outlines should look like."""
+        viewer = self._viewer
+        events = self._labels.events
 
         def on(emitter: Any, call: Callable[[Event], object]) -> None:
             # napari holds methods weakly but functions strongly, and nothing else holds `self`.
@@ -116,9 +122,12 @@ class LayerStyle:
         on(viewer.layers.selection.events.changed, lambda _: self._on_selection())
 
     def choose(self, outlines: bool, over: Image | None, colour: Rgb | None) -> None:
+        """Show outlines or not, in a colour or else in one that suits the image `over`."""
         if (outlines, over, colour) == (self._outlines, self._over, self._chosen):
             return
-        self._outlines, self._over, self._chosen = outlines, over, colour
+        self._outlines = outlines
+        self._over = over
+        self._chosen = colour
         self._image_bindings.release()
         if over is not None:
             self._image_bindings.event(over.events.colormap, lambda _: self._recolour())
@@ -162,7 +171,8 @@ class LayerStyle:
         if self._is_updating:
             return
         if self.drawing and layer is self.drawing.layer:
-            self._outlines = self._has_highlighted = False
+            self._outlines = False
+            self._has_highlighted = False
         if self.drawing and layer in (self._labels, self.drawing.layer):
             self.drawing.close()
         self._update_later.request()
@@ -184,7 +194,8 @@ class LayerStyle:
             return
         self._is_updating = True
         try:
-            viewer, labels = self._viewer, self._labels
+            viewer = self._viewer
+            labels = self._labels
             is_present = labels in viewer.layers
             is_flat = viewer.dims.ndisplay == 2 and not compat.grid(viewer).enabled
             is_wanted = is_present and is_flat and (self._outlines or self._has_highlighted)
@@ -208,9 +219,12 @@ class LayerStyle:
                 style._update()
 
     def _show_drawing(self, redraw: bool) -> None:
-        layers, labels = self._viewer.layers, self._labels
+        """Keep the helper layer just below the labels, and alike in name, units and opacity."""
+        layers = self._viewer.layers
+        labels = self._labels
         if self.drawing is None:
-            self.drawing, redraw = Drawing(self._viewer, labels, self._colour), True
+            self.drawing = Drawing(self._viewer, labels, self._colour)
+            redraw = True
             helper = self.drawing.layer
             helper.events.visible.connect(lambda _: self._show_labels(helper.visible))
         helper = self.drawing.layer

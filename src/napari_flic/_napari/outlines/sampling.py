@@ -40,7 +40,8 @@ class Window:
         pixel = np.linalg.norm(plane.to_world[:2, :2], axis=0)
         fine_enough = (factors[:, axes] * pixel <= raster.step * 1.001).all(axis=1)
         level = int(max(np.flatnonzero(fine_enough), default=0))
-        array, factor = levels[level], factors[level]
+        array = levels[level]
+        factor = factors[level]
 
         low, high = bounding_box(np.linalg.inv(plane.to_world) @ raster.to_world, raster.shape)
         size = np.take(array.shape, axes)
@@ -99,6 +100,7 @@ def sample(labels: Array, window: Window, plane: Plane, raster: Raster) -> Array
 
 
 def _sample_upright(labels: Array, rows: Array, columns: Array) -> Array:
+    """Sample labels that are not rotated, whole rows and columns at a time."""
     height, width = labels.shape
     # Zoomed in, many screen rows show the same row of labels, which is gathered only once.
     needed, repeats = np.unique(rows.clip(0, height - 1), return_inverse=True)
@@ -111,6 +113,7 @@ def _sample_upright(labels: Array, rows: Array, columns: Array) -> Array:
 
 @kernel
 def _sample_turned(labels: Array, matrix: Array, sampled: Array) -> None:
+    """Sample labels under any affine, pixel by pixel."""
     height, width = labels.shape
     for y in range(sampled.shape[0]):
         for x in range(sampled.shape[1]):

@@ -46,7 +46,8 @@ class Image(napari.layers.Image):
             units=compat.units(labels),
             affine=world_matrix(labels, labels.ndim),
         )
-        layer.labels, layer.colormap = labels, colormap(colour)
+        layer.labels = labels
+        layer.colormap = colormap(colour)
         with keeping_selection(viewer):
             viewer.layers.insert(viewer.layers.index(labels), layer)
         return layer

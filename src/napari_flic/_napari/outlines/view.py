@@ -33,7 +33,8 @@ class Plane:
         """Slice as napari does, which ignores any rotation out of the plane."""
         offset = viewer.dims.ndim - layer.ndim
         *hidden, rows, columns = (axis - offset for axis in viewer.dims.order if axis >= offset)
-        matrix, factors = world_matrix(layer, layer.ndim), unit_factors(viewer, layer)
+        matrix = world_matrix(layer, layer.ndim)
+        factors = unit_factors(viewer, layer)
         point = np.append(viewer.dims.point[offset:] / factors, 1)
         index = np.linalg.inv(matrix)[np.ix_(hidden, [*hidden, -1])] @ point[[*hidden, -1]]
         to_world = matrix[np.ix_([rows, columns, -1], [rows, columns, -1])]
@@ -91,7 +92,8 @@ class Raster:
         origin = np.add(camera.center[-2:], step / 4)
         reach = np.ceil((np.divide(compat.canvas_size(viewer), 2) + margin) * density)
         low, high = (plane.bounds - origin) / step
-        start, stop = np.maximum(np.ceil(low), -reach), np.minimum(np.floor(high), reach)
+        start = np.maximum(np.ceil(low), -reach)
+        stop = np.minimum(np.floor(high), reach)
         height, width = (stop - start).astype(int).tolist()
         return cls(origin + start * step, step, (height, width)) if min(height, width) > 0 else None
 
@@ -115,6 +117,7 @@ class Raster:
             affine[axis, [axis, -1]] = self.step, corner + self.step / 2
             affine[axis] /= plane.unit_factors[axis]
         for axis in plane.hidden:
-            row, shape = plane.layer_matrix[axis], np.array(plane.layer_shape)
+            row = plane.layer_matrix[axis]
+            shape = np.array(plane.layer_shape)
             affine[axis, [axis, -1]] = abs(row[:-1]) @ shape, row @ [*(shape - 1) / 2, 1]
         return affine

@@ -40,6 +40,7 @@ class ChannelPicker(QListWidget):  # type: ignore[misc]
         self.show_model()  # The last channel cannot be unticked.
 
     def show_model(self) -> None:
+        """List the candidates, and tick those that are picked."""
         model = self._session.current
         candidates = model.inputs.candidates if model else ()
         picked = model.inputs.channels_to_segment if model else ()

@@ -39,6 +39,8 @@ class Subscriptions:
         return bool(self._connected) and not _exiting.is_set() and bool(isalive(self._native))
 
     def add(self, signal: SignalInstance, callback: Callable[..., object]) -> None:
+        """Connect a signal until `release` is called, or the widget is deleted."""
+
         def forward(*values: object) -> None:
             if self.is_live:
                 callback(*values)
@@ -75,7 +77,9 @@ class DockWatcher(QObject):  # type: ignore[misc]
         closed: Callable[[], None],
     ) -> None:
         super().__init__(native)
-        self._shown, self._hidden, self._closed = shown, hidden, closed
+        self._shown = shown
+        self._hidden = hidden
+        self._closed = closed
         self._tabbing = QTimer(self)
         self._tabbing.setSingleShot(True)
         self._tabbing.timeout.connect(self._become_tab)
@@ -83,6 +87,7 @@ class DockWatcher(QObject):  # type: ignore[misc]
         native.installEventFilter(self)
 
     def _become_tab(self) -> None:
+        """Share the place of our other dock, if that is open on the same side."""
         dock = _dock_of(self.parent())
         window = dock and dock.parentWidget()
         if dock is None or not isinstance(window, QMainWindow):

@@ -33,7 +33,9 @@ class LayerChoice(ComboBox):
         nothing: str | None = None,
         **settings: Any,
     ) -> None:
-        self._viewer, self._kinds, self._nothing = viewer, kinds, nothing
+        self._viewer = viewer
+        self._kinds = kinds
+        self._nothing = nothing
         self._offered = Offered()
         super().__init__(choices=self._offered, **settings)
         narrow(self)
@@ -49,10 +51,11 @@ class LayerChoice(ComboBox):
         """List the viewer's present layers, and show this one as chosen."""
         layers = users_layers(self._viewer, self._kinds)
         chosen = str(layer.unique_id) if layer is not None and layer in layers else ""
-        first = [(self._nothing or "none", "")] * bool(self._nothing or not chosen)
         names = _shortened([each.name for each in layers])
         entries = [(name, str(each.unique_id)) for name, each in zip(names, layers, strict=True)]
-        self._offered.show(self, first + entries, chosen)
+        if self._nothing or not chosen:
+            entries.insert(0, (self._nothing or "none", ""))
+        self._offered.show(self, entries, chosen)
 
     def choose(self, layer: Layer | None) -> None:
         self.show_layer(self.layer)

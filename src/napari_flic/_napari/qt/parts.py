@@ -8,12 +8,13 @@ from qtpy.QtCore import QSize, Qt
 from qtpy.QtWidgets import QFrame, QLabel, QLayout, QScrollArea, QSizePolicy, QVBoxLayout, QWidget
 from superqt import QCollapsible
 
-_LEAST_DOCK_SIZE = (310, 240)
+_LEAST_DOCK_SIZE = (310, 240)  # The widest row fits without scrolling sideways.
 _LABEL_PADDING = 4
 _Slider = TypeVar("_Slider", bound=Widget)
 
 
 def group(widgets: Sequence[Widget], **settings: Any) -> Container[Widget]:
+    """Stack widgets closely, with labels of equal width."""
     container = Container(widgets=widgets, **settings)
     container.margins = (0, 0, 0, 0)
     container.native.layout().setSpacing(4)
@@ -27,6 +28,7 @@ def group(widgets: Sequence[Widget], **settings: Any) -> Container[Widget]:
 
 
 def row(*widgets: Widget, **settings: Any) -> Container[Widget]:
+    """Put widgets side by side, without labels."""
     return group(widgets, layout="horizontal", labels=False, **settings)
 
 
@@ -35,8 +37,10 @@ class Folded(Container[Widget]):
 
     def __init__(self, title: str, tooltip: str, content: Widget) -> None:
         super().__init__(labels=False)
-        self._title, self._content = title, content
-        self._collapsible = section = QCollapsible(title)
+        self._title = title
+        self._content = content
+        section = QCollapsible(title)
+        self._collapsible = section
         section.toggleButton().setIconSize(QSize(0, 0))
         section.toggleButton().setToolTip(tooltip)
         section.toggleButton().setStyleSheet(

@@ -7,7 +7,7 @@ from qtpy.QtWidgets import QApplication
 
 from napari_flic._napari.tasks import Scheduler
 
-_MILLISECONDS = 5
+_MILLISECONDS = 5  # Well under one frame of the screen, so a result never seems late.
 _NAME = "napari-flic polling"
 _schedulers: "weakref.WeakSet[Scheduler]" = weakref.WeakSet()
 
@@ -21,6 +21,7 @@ def keep_polling(scheduler: Scheduler) -> None:
 
 
 def _timer() -> QTimer:
+    """Return the application's one timer, and make it if need be."""
     application = QApplication.instance()
     timer = application.findChild(QTimer, _NAME)
     if timer is None:

@@ -49,6 +49,7 @@ def ask_for_path(
 
 
 def ask_to_save(parent: QWidget, model: ImageModel, layer: Labels) -> None:
+    """Ask where to save a layer of labels, and start saving it."""
     name = layer.name if model.layer.name in layer.name else f"{model.layer.name} {layer.name}"
     title = f"Save '{layer.name}'"
     # Our reader claims this ending, so File > Open places the file even with no dock open.
@@ -60,7 +61,8 @@ class RecoveryOffer:
     """Offers the painting that an earlier session left unsaved on the current image."""
 
     def __init__(self, session: Session, report: Callable[[str], object]) -> None:
-        self._session, self._report = session, report
+        self._session = session
+        self._report = report
         self.note = paragraph()
         self.recover = PushButton(
             name="recover", text="Recover", tooltip="Open that painting as a new layer."

@@ -11,7 +11,8 @@ from napari_flic._base.arrays import Array
 from napari_flic._replay.storyline import Storyline
 from napari_flic._replay.views import marks
 
-_HEIGHT, _TITLE = 54, 15
+_HEIGHT = 54
+_TITLE = 15
 _BOTTOM = Qt.AlignmentFlag.AlignBottom | Qt.AlignmentFlag.AlignHCenter
 _RIGHT = Qt.AlignmentFlag.AlignRight
 
@@ -45,7 +46,8 @@ class ChapterBar(QWidget):  # type: ignore[misc]
         return self._storyline.last if self._storyline else 0
 
     def show_position(self, storyline: Storyline | None, position: float = -1) -> None:
-        self._storyline, self.position = storyline, position
+        self._storyline = storyline
+        self.position = position
         self.update()
 
     def mousePressEvent(self, event: QMouseEvent) -> None:

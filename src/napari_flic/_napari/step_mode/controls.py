@@ -31,6 +31,8 @@ def _lines(label: Label, count: int) -> Label:
 
 
 class StepControls:
+    """The widgets alone. `StepPanel` gives them their behaviour."""
+
     def __init__(self) -> None:
         self._has_previous = False
         self.back = PushButton(name="back", text="◂ Back", tooltip="Go back one step. Key: comma.")
@@ -82,7 +84,9 @@ class StepControls:
         # At the least widths that Qt would give them, these rows would not fit the dock.
         for button in (self.back, self.play, self.forward, self.save):
             button.min_width = 50
-        self.step_size.min_width, self.speed.min_width, self.compare.min_width = 105, 65, 95
+        self.step_size.min_width = 105
+        self.speed.min_width = 65
+        self.compare.min_width = 95
         parts = [
             row(self.back, self.play, self.forward, self.save),
             row(self.step_size, self.speed, narrow(self.compare)),
@@ -102,7 +106,9 @@ class StepControls:
 
     def _explain(self, display: Display) -> None:
         """Show the loupe, or else the chapter's purpose and the legend."""
-        scene, decision, playback = display.asked_scene, display.decision, display.playback
+        scene = display.asked_scene
+        decision = display.decision
+        playback = display.playback
         self.loupe.visible = decision is not None
         if decision is None:
             self.explanation.value = playback.storyline.section_at(
@@ -111,7 +117,8 @@ class StepControls:
             hint = "" if scene.seeds is None else _HINT
             self.inspector.value = f"{legend_html(scene.chapter.kind, 2)}<small>{hint}</small>"
             return
-        self.explanation.value, self.inspector.value = decision.verdict, bars_html(scene, decision)
+        self.explanation.value = decision.verdict
+        self.inspector.value = bars_html(scene, decision)
         side = round(_LOUPE * self.loupe.native.devicePixelRatioF())
         pixels = draw_loupe(scene, decision, side).tobytes()
         picture = QPixmap.fromImage(

@@ -15,6 +15,8 @@ from napari_flic._replay.views import marks
 
 from .layers import GAP, RunLayers
 
+_ROOM_AROUND_ALL = 1.05  # The view is this much larger than the image.
+
 
 def _in_the_way(viewer: ViewerModel, reading: LayerInput) -> list[Layer]:
     """List the visible results of other runs, and the images that cover the one being shown."""
@@ -33,7 +35,8 @@ class Display:
     """Shows each run of a playback. It needs no window."""
 
     def __init__(self, viewer: ViewerModel, reading: LayerInput, playback: Playback) -> None:
-        self._viewer, self._reading = viewer, reading
+        self._viewer = viewer
+        self._reading = reading
         self._hidden = _in_the_way(viewer, reading)
         for layer in self._hidden:
             layer.visible = False
@@ -43,7 +46,8 @@ class Display:
 
     def change_to(self, playback: Playback) -> None:
         """Take a playback of the same first run, whose layers stay, with or without a second."""
-        self.playback, storyline = playback, playback.storyline
+        self.playback = playback
+        storyline = playback.storyline
         self._is_changing = True
         try:
             if len(self._runs) > 1:
@@ -64,9 +68,10 @@ class Display:
 
     def remove(self, reframe: bool = False) -> None:
         """With `reframe`, and after a comparison, the camera goes back to the whole image."""
-        self._is_changing, reframe = True, reframe or len(self._runs) > 1
+        self._is_changing = True
         if len(self._runs) > 1:
             self._runs.pop().remove()
+            reframe = True
         if reframe:
             self.look_at_all()
         self._runs[0].remove()
@@ -75,9 +80,12 @@ class Display:
 
     def show(self, fill: bool, follow_slice: bool, camera_share: float) -> None:
         """Show the present. The camera goes `camera_share` of the way to the action."""
-        self.scenes, hurried = self.playback.scenes(), self.playback.hurried
-        first, viewport = self.scenes[0], self._runs[0].viewport
-        self._asked, self.decision = 0, decide(first)
+        self.scenes = self.playback.scenes()
+        hurried = self.playback.hurried
+        first = self.scenes[0]
+        viewport = self._runs[0].viewport
+        self._asked = 0
+        self.decision = decide(first)
         if not self._runs[0].fits_viewer:
             return
         self._is_changing = True
@@ -100,7 +108,7 @@ class Display:
         history = self.scenes[0].history
         box = np.array([(0, 0, 0), np.subtract(history.shape, 1)], float)
         box[1, 2] += (len(self._runs) - 1) * (1 + GAP) * history.shape[2]
-        self._runs[0].viewport.look_at(history, box, 1.05, share)
+        self._runs[0].viewport.look_at(history, box, _ROOM_AROUND_ALL, share)
 
     def bring_into_view(self) -> None:
         """Show the whole run if some of it is off screen, where the first steps might be."""
@@ -130,13 +138,15 @@ class Display:
         decision = decide(self.scenes[run], position)
         if (run, decision) == (self._asked, self.decision):
             return False
-        self._asked, self.decision = run, decision
+        self._asked = run
+        self.decision = decision
         self.follow_view()
         return True
 
     def label_at(self, world: ArrayLike) -> int:
         """Return the search's label under the mouse, or 0."""
-        scene, (_, position) = self.scenes[0], self._under(world)
+        scene = self.scenes[0]
+        (_, position) = self._under(world)
         if position is None or not scene.history.log.count:
             return 0
         # Merging renumbers the superpixels, so later stages look up the search's last labels.

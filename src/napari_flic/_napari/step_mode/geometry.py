@@ -9,8 +9,10 @@ from napari_flic._replay.views.canvas import HALO
 from napari_flic._replay.views.marks import Badge, Stroke
 
 # All in pixels of the screen.
-LINE_WIDTH, DISC_WIDTH = 2.0, 19
-_LETTER_WIDTH, _DISC_STEP = 9.3, 5
+LINE_WIDTH = 2.0
+DISC_WIDTH = 19
+_LETTER_WIDTH = 9.3
+_DISC_STEP = 5
 
 
 class Segments(NamedTuple):
@@ -47,7 +49,9 @@ def as_discs(badges: list[Badge], rightward: Array) -> Discs:
 
     `rightward` is the step in rows and columns that goes one pixel to the right on screen.
     """
-    centres, colours, texts = [], [], []
+    centres = []
+    colours = []
+    texts = []
     for point, text, colour in badges:
         reach = max(len(text) - 1.5, 0) * _LETTER_WIDTH / 2
         steps = int(np.ceil(reach / _DISC_STEP))

@@ -44,8 +44,11 @@ class RunLayers:
     def __init__(
         self, viewer: ViewerModel, reading: LayerInput, histories: list[History], run: int
     ) -> None:
-        self._viewer, self._source, self._histories = viewer, reading.source, histories
-        self._run, self._placement = run, reading.placement
+        self._viewer = viewer
+        self._source = reading.source
+        self._histories = histories
+        self._run = run
+        self._placement = reading.placement
         self.title = ""
         first = histories[0]
         if run:
@@ -55,11 +58,10 @@ class RunLayers:
             self._placement = dataclasses.replace(
                 self._placement, start=self._placement.start + shift
             )
-        shape, ndim = first.timeline.result.shape, len(self._source.layer_axes)
-        self._labels, self._codes = (
-            np.zeros(shape, _label_type(histories)),
-            np.zeros(shape, np.uint8),
-        )
+        shape = first.timeline.result.shape
+        ndim = len(self._source.layer_axes)
+        self._labels = np.zeros(shape, _label_type(histories))
+        self._codes = np.zeros(shape, np.uint8)
         self._colours = np.zeros((*shape, 3), np.uint8)
         self._frame: int | None = None
         self._filled_frames: dict[int, bool] = {}
@@ -86,7 +88,7 @@ class RunLayers:
         return bool(self._viewer.dims.ndim >= self._outlines.ndim)
 
     def _add(self, kind: str, data: Array, name: str, **settings: Any) -> Any:
-        name = f"FLIC {name}{' 2' * self._run}"
+        name = f"FLIC {name} 2" if self._run else f"FLIC {name}"
         self._all.append(add_helper(self._viewer, kind, data, name, self._placement, **settings))
         return self._all[-1]
 
@@ -109,14 +111,16 @@ class RunLayers:
 
     def _turn_to(self, frame: int) -> None:
         """Show the frames before this one as finished, and those after it as not yet begun."""
-        first, last = (0, len(self._histories) - 1)
+        first = 0
+        last = len(self._histories) - 1
         if self._frame is not None:
             first, last = sorted((self._frame, frame))
         for history in self._histories[first : last + 1]:
             if history.frame < frame or not history.log.count:
                 labels, names = history.result
             else:
-                labels, names = history.search_state(0, 0)[0], history.names
+                labels = history.search_state(0, 0)[0]
+                names = history.names
             self._volume(self._labels, history)[:] = names[labels]
             self._volume(self._codes, history)[:] = 0
         self._frame = frame
@@ -125,7 +129,8 @@ class RunLayers:
         """Show mean colours, or else the image itself where a comparison needs a copy of it."""
         if not fill and not backdrop:
             remove(self._viewer, self._picture)
-            self._picture, self._filled_frames = None, {}
+            self._picture = None
+            self._filled_frames = {}
             return
         for history in self._histories:
             is_filled = fill and history is scene.history

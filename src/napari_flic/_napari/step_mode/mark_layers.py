@@ -4,6 +4,7 @@ Assigning to a layer's data or colours makes napari work out extents and thumbna
 these layers keep their lengths where they can, are changed in place, and are refreshed once.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -23,7 +24,7 @@ from .viewport import Section, Viewport
 
 _ROOM = 32  # Layers grow by this many entries at a time.
 _LEAST_SPACING = 7  # Seeds closer than this on screen would only hide the image.
-_ROOMY_SPACING = 55
+_ROOMY_SPACING = 55  # Seeds this far apart on screen get thicker trails.
 
 
 def redraw(layer: Layer) -> None:
@@ -32,7 +33,8 @@ def redraw(layer: Layer) -> None:
 
 def _padded(rows: Array, length: int) -> Array:
     """Add rows of zeros, up to a layer's present length or the next round one."""
-    length = length if len(rows) <= length else -(-len(rows) // _ROOM) * _ROOM
+    if len(rows) > length:
+        length = math.ceil(len(rows) / _ROOM) * _ROOM
     return np.concatenate([rows, np.zeros((length - len(rows), *rows.shape[1:]))])
 
 
@@ -52,6 +54,7 @@ def _write(layer: Layer, data: Array) -> bool:
 
 
 def _resize(layer: Points | Vectors, name: str, size: float) -> None:
+    """Set a size, unless the change would be too small to see."""
     present = np.ravel(getattr(layer, name))
     if (np.abs(present / size - 1) > 0.05).any():
         setattr(layer, name, size)
@@ -69,7 +72,8 @@ class MarkLayers:
         self._viewport = viewport
         flat = {"opacity": 1, "blending": "translucent_no_depth"}
         lines = {"vector_style": "line", **flat}
-        points, vectors = (1, ndim), (1, 2, ndim)
+        points = (1, ndim)
+        vectors = (1, 2, ndim)
         self._trails: Vectors = add(
             "vectors", np.zeros(vectors), "trails", edge_color=marks.TRAIL, **lines
         )
@@ -112,7 +116,8 @@ class MarkLayers:
         has_seeds = scene.seeds is not None and spacing >= _LEAST_SPACING
         self._show_seeds(scene, section, present if has_seeds else present[:0], spacing)
 
-        plane, anchor = [1, 2], section.here.astype(float)
+        plane = [1, 2]
+        anchor = section.here.astype(float)
         strokes: list[marks.Stroke] = []
         badges: list[marks.Badge] = []
         if set(section.hidden) <= {0}:
@@ -130,10 +135,24 @@ class MarkLayers:
                 top = (-0.5 - 36 * unit[0], (scene.history.shape[2] - 1) / 2)
                 badges.append(marks.Badge(top, *title))
         elif scene.sweep and len(section.hidden) == 1:  # Seen from the side, only the box shows.
-            (hidden,), plane, box = section.hidden, shown, scene.sweep.box
+            (hidden,) = section.hidden
+            plane = shown
+            box = scene.sweep.box
             if box[0, hidden] <= anchor[hidden] <= box[1, hidden]:
                 corners = marks.rectangle(*(box[0, plane] - 0.5), *(box[1, plane] + 0.5))
                 strokes = [marks.Stroke(corners, marks.pass_colour(scene.sweep), 3)]
+        self._draw(scene, section, anchor, plane, strokes, badges)
+
+    def _draw(
+        self,
+        scene: Scene,
+        section: Section,
+        anchor: Array,
+        plane: list[int],
+        strokes: list[marks.Stroke],
+        badges: list[marks.Badge],
+    ) -> None:
+        """Put strokes and badges into their layers, in the `plane` that goes through `anchor`."""
 
         def lift(points: Array, layer: Layer) -> Array:
             points = _padded(points, len(layer.data))
@@ -159,6 +178,7 @@ class MarkLayers:
         redraw(self._numbers)
 
     def _show_seeds(self, scene: Scene, section: Section, labels: Array, spacing: float) -> None:
+        """Show the seeds and trails of some labels, which are `spacing` apart on screen."""
         seeds = scene.seed_positions[labels]
         trails, owners = scene.trails()
         room = max(len(self._trails.data), len(scene.history.trails.labels) if len(seeds) else 0)

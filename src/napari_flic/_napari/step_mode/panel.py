@@ -34,7 +34,7 @@ from .display import Display
 _CLICK_SLOP = 4  # Pixels on screen that the mouse may move in a click.
 _TICK_MILLISECONDS = 33
 _LONGEST_TICK = 0.25  # Seconds. A slow machine plays for longer rather than skip a pass.
-_CAMERA_SECONDS = 0.16
+_CAMERA_SECONDS = 0.16  # In this time, the camera goes two thirds of the way to the action.
 _FORMATS = {"Web page (*.html)": ".html", "GIF (*.gif)": ".gif", "MP4 (*.mp4)": ".mp4"}
 
 
@@ -53,7 +53,8 @@ class StepPanel(StepControls):
         self._previous: Timeline | None = None
         self._bindings = Bindings(viewer)
         super().__init__()
-        self._timer, self._ticked_at = QTimer(self.widget.native), 0.0
+        self._timer = QTimer(self.widget.native)
+        self._ticked_at = 0.0
         self._timer.setInterval(_TICK_MILLISECONDS)
         self._timer.timeout.connect(self._on_tick)
         self.back.changed.connect(lambda: self._step(forward=False))
@@ -73,6 +74,7 @@ class StepPanel(StepControls):
         return self._display.scenes[0].as_frame() if self._display else None
 
     def open(self, reading: LayerInput, timeline: Timeline) -> None:
+        """Show a recorded run from its start, and take the keys and the mouse."""
         self.close()
         if self._latest and is_of_same_image(timeline, self._latest):
             self._previous = self._latest
@@ -83,7 +85,8 @@ class StepPanel(StepControls):
         self._bindings.event(self._viewer.layers.selection.events.changed, self._bind_keys)
         self._bindings.mouse(self._viewer.mouse_drag_callbacks, self._on_press)
         self._bindings.mouse(self._viewer.mouse_move_callbacks, self._on_hover)
-        dims, camera = self._viewer.dims.events, compat.camera(self._viewer).events
+        dims = self._viewer.dims.events
+        camera = compat.camera(self._viewer).events
         for emitter in (dims.point, dims.order, dims.ndisplay, camera.zoom):
             self._bindings.event(emitter, self._on_view)
         self.widget.show()
@@ -111,10 +114,13 @@ class StepPanel(StepControls):
             self._latest = None
 
     def close(self) -> None:
+        """Remove the layers, and give back the keys and the mouse."""
         self._bindings.release()
         self._keys.release()
         self.pause()
-        display, self._display, self._previous = self._display, None, None
+        display = self._display
+        self._display = None
+        self._previous = None
         if display:
             display.remove(reframe=self.follow_camera.value)
         self.timeline.show_position(None)
@@ -139,6 +145,7 @@ class StepPanel(StepControls):
         return Playback(Storyline(timelines), self.step_size.value, self.speed.value)
 
     def _on_compare(self, choice: str) -> None:
+        """Show the chosen second run, which may first have to be recorded."""
         timeline = self._latest
         if self._display is None or timeline is None:
             return
@@ -171,7 +178,8 @@ class StepPanel(StepControls):
             self._show()
             return
         self._display.playback.play()
-        self.play.text, self._ticked_at = "Pause", time.monotonic()
+        self.play.text = "Pause"
+        self._ticked_at = time.monotonic()
         self._timer.start()
 
     def _change(self, change: Callable[[Playback], object]) -> None:
@@ -184,16 +192,20 @@ class StepPanel(StepControls):
         self._change(lambda playback: playback.step(forward))
 
     def _on_tick(self) -> None:
+        """Play on by the time that has passed."""
         if self._display is None:
             return
-        now, playback = time.monotonic(), self._display.playback
-        seconds, self._ticked_at = min(now - self._ticked_at, _LONGEST_TICK), now
+        now = time.monotonic()
+        playback = self._display.playback
+        seconds = min(now - self._ticked_at, _LONGEST_TICK)
+        self._ticked_at = now
         playback.advance(seconds)
         if not playback.playing:
             self.pause()
         self._show(1 - np.exp(-seconds / _CAMERA_SECONDS) if playback.playing else 1)
 
     def _show(self, camera_share: float = 1) -> None:
+        """Show the present moment on the canvas and in the controls."""
         if (display := self._display) is None:
             return
         is_following = self.follow_camera.value
@@ -207,6 +219,7 @@ class StepPanel(StepControls):
             self._display.follow_view()
 
     def _on_hover(self, _: ViewerModel, event: Any) -> None:
+        """Explain the pixel under the mouse, while play is paused."""
         display = self._display
         is_idle = not self._timer.isActive() and not event.is_dragging and self._has_own_layer()
         if (
@@ -218,7 +231,10 @@ class StepPanel(StepControls):
             self._explain(display)
 
     def _on_press(self, _: ViewerModel, event: Any) -> Iterator[None]:
-        pressed_at, position, button = np.array(event.pos), event.position, event.button
+        """Go to the turn of a superpixel that is clicked. A drag is left to napari."""
+        pressed_at = np.array(event.pos)
+        position = event.position
+        button = event.button
         yield
         while event.type == "mouse_move":
             if np.abs(event.pos - pressed_at).max() > _CLICK_SLOP:

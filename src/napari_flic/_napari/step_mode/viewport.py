@@ -33,7 +33,9 @@ class Viewport:
     """Converts between a history's positions and a layer on the grid of the labels."""
 
     def __init__(self, viewer: ViewerModel, layer: Layer, source: ImageSource) -> None:
-        self._viewer, self._layer, self._source = viewer, layer, source
+        self._viewer = viewer
+        self._layer = layer
+        self._source = source
 
     def _layer_axes(self, history: History) -> list[int]:
         """Return the layer's axis for each of the history's, or -1 if the image has none."""
@@ -60,7 +62,9 @@ class Viewport:
         return tuple(position.tolist()) if is_inside and is_same_frame else None
 
     def section(self, history: History) -> Section:
-        axes, shown = self._layer_axes(history), shown_axes(self._viewer, self._layer)
+        """Return which slice of a history is on screen, and at what zoom."""
+        axes = self._layer_axes(history)
+        shown = shown_axes(self._viewer, self._layer)
         here = np.append(self._pixel(self._viewer.dims.point), 0)[axes]
         sizes = np.linalg.norm(viewer_matrix(self._viewer, self._layer)[:-1, :-1], axis=0)
         return Section(
@@ -75,9 +79,11 @@ class Viewport:
 
     def go_to_slice(self, history: History, focus: tuple[int, ...] | None) -> None:
         """Move the sliders to a history's frame, and to the slice of a position in it."""
-        dims, shown = self._viewer.dims, shown_axes(self._viewer, self._layer)
+        dims = self._viewer.dims
+        shown = shown_axes(self._viewer, self._layer)
         position = self.section(history).here if focus is None else np.array(focus)
-        wanted, now = self.lift(history, position), self._pixel(dims.point)
+        wanted = self.lift(history, position)
+        now = self._pixel(dims.point)
         axes = [a for a in self._source.label_columns if a not in shown and wanted[a] != now[a]]
         if axes:
             world = to_world(self._viewer, self._layer, wanted)
@@ -85,7 +91,8 @@ class Viewport:
 
     def look_at(self, history: History, box: Array, room: float, share: float = 1.0) -> None:
         """Move the camera some of the way to a view `room` times as large as a box."""
-        viewer, shown = self._viewer, shown_axes(self._viewer, self._layer)
+        viewer = self._viewer
+        shown = shown_axes(self._viewer, self._layer)
         if viewer.dims.ndisplay != 2 or len(shown) != 2:
             return
         lifted = self.lift(history, box + np.array([[-1.5], [1.5]]))

@@ -20,7 +20,9 @@ _MEANINGS = {"T": "time", "Z": "depth", "C": "channels"}
 
 
 def _describe(model: ImageModel) -> str:
-    layer, axes = model.layer, model.inputs.axes
+    """Say how an image is read, and what about that is a guess."""
+    layer = model.layer
+    axes = model.inputs.axes
     if len(axes) != layer.ndim:
         return f"Axes needs {layer.ndim} letters, one for each dimension."
     notes = []
@@ -30,7 +32,8 @@ def _describe(model: ImageModel) -> str:
         notes.append(f"{noun}: {', '.join(map(channel_name, channels))}.")
     sides = zip(axes, model.inputs.selection.shape, strict=True)
     named = [f"{a} is {_MEANINGS.get(a, 'frames')} ({n})" for a, n in sides if a not in "YX"]
-    notes += [f"{', '.join(named)}."] * bool(named)
+    if named:
+        notes.append(f"{', '.join(named)}.")
     if offer := calibration.file_offer(model):
         notes.append(offer)
     elif model.inputs.typed_axes is None and "Z" in guess_axes(model.viewer, layer)[1]:
@@ -39,6 +42,8 @@ def _describe(model: ImageModel) -> str:
 
 
 class ImageControls:
+    """`main` lists the controls that are always shown, and `more` holds the folded ones."""
+
     def __init__(self, session: Session, report: Callable[[str], object]) -> None:
         self._session = session
         self._report = report
@@ -120,7 +125,8 @@ class ImageControls:
             model.inputs.change(**inputs)
 
     def _on_pixel_size(self) -> None:
-        model, text = self._session.current, self.pixel_size.value
+        model = self._session.current
+        text = self.pixel_size.value
         self.pixel_size.native.setModified(False)
         if model and text != calibration.pixel_size_text(model):
             with reporting(self._report):
@@ -132,13 +138,16 @@ class ImageControls:
             calibration.use_file_calibration(self._session.require_image())
 
     def show_model(self, model: ImageModel | None) -> None:
+        """Show an image's choices, and only the controls that apply to it."""
         layer = model.layer if model else None
         self.image.show_layer(layer)
         self.mask.show_layer(model.inputs.mask if model else None)
         self.channels.show_model()
-        self.axes.visible = self.scope.visible = layer is not None and layer.ndim > 2
+        self.scope.visible = layer is not None and layer.ndim > 2
+        self.axes.visible = layer is not None and layer.ndim > 2
         self.level.visible = layer is not None and layer.multiscale
-        self.pixel_size.visible = self.contrast.enabled = model is not None
+        self.contrast.enabled = model is not None
+        self.pixel_size.visible = model is not None
         self.use_file.visible = bool(model and calibration.file_offer(model))
         self.note.value = _describe(model) if model else ""
         self.note.visible = bool(self.note.value)

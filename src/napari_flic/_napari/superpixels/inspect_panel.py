@@ -26,8 +26,11 @@ _COLOURS = {
 
 
 class InspectPanel:
+    """The section "Inspect"."""
+
     def __init__(self, session: Session, report: Callable[[str], object]) -> None:
-        self._session, self._report = session, report
+        self._session = session
+        self._report = report
         self.style = narrow(
             ComboBox(
                 name="style",

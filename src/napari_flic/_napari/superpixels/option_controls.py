@@ -13,7 +13,8 @@ from napari_flic._napari.qt.parts import group, narrow, row, set_quietly, with_r
 from napari_flic._segment.options import DEFAULT_COUNT, DEFAULTS, DESCRIPTIONS
 from napari_flic._segment.source import ImageSource
 
-_TICKS = ("refine", "track")
+_TICKS = ("refine", "track")  # Shown beside the main controls.
+# Shown under "More options".
 _FOLDED = (
     "adaptive",
     "sigma",
@@ -26,6 +27,7 @@ _FOLDED = (
     "convert2lab",
     "workers",
 )
+# Options that are a list to choose from, with the text for each value.
 _WORDS = {
     "connectivity": {1: "4 (6 in 3D)", 2: "8 (18 in 3D)", 3: "8 (26 in 3D)"},
     "convert2lab": {"auto": "if RGB", True: "yes", False: "no"},
@@ -35,7 +37,9 @@ _DEFAULT_WIDTH = 24  # Pixels.
 
 
 def _control(name: str) -> Any:
-    description, default = DESCRIPTIONS[name], getattr(DEFAULTS, name)
+    """Make the control for an option, with that option's label, help and range."""
+    description = DESCRIPTIONS[name]
+    default = getattr(DEFAULTS, name)
     common: dict[str, Any] = {"name": name, "label": description.label, "tooltip": description.help}
     low, high = description.usual
     if name in _WORDS or description.choices:
@@ -60,6 +64,8 @@ def _control(name: str) -> Any:
 
 
 class OptionControls:
+    """`by_name` has a control for each option, and `values` gives what they are set to."""
+
     changed = Signal()
 
     def __init__(self, session: Session) -> None:
@@ -68,12 +74,14 @@ class OptionControls:
             name: _control(name)
             for name in ("n_segments", "size", "compactness", *_TICKS, *_FOLDED)
         }
-        self._count, self._size = self.by_name["n_segments"], self.by_name["size"]
+        self._count = self.by_name["n_segments"]
+        self._size = self.by_name["size"]
         self._count.value = session.count or DEFAULT_COUNT
         self._count.step = None
         self._size.native.setMinimumWidth(110)
         self._size.hide()
-        self._pixel, self._is_large = 0.0, False
+        self._pixel = 0.0
+        self._is_large = False
         self.measure = ComboBox(
             name="measure",
             choices=[("number", "n_segments"), ("size", "size")],

@@ -34,8 +34,8 @@ from .inspect_panel import InspectPanel
 from .option_controls import OptionControls
 from .save_controls import SaveControls
 
-_LIVE_DELAY_MILLISECONDS = 60
-_MERGE_INTERVAL_MILLISECONDS = 120
+_LIVE_DELAY_MILLISECONDS = 60  # A dragged slider then starts one run, and not one a step.
+_MERGE_INTERVAL_MILLISECONDS = 120  # Each merge redraws the outlines.
 _TOO_LARGE = "This image is too large for memory. Preview a part, or write all labels to a folder."
 
 
@@ -46,13 +46,17 @@ class SuperpixelWidget(Container[Widget]):
     """
 
     def __init__(self, napari_viewer: Viewer) -> None:
-        self._session = session = Session.of(napari_viewer)
+        session = Session.of(napari_viewer)
+        self._session = session
         keep_polling(session.scheduler)
         self.status = StatusLine()
         report = self.status.say
-        self.inputs, self.settings = ImageControls(session, report), OptionControls(session)
-        self.inspect, self.saving = InspectPanel(session, report), SaveControls(session, report)
-        self.recovery, self.tasks = RecoveryOffer(session, report), TaskRows(session.scheduler)
+        self.inputs = ImageControls(session, report)
+        self.settings = OptionControls(session)
+        self.inspect = InspectPanel(session, report)
+        self.saving = SaveControls(session, report)
+        self.recovery = RecoveryOffer(session, report)
+        self.tasks = TaskRows(session.scheduler)
         self.steps = StepPanel(session, report)
         self.run_button = PushButton(name="run_button", text="Run", tooltip="Make the superpixels.")
         self.cancel_button = PushButton(
@@ -144,8 +148,10 @@ class SuperpixelWidget(Container[Widget]):
         return model if model and model.is_image else None
 
     def _attach(self) -> None:
+        """Follow the session while the dock is in view."""
         if not self._subscriptions:
-            session, subscribe = self._session, self._subscriptions.add
+            session = self._session
+            subscribe = self._subscriptions.add
             subscribe(session.changed, self._show_model)
             subscribe(session.inputs_changed, self._rerun_if_live)
             subscribe(session.reported, self.status.say)
@@ -154,6 +160,7 @@ class SuperpixelWidget(Container[Widget]):
             self._show_model()
 
     def _detach(self) -> None:
+        """Stop following the session, and leave step mode."""
         self._subscriptions.release()
         self._pending.clear()
         self.steps.close()
@@ -172,11 +179,13 @@ class SuperpixelWidget(Container[Widget]):
         self._session.tasks.start("warm up", work.warm_up_once, done)
 
     def _show_model(self) -> None:
+        """Make every control show the current image."""
         model = self._model
         self.steps.forget_closed_image()
         for part in (self.inputs, self.inspect, self.saving, self.recovery):
             part.show_model(model)
-        source, unit = None, "px"
+        source = None
+        unit = "px"
         if model:
             with reporting(lambda _: None):  # Run will say what is wrong.
                 source = read(model.viewer, replace(model.inputs.selection, mask=None)).source
@@ -184,7 +193,8 @@ class SuperpixelWidget(Container[Widget]):
         is_large = source is not None and segmenting.is_too_large(source)
         made = segmenting.count_made(model, source) if model and source else None
         self.settings.show_source(source, unit, is_large, made)
-        self._large_note.visible = self.to_disk_button.visible = is_large
+        self.to_disk_button.visible = is_large
+        self._large_note.visible = is_large
         self.run_button.text = "Preview visible region" if is_large else "Run"
         result = model.superpixels.result if model and not model.superpixels.recorded else None
         self._granularity_row.visible = bool(result and result.nested)
@@ -201,6 +211,7 @@ class SuperpixelWidget(Container[Widget]):
         self.tasks.refresh(shown_elsewhere=running)
 
     def _show_steps(self) -> None:
+        """Open step mode on the current image's recording, or close it if there is none."""
         self.steps.close()
         if (model := self._model) and model.superpixels.recorded:
             if not self.step_mode.value:  # It was unticked during the run.
