@@ -11,7 +11,9 @@ from skimage import data
 from napari_flic import flic, record
 from napari_flic._replay.decision import decide
 from napari_flic._replay.playback import Playback
-from napari_flic._replay.views import marks
+from napari_flic._replay.views import marks, movie
+from napari_flic._replay.views.canvas import font
+from napari_flic._replay.views.loupe import BARS_CAPTION
 
 
 def stepped(playback):
@@ -182,3 +184,7 @@ def test_play_takes_20_seconds_and_lingers_on_whole_turns_and_on_every_chapter()
     steps, ticks = np.unique(slow, return_counts=True)
     assert (steps % 2).tolist() == [1, 0] * 3
     assert ticks.min() >= 20
+
+
+def test_the_caption_of_the_loupes_bars_fits_the_movie():
+    assert font(14).getlength(BARS_CAPTION) + 12 <= movie._SIDE

@@ -189,10 +189,8 @@ def _put(
         name = f"{model.layer.name} superpixels"
         data = reading.source.for_layer(labels)
         layer = model.owned.add_labels(data, name, reading.placement, metadata=metadata)
-        result = ResultLayer(
+        result = ResultLayer(model.viewer, layer, reading, labels, model.tasks)
         model.superpixels.result = result
-            model.viewer, layer, reading, labels, model.tasks
-        )
         model.superpixels.results.append(result)
     model.superpixels.show_only(result.layer)
     model.inspection.show(result)

@@ -16,6 +16,7 @@ from napari_flic._replay.views import marks
 from .layers import GAP, RunLayers
 
 _ROOM_AROUND_ALL = 1.05  # The view is this much larger than the image.
+_ROOM_FOR_MARKS = 1.25  # The name of a pass reaches about 65 screen pixels beyond it.
 
 
 def _in_the_way(viewer: ViewerModel, reading: LayerInput) -> list[Layer]:
@@ -102,18 +103,17 @@ class Display:
             layers.show(scene, hurried, fill, backdrop=len(self._runs) > 1)
         self.follow_view()
 
-    def look_at_all(self, share: float = 1.0) -> None:
+    def look_at_all(self, share: float = 1.0, room: float = _ROOM_AROUND_ALL) -> None:
         if not self._runs[0].fits_viewer:
             return
         history = self.scenes[0].history
         box = np.array([(0, 0, 0), np.subtract(history.shape, 1)], float)
         box[1, 2] += (len(self._runs) - 1) * (1 + GAP) * history.shape[2]
-        self._runs[0].viewport.look_at(history, box, _ROOM_AROUND_ALL, share)
+        self._runs[0].viewport.look_at(history, box, room, share)
 
     def bring_into_view(self) -> None:
-        """Show the whole run if some of it is off screen, where the first steps might be."""
-        if not self._runs[0].viewport.shows_all():
-            self.look_at_all()
+        """Show the whole run, with room for the marks of the first steps, at its very edge."""
+        self.look_at_all(room=_ROOM_FOR_MARKS)
 
     def follow_view(self) -> None:
         """Draw the seeds and marks again, for the slice and the zoom on screen."""

@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 from napari_flic._base.arrays import Array
 from napari_flic._napari import compat
 from napari_flic._napari.layers.coordinates import (
-    is_wholly_in_view,
     shown_axes,
     to_pixel,
     to_world,
@@ -73,9 +72,6 @@ class Viewport:
             1 / (compat.camera(self._viewer).zoom * sizes[axes]),
             axes.index(shown[-1]) if shown and shown[-1] in axes else 2,
         )
-
-    def shows_all(self) -> bool:
-        return is_wholly_in_view(self._viewer, self._layer)
 
     def go_to_slice(self, history: History, focus: tuple[int, ...] | None) -> None:
         """Move the sliders to a history's frame, and to the slice of a position in it."""

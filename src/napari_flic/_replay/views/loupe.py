@@ -14,6 +14,7 @@ from .drawing import View
 
 _CELLS = 5  # The pixel, its neighbours, and one more ring around them.
 MOST_BARS = 5  # As many as a pixel of a flat image usually has candidates.
+BARS_CAPTION = "Distance to each seed: bright is colour, dim is space"
 
 
 def ranked(decision: Decision) -> list[Candidate]:
@@ -82,7 +83,7 @@ def draw_bars(scene: Scene, decision: Decision, size: tuple[int, int]) -> Array:
     seeds = ranked(decision)
     longest = max(seed.distance for seed in seeds)
     room = size[1] - 170
-    canvas.text((12, 12), "Distance to each seed: bright is colour, dim is space", marks.INK, 14)
+    canvas.text((12, 12), BARS_CAPTION, marks.INK, 14)
     for index, seed in enumerate(seeds):
         y = 40 + 25 * index
         colour = colours[seed.label]
