@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
+from classifying import count, mark, predict
 from headless import Headless
 from helpers import texture
 from made_nuclei import nuclei
@@ -169,6 +170,7 @@ def test_a_wide_image_stays_in_view_beside_a_dock_and_in_step_mode(viewer, drive
 
 
 @pytest.mark.slow
+@pytest.mark.display
 def test_a_file_opens_after_we_have_removed_layers():
     # With any other argument, napari 0.9.2 dies in glDrawArrays under Mesa.
     command = [sys.executable, "-X", "faulthandler", "-c", REMOVE_AND_OPEN, "ours"]
@@ -222,13 +224,9 @@ def open_predict_count_and_close(seed):
     pixels, truth = nuclei(seed, (64, 64))
     image = work.add_image(pixels)
     dock = AnnotationWidget(work.viewer)
-    work.run(60)
-    for value, place in ((1, truth == 0), (2, truth != 0)):
-        work.stroke(*map(tuple, np.argwhere(place)[50::200]), paint_class=value)
-    for stage in (1, 2):
-        dock.stages.setCurrentIndex(stage)
-        work.wait()
-    assert any(layer.name.endswith("objects") for layer in work.viewer.layers), work.messages
+    mark(work, np.where(truth, 2, 1) * (np.arange(64) < 32))
+    predict(work)
+    assert count(work, of=2).labels.any()
     dock.close()
     dock.native.deleteLater()
     QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from napari_flic._base.errors import explain
-from napari_flic._base.wording import counted as counted
 
 Report = Callable[[str], object]
 _LONGEST_NAME = 34  # Characters that fit on one line of the narrowest dock.
