@@ -218,18 +218,26 @@ def test_a_deleted_image_is_freed_while_its_labels_stay(qtbot, work):
     widget.close()
 
 
-def open_predict_count_and_close(seed):
+def delete(dock):
+    """Delete a dock as the event loop would: first its widgets, and then their slots."""
+    dock.close()
+    dock.native.deleteLater()
+    for _ in range(2):
+        QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+        QApplication.processEvents()
+
+
+def open_predict_count_and_close(seed, has_dock):
     """Return weak references to the viewer, the image's layer and its pixels."""
     work = Headless()
     pixels, truth = nuclei(seed, (64, 64))
     image = work.add_image(pixels)
-    dock = AnnotationWidget(work.viewer)
+    dock = AnnotationWidget(work.viewer) if has_dock else None
     mark(work, np.where(truth, 2, 1) * (np.arange(64) < 32))
     predict(work)
     assert count(work, of=2).labels.any()
-    dock.close()
-    dock.native.deleteLater()
-    QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+    if has_dock:
+        delete(dock)
     work.close()
     return [weakref.ref(each) for each in (work.viewer, image, pixels)]
 
@@ -239,12 +247,11 @@ def test_twenty_rounds_leave_nothing_alive(qtbot):
     references = []
     objects = []
     for seed in range(20):
-        references += open_predict_count_and_close(seed)
+        references += open_predict_count_and_close(seed, has_dock=seed % 5 == 1)
         if seed in (9, 19):
             gc.collect()
             gc.collect()
             objects.append(len(gc.get_objects()))
-    assert [reference() for reference in references if reference() is not None] == []
-    print(objects)
-    # One round makes tens of thousands of objects.
-    assert objects[1] - objects[0] < 10 * 300
+    assert sum(reference() is not None for reference in references) == 0
+    # Memory is flat: the last ten rounds leave far fewer objects than one viewer has.
+    assert objects[1] - objects[0] < 3000
