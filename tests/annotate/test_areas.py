@@ -169,3 +169,24 @@ def test_volumes_come_out_right(taught_flat):
     labels = model.predict_objects(image, 2, spacing=spacing, axes="ZYX")
     assert labels.max() == 4
     assert area_over_truth(labels, truth) == pytest.approx(1, abs=0.12)
+
+
+@pytest.mark.parametrize(
+    "entry", ["weights", "unmarked", "object_sizes", "familiar", "exposure_children"]
+)
+def test_a_file_whose_learned_scales_are_spoiled_is_refused(model, tmp_path, entry):
+    model.save(tmp_path / "good.flicmodel")
+    arrays = dict(np.load(tmp_path / "good.flicmodel"))
+    np.savez(tmp_path / "bad.npz", **arrays | {entry: arrays[entry][..., :1]})
+    with pytest.raises(ValueError, match="damaged"):
+        Classifier.load(tmp_path / "bad.npz")
+
+
+def test_the_same_marks_again_teach_nothing_and_changed_ones_replace_them():
+    marks = middle_marks(TRUTH)
+    model = Classifier().fit(IMAGE, marks)
+    examples = model._model.examples
+    assert model.partial_fit(IMAGE, marks)._model.examples is examples
+    renamed = model.partial_fit(IMAGE, 3 * (marks == 2))._model.examples
+    assert renamed.classes.tolist() == np.where(examples.classes == 2, 3, 1).tolist()
+    assert len(renamed.unmarked) == len(examples.unmarked)

@@ -2,12 +2,9 @@
 
 import runpy
 
-import numpy as np
 import pytest
 
-from napari_flic._annotate.objects import make_objects
-
-pytestmark = pytest.mark.data
+pytestmark = [pytest.mark.data, pytest.mark.filterwarnings("ignore:The area of")]
 
 
 @pytest.fixture
@@ -35,11 +32,44 @@ def test_it_keeps_up_with_a_forest_on_pixels(scorer, name, every, marks, transfe
     assert scorer["dice"](scorer["with_superpixels"](), cases, marks, transfer) >= least
 
 
-def test_nuclei_are_counted(scorer):
-    errors = []
-    for seed, case in list(enumerate(scorer["load"]("nuclei2d")))[1::4]:
-        truth = case.regions[0]
-        classes = scorer["with_superpixels"]()(case, scorer["marks"](truth > 0, 100, seed))(case)
-        found = make_objects(classes, 2, case.image, "YX", (1, 1))
-        errors.append(abs(len(found.table) / (len(np.unique(truth)) - 1) - 1))
-    assert np.median(errors) <= 0.1
+@pytest.fixture
+def objects_scorer(data_folder, monkeypatch):
+    monkeypatch.syspath_prepend(data_folder.parent / "tools")
+    return runpy.run_path(str(data_folder.parent / "tools" / "score_objects.py"))
+
+
+# The images are from the half of each flat set that the defaults were not tuned on.
+@pytest.mark.parametrize(
+    ("name", "chosen", "marks", "overlap", "least", "most_error"),
+    [
+        ("nuclei2d", slice(1, None, 6), 20, "F1@.7", 0.88, 0.04),
+        ("histology", slice(1, None, 4), 100, "F1@.5", 0.76, 0.09),
+        ("volumes", slice(None), 100, "F1@.5", 0.78, 0.125),
+        ("em2d", slice(1, None, 6), 100, "F1@.5", 0.78, 0.001),
+    ],
+)
+def test_counts_and_areas(objects_scorer, name, chosen, marks, overlap, least, most_error):
+    walls = name == "em2d"
+    cases = list(objects_scorer["load"](name))[chosen]
+    found = objects_scorer["own"](objects_scorer["with_superpixels"](walls), cases, marks, walls)
+    assert found[overlap] >= least
+    assert found["area error"] <= most_error
+
+
+@pytest.mark.parametrize(
+    ("teachers", "name", "overlap", "least", "most_error"),
+    [
+        ("nuclei2d_sparse", "nuclei2d", "worst F1@.7", 0.85, 0.06),
+        ("histology", "histology", "F1@.5", 0.65, 0.35),
+    ],
+)
+def test_counts_and_areas_of_other_images(
+    objects_scorer, teachers, name, overlap, least, most_error
+):
+    load = objects_scorer["load"]
+    train = objects_scorer["with_superpixels"]()
+    found = objects_scorer["transferred"](
+        train, list(load(teachers))[:2], list(load(name))[1::2][-3:], 100
+    )
+    assert found[overlap] >= least
+    assert found["area error"] <= most_error

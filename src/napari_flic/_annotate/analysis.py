@@ -330,8 +330,8 @@ def _unsure_area(model: TrainedModel, classified: Classified, value: int) -> lis
     name = model.names[value]
     rival = max(model.names.keys() - {value}, key=lambda other: classified.doubts[other])
     return [
-        f"the area of {name} is unsure ({min(share, 1):.0%} is in doubt): mark the faintest {name}, and "
-        f"the {model.names[rival]} that is closest or most like it"
+        f"the area of {name} is unsure ({min(share, 1):.0%} is in doubt): mark the faintest "
+        f"{name}, and the {model.names[rival]} that is closest or most like it"
     ]
 
 

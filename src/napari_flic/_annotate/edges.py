@@ -31,7 +31,7 @@ _SLIVER_WEIGHT = 0.01  # Not 0, for slivers that have no other neighbours.
 _LOCAL_STEPS = 4  # Of averaging among neighbours, which make a class's colour local.
 _RIM_WEIGHT = 0.05  # A superpixel at an outline is mixed, so it says little of its class's colour.
 # Two colours that are d deviations apart give a pixel of either one log odds of d**4 / 2 times
-# this. They then outweigh the trees from about d = 4, and count for little under d = 2.
+# this. They then outweigh the trees from about d = 3.5, and count for little under d = 2.
 _TRUST = 0.045
 _MOST_LOG_ODDS = 6  # So an outline moves by at most one superpixel, where the trees are sure.
 # People draw an outline nearer the darker side than halfway, by up to this share of the step.
@@ -131,8 +131,8 @@ def _local_colours(
 def _edge_colour(means: Array, variances: Array) -> Array:
     """Return the colour at which one of two classes gives way to the other.
 
-    Between two equally even colours, that is halfway. A real object thins out towards its rim,
-    and so is less even than its background, or else more so than the tissue around it.
+    Between two equally even colours, as of a bead and its background, that is halfway. Real
+    nuclei are less even than an empty background, and more even than the tissue around them.
     """
     step = means[0] - means[1]
     contrast = step / (np.abs(means).sum(axis=0) + 1e-100)

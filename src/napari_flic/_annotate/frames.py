@@ -24,9 +24,10 @@ from .features import Columns, Graph, superpixel_features
 from .graph import Neighbours
 
 DEFAULT_OPTIONS: dict[str, Any] = {"refine": True}
+# Several fit across a nucleus at the usual magnifications, and each has enough pixels to average.
 WIDTH_IN_PIXELS = 6
 _VOXELS_A_SUPERVOXEL = 125
-_BYTES_A_PIXEL = 60
+_BYTES_A_PIXEL = 60  # At the peak of making superpixels, besides the image.
 # These are settled by other fields, or do not bear on a classifier's superpixels.
 _UNUSED_OPTIONS = ("n_segments", "size", "convert2lab", "start_label", "workers", "track")
 
@@ -94,6 +95,7 @@ def _extended_axes(layout: AxisLayout) -> str:
 
 
 def _steps(job: Job) -> tuple[float, ...]:
+    """Return the pixel size along the axes of `_extended_axes`."""
     by_axis = dict(zip(job.layout.spatial_axes, job.spacing, strict=True))
     return tuple(by_axis[axis] for axis in _extended_axes(job.layout))
 
@@ -108,9 +110,10 @@ def _default_size(spacing: Sequence[float]) -> float:
 
 
 def _channels(job: Job) -> int:
+    """Return the number of channels, without that of transparency."""
     layout = job.layout
     has_alpha = layout.channels == 4 and (job.settings.lab or layout.length("S") == 4)
-    return layout.channels - has_alpha
+    return 3 if has_alpha else layout.channels
 
 
 @dataclass(frozen=True)
@@ -129,12 +132,14 @@ class FeatureSettings:
     @classmethod
     def of(cls, job: Job, unit: str | None = None) -> "FeatureSettings":
         """Settle them on the first training image."""
-        spacing, options = _steps(job), dataclasses.asdict(job.options)
+        spacing = _steps(job)
+        options = dataclasses.asdict(job.options)
         size = job.options.size or _default_size(spacing)
         if count := job.options.n_segments:
             size = (job.layout.length(SPATIAL) * math.prod(spacing) / count) ** (1 / len(spacing))
         kept = {name: value for name, value in options.items() if name not in _UNUSED_OPTIONS}
-        axes, dtype = job.layout.axes, job.image.dtype.name
+        axes = job.layout.axes
+        dtype = job.image.dtype.name
         return cls(size, spacing, unit, axes, _channels(job), job.settings.lab, dtype, kept)
 
     @property
@@ -147,7 +152,8 @@ class FeatureSettings:
         Settings for flat images take a volume slice by slice. An image without a spacing is
         taken to have that of the training image.
         """
-        layout, extended = job.layout, _extended_axes(job.layout)
+        layout = job.layout
+        extended = _extended_axes(layout)
         if _channels(job) != self.channels:
             trained = "RGB images" if self.rgb else f"images with {self.channels} channel(s)"
             raise InputError(
@@ -214,7 +220,8 @@ class FeatureSettings:
                 "on a part of it, and apply the saved model with `napari-flic classify`."
             )
         image, valid = job.load(frame)
-        shape, spacing = job.layout.shape_of(_extended_axes(job.layout)), _steps(job)
+        shape = job.layout.shape_of(_extended_axes(job.layout))
+        spacing = _steps(job)
         labels = flic(
             image.reshape(*shape, -1),
             size=self.size,

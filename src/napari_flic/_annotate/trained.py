@@ -21,7 +21,7 @@ from .graph import spread
 from .recipe import Recipe
 from .splitting import long_axes, separate, sizes_of, typical_size
 
-_SMOOTHING_STEPS = 4
+_SMOOTHING_STEPS = 4  # Of averaging votes among like neighbours. Saved models rely on it.
 # By Bayes' rule this would be 1, but the marks along a stroke repeat each other.
 _MARKS_POWER = 0.7
 # A class counts as at least this common beside the commonest, because a sparse training image

@@ -16,7 +16,7 @@ from .blur import blurred
 from .splitting import renumbered
 from .terrain import depth_inside, hills, passes
 
-_BLUR = 1 / 6
+_BLUR = 1 / 6  # Any more would run the walls of a small cell together.
 # How far the landscape rises for each width away from a wall, where a sure wall is 1 deep. This
 # slope leads the cut across a gap, and along the middle of a thick wall.
 _SLOPE = 0.2
@@ -41,6 +41,7 @@ class _Pieces:
             self._add_border(first, second, size, total)
 
     def _add_border(self, first: int, second: int, size: float, total: float) -> None:
+        """Lengthen a border, whose two pieces share one record of it."""
         border = self._borders[first].setdefault(second, [0.0, 0.0])
         self._borders[second][first] = border
         border[0] += size
@@ -60,6 +61,7 @@ class _Pieces:
         self._borders[gone] = {}
 
     def join_across_weak_borders(self) -> None:
+        """Join pieces, weakest border first, until every border is a wall."""
         queue = [
             (self._strength(first, second), first, second)
             for first, others in enumerate(self._borders)
