@@ -78,7 +78,8 @@ class OptionControls:
         self._size = self.by_name["size"]
         self._count.value = session.count or DEFAULT_COUNT
         self._count.step = None
-        self._size.native.setMinimumWidth(110)
+        # Room for a size such as "5.98 µm". napari's style sheet would override `setMinimumWidth`.
+        self._size.native.setStyleSheet("QAbstractSpinBox { min-width: 98px }")
         self._size.hide()
         self._pixel = 0.0
         self._is_large = False
