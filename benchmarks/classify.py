@@ -76,7 +76,7 @@ def time_pixel_forest(image, marks):
         lambda: multiscale_basic_features(image, sigma_min=1, channel_axis=-1)
     )
     rows, marked = features.reshape(marks.size, -1), marks.ravel() > 0
-    forest = RandomForestClassifier(50, max_depth=10, n_tasks=-1, random_state=0)
+    forest = RandomForestClassifier(50, max_depth=10, n_jobs=-1, random_state=0)
     later = timed(lambda: forest.fit(rows[marked], marks.ravel()[marked]).predict(rows))[0]
     return measuring + later, later
 

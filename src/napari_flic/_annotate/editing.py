@@ -14,8 +14,8 @@ from napari_flic._measure.regions import region_table
 from napari_flic._segment.flic import flic
 from napari_flic._segment.source import ImageSource
 
-_SEARCHED_WHOLE = 1 << 25
-_FIRST_REACH = 32
+_SEARCHED_WHOLE = 1 << 25  # Pixels. Comparing this many takes less time than a click.
+_FIRST_REACH = 32  # In a larger array, the search starts this far around the pixel.
 
 
 class Patch(NamedTuple):
@@ -115,13 +115,10 @@ def remeasured(
     """Return `table` with new rows for whatever an edit within a region may have changed."""
     low, high = boxes_of(table, source.layout)
     start, stop = np.array([(side.start, side.stop) for side in edited]).T
-    stale = ((low < stop) & (high > start)).all(axis=1) | table["label"].isin(
-        np.unique(labels[edited])
-    ).to_numpy()
-    start, stop = (
-        np.vstack([start, low[stale]]).min(axis=0),
-        np.vstack([stop, high[stale]]).max(axis=0),
-    )
+    is_near = ((low < stop) & (high > start)).all(axis=1)
+    stale = is_near | table["label"].isin(np.unique(labels[edited])).to_numpy()
+    start = np.vstack([start, low[stale]]).min(axis=0)
+    stop = np.vstack([stop, high[stale]]).max(axis=0)
     region = tuple(map(slice, start.tolist(), stop.tolist()))
     rows = region_table(
         labels[region], source.crop(region), spacing=source.spacing, axes=source.axes

@@ -24,7 +24,7 @@ def _ranges(index: Any, shape: tuple[int, ...]) -> tuple[list[range], tuple[Any,
     """Return the positions that an index takes on each axis, and the index that drops its ints."""
     parts = list(index) if isinstance(index, tuple) else [index]
     gap = next((i for i, part in enumerate(parts) if part is Ellipsis), len(parts))
-    named = len(parts) - (gap < len(parts))
+    named = sum(part is not Ellipsis for part in parts)
     if named > len(shape):
         raise IndexError(f"{named} indices are too many for labels of shape {shape}.")
     parts[gap : gap + 1] = [slice(None)] * (len(shape) - named)
@@ -79,7 +79,8 @@ class SparseLabels(_Readable):
     def __init__(
         self, shape: Sequence[int], dtype: DTypeLike = np.uint16, chunks: Sequence[int] = ()
     ) -> None:
-        self.shape, self.dtype = tuple(map(int, shape)), np.dtype(dtype)
+        self.shape = tuple(map(int, shape))
+        self.dtype = np.dtype(dtype)
         wanted = chunks or (1,) * (self.ndim - 2) + (_CHUNK_WIDTH,) * 2
         self.chunks = tuple(max(1, min(c, n)) for c, n in zip(wanted, self.shape, strict=True))
         self._stored: dict[_Key, Array] = {}
@@ -132,7 +133,8 @@ class SparseLabels(_Readable):
         if stored_only and math.prod(map(len, spans)) > len(self._stored):
             keys = [k for k in list(self._stored) if all(map(range.__contains__, spans, k))]
         for key in keys:
-            inner, outer = [], []
+            inner = []
+            outer = []
             for k, width, taken in zip(key, self.chunks, ranges, strict=True):
                 first, last = (
                     len(range(taken.start, min(edge * width, taken.stop), taken.step))
@@ -215,7 +217,8 @@ class CoarseLevel(_Readable):
     """Every n-th pixel of sparse labels, read when it is indexed."""
 
     def __init__(self, labels: SparseLabels, steps: Sequence[int]) -> None:
-        self._labels, self._steps = labels, tuple(steps)
+        self._labels = labels
+        self._steps = tuple(steps)
         self.shape = tuple(-(-n // step) for n, step in zip(labels.shape, steps, strict=True))
         self.dtype = labels.dtype
 

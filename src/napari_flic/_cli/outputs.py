@@ -94,7 +94,9 @@ class Outputs:
                 raise InputError("it is too large for --table and --geojson; use a coarser --level")
         if request.out is None:
             return
-        suffix = ".ome.zarr" if in_parts else ".tif" if series.nifti_header is None else ".nii.gz"
+        suffix = ".tif" if series.nifti_header is None else ".nii.gz"
+        if in_parts:
+            suffix = ".ome.zarr"
         out = request.out
         if not request.names_one_output:
             out = out / f"{self._name}{suffix}"

@@ -62,7 +62,9 @@ def _add_options(parser: argparse.ArgumentParser) -> None:
         elif description.kind is not bool:
             parse, metavar = _PARSERS.get(name, (description.kind, "N"))
             settings = {"type": parse, "metavar": metavar}
-        flags = ["-n"] * (name == "n_segments") + ["--" + name.replace("_", "-")]
+        flags = ["--" + name.replace("_", "-")]
+        if name == "n_segments":
+            flags.insert(0, "-n")
         text = description.help + ("" if default is None else f" Default: {default}.")
         group.add_argument(*flags, default=default, help=text.replace("%", "%%"), **settings)
 

@@ -19,7 +19,8 @@ from .request import Request
 _OUTPUT_ENDINGS = ("_labels", "_preview", "_classes", "_objects")
 _NOT_IMAGES = (".txt", ".md", ".csv", ".json", ".geojson", ".xml", ".ome", ".log", ".db", ".ini")
 _OUR_OTHER_FILES = (".html", ".jsonl", ".flicmodel", ".flicproject")
-_LONGEST_NAME, _NAMES_IN_A_NOTE = 60, 5
+_LONGEST_NAME = 60  # Of a series, in the name of an output.
+_NAMES_IN_A_NOTE = 5
 
 
 class Source(NamedTuple):
@@ -63,7 +64,9 @@ def _images_in(folder: Path, request: Request) -> list[Path]:
     ours = {path.resolve() for path in (request.out, request.mask) if path}
     named = {path.resolve() for path in request.inputs}
     inside = sorted((path for path in folder.iterdir() if path.name[0] != "."), key=natural_order)
-    images, outputs, others = [], [], []
+    images = []
+    outputs = []
+    others = []
     for path in inside:
         if format_of(path) is None:
             if (
@@ -94,12 +97,14 @@ def _expanded(inputs: Sequence[Path]) -> Iterator[Path]:
 
 def find_sources(request: Request) -> list[Source]:
     """Replace each folder by the images in it. With --stack, gather slices into volumes."""
-    sources, loose = [], []
+    sources = []
+    loose = []  # The files that are named one by one.
     for path in _expanded(request.inputs):
         images = _images_in(path, request) if _is_folder(path) else None
         if images is None:
             loose.append(path)
-            sources += [] if request.stack else [Source(path)]
+            if not request.stack:
+                sources.append(Source(path))
         elif request.stack or not images:
             sources.append(Source(path, images))
         else:
@@ -114,12 +119,15 @@ def series_suffixes(found: Sequence[Series]) -> dict[int, str]:
     images = [each for each in found if not each.is_thumbnail]
     names = [re.sub(r"[^\w-]+", "_", each.name).strip("_")[-_LONGEST_NAME:] for each in found]
     uses = Counter(name.casefold() for name in names)
-    return {
-        each.number: ""
-        if len(images) == 1 and not each.is_thumbnail
-        else f"_{name if name and uses[name.casefold()] == 1 else f'series{each.number}'}"
-        for each, name in zip(found, names, strict=True)
-    }
+    suffixes = {}
+    for series, name in zip(found, names, strict=True):
+        if len(images) == 1 and not series.is_thumbnail:
+            suffixes[series.number] = ""
+        elif name and uses[name.casefold()] == 1:
+            suffixes[series.number] = f"_{name}"
+        else:
+            suffixes[series.number] = f"_series{series.number}"
+    return suffixes
 
 
 def name_choices(path: Path) -> Iterator[str]:

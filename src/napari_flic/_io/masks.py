@@ -41,7 +41,8 @@ def read_mask(path: Path, series: Series, level: int) -> Any:
     if not masks:
         raise InputError(f"the mask {path} has no series {series.number}")
     layouts = [AxisLayout(series.axes, tuple(each.shape)) for each in series.levels]
-    axes, wanted = masks[0].layout.label_axes, layouts[level]
+    axes = masks[0].layout.label_axes
+    wanted = layouts[level]
     # A file may call a mask's three or four slices colours, if its writer had to guess.
     stored = sliceable(masks[0].levels[0], masks[0].axes)
     if masks[0].layout.channels > 1 and stored.shape == wanted.shape_of(wanted.label_axes):

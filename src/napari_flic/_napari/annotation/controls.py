@@ -1,5 +1,6 @@
 """Small things that the dock's pages share."""
 
+import math
 from collections.abc import Callable
 from pathlib import Path
 
@@ -43,6 +44,6 @@ def start_folder(session: Session) -> str:
 
 def number_text(value: float) -> str:
     """Show a measurement with about three digits."""
-    if value != value:  # NaN
+    if math.isnan(value):
         return ""
     return f"{value:,.0f}" if abs(value) >= 100 or value == round(value, 0) else f"{value:.3g}"

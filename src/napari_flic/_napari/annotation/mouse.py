@@ -113,8 +113,9 @@ class CanvasTools:
 
     def with_reminder(self, report: str) -> str:
         """Add to a job's report that a click which found no superpixels has to be repeated."""
-        is_due, self._click_is_waiting = self._click_is_waiting, False
-        return f"{report} Click again." if is_due else report
+        is_due = self._click_is_waiting
+        self._click_is_waiting = False
+        return type(report)(f"{report} Click again.") if is_due else report
 
     def _bare_while_held(self) -> Iterator[None]:
         model = self._session.current
@@ -190,13 +191,15 @@ class CanvasTools:
                 yield begun
 
     def _clear_highlight(self) -> None:
-        layer, self._highlighted = self._highlighted, None
+        layer = self._highlighted
+        self._highlighted = None
         if layer is not None:
             highlight(self._viewer, layer, None)
 
     def _show_brush(self, layer: Labels | None) -> None:
         """Draw the brush's reach on these superpixels around the mouse, or stop drawing it."""
-        cursor, active = self._viewer.cursor, self._viewer.layers.selection.active
+        cursor = self._viewer.cursor
+        active = self._viewer.layers.selection.active
         if layer is not None:
             size = brush_width(self._viewer, layer, self._session.tools.radius)
             cursor.update({"style": "circle", "size": size})

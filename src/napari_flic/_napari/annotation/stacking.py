@@ -24,7 +24,9 @@ def require_in_view(model: ImageModel) -> None:
 
 
 def _go_to_nearest_slice(model: ImageModel) -> None:
-    viewer, layer, dims = model.viewer, model.layer, model.viewer.dims
+    viewer = model.viewer
+    layer = model.layer
+    dims = viewer.dims
     pixel = to_pixel(viewer, layer, dims.point).round()
     nearest = pixel.clip(0, [length - 1 for length in finest(layer).shape[: layer.ndim]])
     world = to_world(viewer, layer, nearest)
