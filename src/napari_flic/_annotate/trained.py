@@ -60,7 +60,7 @@ class TrainedModel:
             found = f"only class {classes[0]} is" if classes else "nothing is"
             raise InputError(
                 f"A classifier needs marks of at least two classes, but {found} marked on usable "
-                "pixels. Mark the background as a class too."
+                "pixels. Mark a second class: both the objects and the background need marks."
             )
         if estimator is None:
             predictor = grow_forest(examples.rows, examples.classes)

@@ -6,7 +6,7 @@ from classifying import count, mark
 from made_nuclei import dice, marks_on, nuclei
 from qtpy.QtCore import Qt
 from qtpy.QtTest import QTest
-from qtpy.QtWidgets import QFileDialog, QMessageBox, QScrollArea
+from qtpy.QtWidgets import QFileDialog, QMessageBox, QRadioButton, QScrollArea
 from scipy import ndimage
 from viewer_driver import SHIFT
 
@@ -165,3 +165,16 @@ def test_a_mask_is_named_before_a_folder_is_processed_without_it(viewer, driver,
     monkeypatch.setattr(QMessageBox, "question", lambda *given: asked.append(given[2]))
     dock.folder.process.native.click()
     assert asked[0].startswith("The mask 'tissue' belongs to this image")
+
+
+def test_the_window_keeps_its_size_and_no_button_leaves_it(viewer, driver):
+    viewer.add_image(nuclei(shape=(60, 60))[0])
+    dock = driver.dock("Superpixel annotation")
+    driver.wait(at_least=0.2)
+    height = driver.window.height()
+    buttons = dock.native.findChildren(QRadioButton)
+    viewer.add_image(np.zeros((2, 60, 60)), channel_axis=0)
+    driver.dock("FLIC superpixels")
+    driver.wait(at_least=0.3)
+    assert dock.native.findChildren(QRadioButton) == buttons
+    assert driver.window.height() == height

@@ -20,6 +20,7 @@ from napari_flic._napari.learning import mending, predicting, trainer, view
 from napari_flic._napari.learning.objects import objects_of, paint_objects, table_of
 from napari_flic._napari.learning.overlays import Stage, bare_image
 from napari_flic._napari.model import segmenting
+from napari_flic._napari.model.calibration import set_pixel_size
 from napari_flic._napari.model.saving import save
 
 IMAGE, TRUTH = nuclei(shape=(90, 120))
@@ -216,7 +217,7 @@ def test_class_areas_are_current_or_withheld(work, workflow):
 def test_images_that_share_no_model_share_no_names_and_colours_suit_each(work, workflow):
     pink = np.stack([IMAGE * 0 + 230, 140 - IMAGE // 10, IMAGE * 0 + 190], axis=-1)
     annotations = []
-    for image in (pink.astype(np.uint8), IMAGE):
+    for image in (pink.astype(np.uint8), nuclei(3)[0]):
         work.add_image(image)
         annotations.append(mark(work, MARKS))
     workflow.classes.rename(2, "Membrane")
@@ -387,3 +388,48 @@ def test_a_stroke_reaches_through_time_only_when_asked(work):
     work.stroke((1, 45, 45), through_time=True)
     np.testing.assert_array_equal(painted, same)
     assert same.any(axis=(1, 2)).all()
+
+
+def test_a_model_that_does_not_suit_an_image_says_so_and_changes_nothing(work, workflow, tmp_path):
+    work.add_image(IMAGE)
+    set_pixel_size(work.model, "0.65 um")
+    mark(work, MARKS)
+    workflow.save_model(tmp_path / "m.flicmodel")
+    work.wait()
+    colour = work.add_image(np.stack([IMAGE // 4] * 3, axis=-1).astype(np.uint8))
+    workflow.load(tmp_path / "m.flicmodel")
+    work.wait()
+    assert "flat images with 1 channel" in workflow.obstacle(work.model)
+    assert tuple(colour.scale) == (1, 1)
+
+
+def test_a_look_at_count_before_the_objects_are_marked_does_not_settle_the_class(work, workflow):
+    work.add_image(IMAGE)
+    mark(work, MARKS * (MARKS == 1))
+    count(work)
+    workflow.go_to(Stage.MARK)
+    work.wait()
+    mark(work, MARKS)
+    assert len(table_of(count(work))) == 12
+
+
+def test_another_experiment_inherits_no_names_or_settings(work, workflow):
+    first = work.add_image(IMAGE)
+    mark(work, MARKS)
+    workflow.classes.rename(1, "Membrane")
+    workflow.change_counting(walls=1)
+    for image in ((IMAGE // 4).astype(np.uint8), nuclei(3)[0]):
+        work.add_image(image)
+        assert (workflow.classes.names[1], workflow.classes.choices.counting) == ("Class 1", None)
+        if first in work.viewer.layers:
+            work.viewer.layers.remove(first)
+            work.wait()
+
+
+def test_deleting_the_marks_takes_the_prediction_away(work, workflow):
+    work.add_image(IMAGE)
+    layer = mark(work, MARKS)
+    predict(work)
+    work.viewer.layers.remove(layer)
+    work.wait()
+    assert workflow.prediction is None

@@ -4,11 +4,29 @@ import math
 from collections.abc import Callable
 from pathlib import Path
 
-from magicgui.widgets import PushButton
+from magicgui.widgets import PushButton, RadioButtons
+from qtpy.QtWidgets import QRadioButton
 
 from napari_flic._napari.learning.file_channels import path_of
 from napari_flic._napari.messages import reporting
 from napari_flic._napari.model.session import Session
+
+
+class Choice(RadioButtons):
+    """A row of tools, each with its hint as a tooltip."""
+
+    def __init__(self, hints: dict[str, str], value: str) -> None:
+        tooltip = "What the left mouse button does."
+        super().__init__(choices=list(hints), orientation="horizontal", tooltip=tooltip)
+        self.value = value
+        for choice in self.native.findChildren(QRadioButton):
+            choice.setToolTip(hints[choice.text()])
+
+    def reset_choices(self, *_: object) -> None:
+        # napari calls this at each change of its layers. magicgui would then make new buttons, of
+        # which some appear as windows of their own.
+        if not self.choices:
+            super().reset_choices()
 
 
 def acting(session: Session, action: Callable[..., object]) -> Callable[..., None]:

@@ -3,8 +3,7 @@
 from typing import Any
 
 import pandas as pd
-from magicgui.widgets import CheckBox, ComboBox, Label, LineEdit, RadioButtons, Widget
-from qtpy.QtWidgets import QRadioButton
+from magicgui.widgets import CheckBox, ComboBox, Label, LineEdit, Widget
 
 from napari_flic._annotate.recipe import PIXEL, Counting
 from napari_flic._base.errors import InputError
@@ -21,7 +20,7 @@ from napari_flic._napari.model.image import ImageModel
 from napari_flic._napari.qt.parts import Folded, Offered, group, narrow, paragraph, row, set_quietly
 from napari_flic._napari.qt.shared_rows import ask_for_path, ask_to_save
 
-from .controls import acting, button, next_button, number_text
+from .controls import Choice, acting, button, next_button, number_text
 from .object_table import ObjectTable
 
 TOUCHING = "may touch, like nuclei"
@@ -118,16 +117,9 @@ class CountPage:
             "Make the objects anew. Mended ones are kept in a hidden layer.",
             lambda: workflow.counts.count(session.require_image()),
         )
-        self.tool = RadioButtons(
-            choices=list(_MEND_HINTS),
-            orientation="horizontal",
-            tooltip="What the left mouse button does.",
-        )
-        self.tool.value = workflow.mend_tool
+        self.tool = Choice(_MEND_HINTS, workflow.mend_tool)
         self.tool.native.layout().setSpacing(0)
         self.tool.native.layout().setContentsMargins(0, 0, 0, 0)
-        for choice in self.tool.native.findChildren(QRadioButton):
-            choice.setToolTip(_MEND_HINTS[choice.text()])
         self.tool.changed.connect(lambda tool: workflow.change(mend_tool=tool))
         self.table = ObjectTable(lambda label: select_object(workflow, label, goes_to_it=True))
         self.save_objects = button(
@@ -219,7 +211,7 @@ class CountPage:
             size, unit = settings[layers.SIZE]
             text += f".\nMean {size} {number_text(table['area'].mean())} {unit}"
         if not workflow.counts.is_current(model, objects):
-            return f"Out of date: {text}. Marks or settings have changed since."
+            return f"Out of date: {text}. It may not fit the present marks and settings."
         return f"{text}."
 
     def show_model(self) -> None:

@@ -115,7 +115,7 @@ class FolderPage:
         if model and self._workflow.classes.choices.counts_marks:
             found.append("A folder has no marks, so its objects are predicted.")
         if model and is_mended(objects_of(model)):
-            found.append("Your mends stay with this image.")
+            found.append("Your mends are not used: this image too is counted afresh.")
         return found
 
     def _plan(self) -> str:

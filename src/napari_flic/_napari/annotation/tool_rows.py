@@ -3,9 +3,8 @@
 import contextlib
 import dataclasses
 
-from magicgui.widgets import CheckBox, Label, RadioButtons, SpinBox
+from magicgui.widgets import CheckBox, Label, SpinBox
 from napari.layers import Labels
-from qtpy.QtWidgets import QRadioButton
 
 from napari_flic._napari.layers.bindings import Bindings
 from napari_flic._napari.learning.objects import paint_objects
@@ -17,7 +16,7 @@ from napari_flic._napari.model.strokes import MERGE, PAINT, PAN, SPLIT, Tools, h
 from napari_flic._napari.qt.parts import group, row, set_quietly
 
 from .class_table import ClassTable
-from .controls import acting, button, number_text
+from .controls import Choice, acting, button, number_text
 
 TOOL_HINTS = {
     PAINT: "Click or drag to paint. Shift erases, and Ctrl+Z undoes.",
@@ -48,14 +47,7 @@ class ToolRows:
             max=65535,
             tooltip="The class that you paint with. Keys 1 to 9 choose it too.",
         )
-        self.tool = RadioButtons(
-            choices=list(TOOL_HINTS),
-            orientation="horizontal",
-            tooltip="What the left mouse button does.",
-        )
-        self.tool.value = tools.tool
-        for choice in self.tool.native.findChildren(QRadioButton):
-            choice.setToolTip(TOOL_HINTS[choice.text()])
+        self.tool = Choice(TOOL_HINTS, tools.tool)
         self.parts = SpinBox(
             value=tools.parts, min=2, max=1000, tooltip="How many parts a split makes."
         )

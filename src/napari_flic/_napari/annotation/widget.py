@@ -6,7 +6,7 @@ from qtpy.QtWidgets import QFrame, QScrollArea, QTabBar, QVBoxLayout, QWidget
 
 from napari_flic._napari.learning.overlays import Stage
 from napari_flic._napari.learning.workflow import Workflow
-from napari_flic._napari.messages import reporting
+from napari_flic._napari.messages import Problem, reporting
 from napari_flic._napari.model.session import Session
 from napari_flic._napari.qt.dock import DockWatcher, Subscriptions, keep_in_view
 from napari_flic._napari.qt.parts import paragraph
@@ -30,7 +30,7 @@ _TABS = {
     "4 Folder": "Do the same with every image in a folder.",
 }
 _KEYS = f"Hold {BARE_KEY} for the bare image, or Space to pan."
-_LEAST_SIZE = (320, 200)
+_LEAST_SIZE = (320, 70)
 
 
 class AnnotationWidget(Container[Widget]):
@@ -52,7 +52,9 @@ class AnnotationWidget(Container[Widget]):
         self.check = CheckPage(workflow)
         self.objects = CountPage(workflow)
         self.folder = FolderPage(workflow)
-        self.hint = paragraph()
+        self.hint = StatusLine()
+        self.hint.name = "hint"
+        self._shown_image: object = None
         self._tasks = TaskRows(session.scheduler)
         self.stages = QTabBar()
         for title, tooltip in _TABS.items():
@@ -164,5 +166,10 @@ class AnnotationWidget(Container[Widget]):
         if stage is not Stage.MARK:
             pages[stage].show_model()
         pages[stage].widget.visible = True
-        self.hint.value = pages[stage].hint
+        model = self._session.current
+        obstacle = self._workflow.obstacle(model) if model and stage > Stage.MARK else ""
+        self.hint.say(Problem(obstacle) if obstacle else pages[stage].hint)
+        if model and model.layer.unique_id != self._shown_image:  # It spoke of another image.
+            self._shown_image = model.layer.unique_id
+            self.status.say("")
         self._tasks.refresh()

@@ -6,6 +6,7 @@ import weakref
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+import numpy as np
 from napari.layers import Labels
 
 from napari_flic._annotate.frames import FeatureSettings
@@ -33,22 +34,24 @@ class Kind(NamedTuple):
     channels: int
     rgb: bool
     is_volume: bool
+    dtype: str  # The values of 8-bit and 16-bit images cannot be compared.
 
     @classmethod
     def of(cls, model: ImageModel | None) -> "Kind":
         if model is None or not model.is_image:
-            return cls(1, False, False)
+            return cls(1, False, False, "")
         inputs = model.inputs
         sides = dict(zip(inputs.axes, shape_of(model.layer), strict=False))
         is_volume = all(sides.get(axis, 1) > 1 for axis in "ZYX") and not is_by_slice(model)
+        dtype = np.result_type(*(layer.dtype for layer in inputs.channels)).name
         if inputs.image.rgb:
-            return cls(3, True, is_volume)
-        return cls(len(inputs.channels) * sides.get("C", 1), False, is_volume)
+            return cls(3, True, is_volume, dtype)
+        return cls(len(inputs.channels) * sides.get("C", 1), False, is_volume, dtype)
 
     @classmethod
     def taught(cls, settings: FeatureSettings) -> "Kind":
         """Return the kind of image that a classifier was taught on."""
-        return cls(settings.channels, settings.rgb, len(settings.spacing) == 3)
+        return cls(settings.channels, settings.rgb, len(settings.spacing) == 3, settings.dtype)
 
 
 @dataclass
@@ -58,6 +61,7 @@ class Choices:
     names: dict[int, str] = field(default_factory=lambda: {v: default_name(v) for v in (1, 2)})
     colours: dict[int, str] = field(default_factory=dict)
     counting: Counting | None = None
+    guesses_again: bool = False  # The class to count was guessed when only one was marked.
     counts_marks: bool = False  # Whether objects are made of the marks, with no classifier.
     width: int = 0  # Of the classifier's superpixels in pixels, or 0 for its default.
 
@@ -211,6 +215,10 @@ class Classes:
             if names.get(value) in (old, None, default_name(value)):
                 _store(annotation, _NAMES, names | {value: name})
         self.choices.names[value] = name
+        if (count := len(self._annotations(self._session.current))) > 1:
+            self._session.tool_reported.emit(
+                f"Renamed it on all {count} marked images of this kind, which share a classifier."
+            )
         self._session.changed.emit()
 
     def recolour(self, value: int, colour: str) -> None:
@@ -228,6 +236,11 @@ class Classes:
                     f"{source} was not loaded, because {difference}. Rename that class, or close "
                     f"'{annotation.layer.name}'."
                 )
+
+    def forget_closed(self, kept: Kind | None) -> None:
+        """Drop the choices for kinds of image that are no longer open, except one."""
+        in_use = {kept, Kind.of(self._session.current), *map(Kind.of, self._session.models)}
+        self.by_kind = {kind: each for kind, each in self.by_kind.items() if kind in in_use}
 
     def keep_in_annotations(self) -> None:
         """Give each annotation the names that it lacks, and the colours of its classes."""

@@ -47,6 +47,9 @@ def show_stage(
     _set_visible(marks.layer if marks else None, not shows_objects)
     if prediction:
         prediction.set_visible(stage > Stage.MARK and not shows_objects, with_unsure)
+    for older in model.annotations.by_layer.values():
+        if holds_objects(older) and older is not objects:
+            _set_visible(older.layer, False)
     if objects:
         _set_visible(objects.layer, shows_objects)
         # Among the superpixels' own outlines, only filled objects can be told apart.

@@ -107,6 +107,7 @@ class Predicting:
     def drop(self, model: ImageModel) -> None:
         if model in self.by_image:
             self.by_image.pop(model).remove()
+            self._announce()
 
     def recolour(self) -> None:
         for model, prediction in self.by_image.items():

@@ -222,9 +222,9 @@ def open_project(workflow: Workflow, path: Path, locate: Locate) -> None:
         paths = _located(session.viewer, contents.header["images"], path.absolute(), locate)
         opening = _Opening(workflow, contents)
         opening.open_images(paths)
-        opening.restore_choices()
         entries = contents.header["work"]
         models = [opening.restore_work(entry) for entry in entries]
+        opening.restore_choices()
         for model, entry in zip(models, entries, strict=True):
             if entry.get("objects", {}).get("is_current"):
                 workflow.counts.vouch_for(model)

@@ -72,7 +72,8 @@ def _follow_channels(model: ImageModel, reading: Reading) -> None:
         inputs.pick_channels(picked)
 
 
-def _follow_pixel_size(model: ImageModel, size: PixelSize, unit: str | None) -> None:
+def follow_pixel_size(model: ImageModel, size: PixelSize, unit: str | None) -> None:
+    """Give an open image the pixel size that was typed for a model."""
     axes = model.inputs.axes
     factors = model.layer.downsample_factors
     given = dict(zip(size.axes, size.steps, strict=True))
@@ -89,7 +90,7 @@ def _spatial(axes: str) -> list[str]:
 
 
 def follow_reading(model: ImageModel, reading: Reading) -> None:
-    """Make an open image's choices those of a recipe, as a batch would read its file."""
+    """Give an open image the axes, channels, level and slicing of a recipe."""
     inputs = model.inputs
     taught = (reading.taught_axes or "").removesuffix("S")
     if reading.axes_were_typed and len(taught) == model.layer.ndim:
@@ -98,5 +99,3 @@ def follow_reading(model: ImageModel, reading: Reading) -> None:
     inputs.change(level=min(reading.level, len(model.layer.level_shapes) - 1))
     if reading.by_slice:
         inputs.change(chosen_scope=EACH_SLICE)
-    if reading.pixel_size:
-        _follow_pixel_size(model, reading.pixel_size, reading.unit)

@@ -45,6 +45,10 @@ def parts_meeting(parts: Sequence[Part], regions: Sequence[Region]) -> list[Part
     return [parts[number] for number in np.flatnonzero(is_met).tolist()]
 
 
+def _differ_only_in_type(first: Kind, second: Kind) -> bool:
+    return first != second and first._replace(dtype=second.dtype) == second
+
+
 def as_sentence(note: str) -> str:
     """Word one of the command line's notes for the dock, which has no flags."""
     text = note.partition("; ")[0] if "--" in note else note
@@ -187,5 +191,8 @@ class Teaching:
         others = {each.image.layer_id for each in marked} - {image.layer_id}
         for each in self._session.images:
             if each.layer.unique_id in others:
-                notes.append(f"The marks on '{each.layer.name}' teach it too.")
+                notes.insert(0, f"The marks on '{each.layer.name}' teach it too.")
+            elif marks_of(each) and _differ_only_in_type(Kind.of(each), Kind.of(model)):
+                dtype = Kind.of(each).dtype
+                notes.append(f"The marks on '{each.layer.name}' are left out, as it is {dtype}.")
         return Prepared(view, image, TrainingSet(plan.settings, marked, names, self.loaded), notes)

@@ -31,7 +31,7 @@ from .objects import WALLS, objects_of, paint_objects
 from .overlays import Stage, show_picked_channels, show_stage
 from .predicting import Predicting
 from .prediction import Prediction
-from .recipes import follow_reading, reading_of, use_files_calibration
+from .recipes import follow_pixel_size, follow_reading, reading_of, use_files_calibration
 from .superpixels import make_superpixels
 from .teaching import Teaching, finished
 from .trainer import Trainer, TrainingSet
@@ -102,7 +102,7 @@ class Workflow:
         old = self.classes.choices.counting or self._first_counting()
         if old.walls is not None and settings.get("of") == old.walls:
             settings.setdefault("walls", old.of)  # The user had the two the wrong way round.
-        self.choose(counting=dataclasses.replace(old, **settings))
+        self.choose(counting=dataclasses.replace(old, **settings), guesses_again=False)
 
     def _first_counting(self) -> Counting:
         """Guess what to count: the class in hand, unless that is 1, the usual background."""
@@ -122,6 +122,8 @@ class Workflow:
         model = self.session.current
         if model and holds_objects(model.annotations.current) and not keeps_object_mode:
             paint_objects(model, False)
+        if self.classes.choices.guesses_again and stage < Stage.COUNT:
+            vars(self.classes.choices).update(counting=None, guesses_again=False)
         if stage is Stage.CHECK:  # Only painting corrects a prediction.
             self.session.tools.tool = PAINT
         self._shown = None
@@ -165,6 +167,8 @@ class Workflow:
         self.teaching.trainer.keep_only({model.layer.unique_id for model in session.images})
         if not session.images:
             self.teaching.trainer = Trainer()
+        loaded = self.teaching.loaded
+        self.classes.forget_closed(Kind.taught(loaded.settings) if loaded else None)
 
     def _read_as_a_batch_would(self, model: ImageModel) -> None:
         """Take an image's calibration from its file, and its other choices from a loaded model."""
@@ -173,10 +177,30 @@ class Workflow:
         if loaded is None or model in self.following:
             return
         self.following.add(model)
-        if loaded.recipe:
-            follow_reading(model, loaded.recipe.reading)
-        if Kind.of(model).channels == loaded.settings.channels:
-            self._take_classes(self.classes.choices_for(model), loaded)
+        reading = loaded.recipe.reading if loaded.recipe else None
+        if reading and model.inputs.image.rgb == loaded.settings.rgb:
+            follow_reading(model, reading)
+        if self.obstacle(model):  # An image that the model does not suit stays as it is.
+            return
+        if reading and reading.pixel_size:
+            follow_pixel_size(model, reading.pixel_size, reading.unit)
+        self._take_classes(self.classes.choices_for(model), loaded)
+
+    def obstacle(self, model: ImageModel) -> str:
+        """Say why a loaded model cannot be used on an image, or return "" if it can."""
+        if self.teaching.loaded is None or not model.is_image:
+            return ""
+        try:
+            self.teaching.planned(self.teaching.view_of(model))
+        except AdviceError:
+            taught = Kind.taught(self.teaching.loaded.settings)
+            channels = "RGB" if taught.rgb else counted(taught.channels, "channel")
+            return (
+                f"The loaded model does not suit this image: it was taught on "
+                f"{'volumes' if taught.is_volume else 'flat images'} with {channels}. Pick the "
+                "same channels under Mark, choose another image, or press Unload."
+            )
+        return ""
 
     def _take_classes(self, choices: Choices, loaded: TrainedModel) -> None:
         choices.names = merged_names(choices.names, loaded.names)
@@ -193,14 +217,18 @@ class Workflow:
             if marks_of(model):
                 self.predicting.prepare_features(model)
             return
-        if "read calibration" in model.tasks or not self.teaching.can_learn(model):
+        if not self.teaching.can_learn(model):
+            self.predicting.drop(model)
+            return
+        if "read calibration" in model.tasks:
             return
         self._read_as_a_batch_would(model)
         if self.stage is Stage.CHECK:
             self.predicting.update(model)
         elif self.stage is Stage.COUNT:
             if self.classes.choices.counting is None:
-                self.choose(counting=self._first_counting())
+                guess = self._first_counting()
+                self.choose(counting=guess, guesses_again=guess.of == 1)
             self.counts.update(model)
 
     def _follow_picked_channels(self, model: ImageModel) -> None:

@@ -158,7 +158,8 @@ class Paint(Stroke):
             is_free = np.isin(present, [0, self._value or self.layer.selected_label])
             if (inside & ~is_free).any():
                 inside &= is_free
-                message = "Other classes were kept, because 'preserve labels' is ticked."
+                if not holds_objects(self._annotation):
+                    message = "Other classes were kept, because 'preserve labels' is ticked."
         if inside.any():
             self._model.history.write(self.layer, Patch(region, inside), self._value)
         if error := self._annotation.recovery.error:
