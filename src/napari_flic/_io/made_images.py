@@ -82,7 +82,7 @@ def nuclei(seed: int = 0, photons: float = 900) -> MadeImage:
     """Make a widefield image of fluorescent nuclei of uneven brightness, some of which touch."""
     rng = np.random.default_rng(seed)
     spacing = np.array([0.65, 0.65])
-    labels = _scattered_ovals(rng, (480, 520), spacing, rng.integers(90, 140), radius=7.5)
+    labels = _scattered_ovals(rng, (480, 520), spacing, int(rng.integers(90, 140)), radius=7.5)
     glow = _stained(rng, labels, spacing)
     in_focus = _blurred(glow, 0.65, spacing)
     haze = 0.03 + 0.3 * _blurred(glow, 9, spacing)

@@ -70,6 +70,7 @@ def create_levels(
 ) -> list[Any]:
     """Make a group of empty arrays, whose `chunks` are given along Z, Y and X."""
     import zarr  # Slow to import.
+    from zarr.codecs import ZstdCodec
 
     axes = stored_axes(layout)
     group = zarr.open_group(path, mode="w", zarr_format=3)
@@ -82,7 +83,7 @@ def create_levels(
             chunks=tuple(dict(zip(SPATIAL, chunks, strict=True)).get(a, 1) for a in axes),
             dtype=dtype,
             fill_value=0,
-            compressors=zarr.codecs.ZstdCodec(level=1),
+            compressors=ZstdCodec(level=1),
             dimension_names=list(axes.lower()),
         )
         for number, level in enumerate(levels)
