@@ -26,7 +26,7 @@ from .tables import write_tables
 _BYTES_A_WORKER = 3 * 10**8
 _BYTES_A_PIXEL = 150
 _BYTES_A_VALUE = 30
-_BAR = "{n:.0f} of {total} images {bar} {elapsed}, {remaining} left"
+_BAR = "{desc} of {total} images done {bar} {elapsed}, {remaining} left"
 _OUTPUT_ENDINGS = [
     f"_{kind}{suffix}"
     for kind in ("classes", "objects")
@@ -42,6 +42,13 @@ def _bytes_needed(series: Series | None, level: int) -> int:
     values = math.prod(series.levels[level].shape)
     pixels = values // series.layout.channels
     return _BYTES_A_WORKER + _BYTES_A_PIXEL * pixels + _BYTES_A_VALUE * values
+
+
+def _count_one(bar: Bar) -> None:
+    """Advance to the next whole image. Between them, the bar shows the progress within one."""
+    done = math.floor(bar.n) + 1
+    bar.set_description_str(str(done), refresh=False)
+    bar.update(done - bar.n)
 
 
 def _version(source: Source) -> list[int]:
@@ -112,8 +119,9 @@ class Folder:
             record.notes = self._borrow_names(each)
             earlier = self._journal.records.get(record.key)
             if earlier and self._is_finished(record, earlier):
+                earlier.notes = [note for note in earlier.notes if note != _NOT_REPLACED]
                 self._kept += 1
-                bar.update()
+                _count_one(bar)
                 continue
             # What an interrupted run of this very method left behind is ours to replace.
             is_ours = bool(earlier and earlier.owns_outputs and earlier.is_same_work(record))
@@ -132,7 +140,7 @@ class Folder:
         self._journal.add(record)
         show_outcome(each, outcome, self._request)
         self._failures += bool(outcome.error)
-        bar.update(math.floor(bar.n) + 1 - bar.n)
+        _count_one(bar)
 
     def _run_in_turn(self, tasks: Iterable[ImageTask], cores: int, bar: Bar) -> None:
         def progress(fraction: float) -> None:
@@ -188,7 +196,7 @@ class Folder:
     def run(self, sources: list[Source], at_once: int, cores: int) -> int:
         """Classify up to `at_once` images side by side, and return how many failed."""
         self._journal.forget_unopened({str(source.path.absolute()) for source in sources})
-        with new_bar("", len(sources), _BAR, self._request) as bar:
+        with new_bar("0", len(sources), _BAR, self._request) as bar:
             try:
                 # Workers read their own pixels, so then the headers are enough here.
                 reads_here = at_once == 1 or len(sources) == 1
