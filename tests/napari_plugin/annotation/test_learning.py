@@ -433,3 +433,14 @@ def test_deleting_the_marks_takes_the_prediction_away(work, workflow):
     work.viewer.layers.remove(layer)
     work.wait()
     assert workflow.prediction is None
+
+
+def test_adding_objects_needs_no_setup_and_closing_all_starts_a_new_job(work, workflow):
+    work.add_image(IMAGE)
+    mark(work, MARKS)
+    count(work)
+    workflow.use_mend_tool(mending.ADD)
+    work.wait()
+    assert not work.model.superpixels.layer.visible
+    work.close()
+    assert workflow.stage is Stage.MARK

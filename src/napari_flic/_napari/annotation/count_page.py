@@ -120,7 +120,7 @@ class CountPage:
         self.tool = Choice(_MEND_HINTS, workflow.mend_tool)
         self.tool.native.layout().setSpacing(0)
         self.tool.native.layout().setContentsMargins(0, 0, 0, 0)
-        self.tool.changed.connect(lambda tool: workflow.change(mend_tool=tool))
+        self.tool.changed.connect(acting(session, workflow.use_mend_tool))
         self.table = ObjectTable(lambda label: select_object(workflow, label, goes_to_it=True))
         self.save_objects = button(
             session, "Save objects…", "Save them as OME-TIFF or OME-Zarr.", self._save_objects

@@ -26,7 +26,7 @@ from napari_flic._napari.tasks import Tasks
 from .classes import Choices, Classes, Kind, marks_of, merged_names
 from .counting import Counts
 from .folder import FolderResult, process_folder
-from .mending import SELECT
+from .mending import ADD, SELECT
 from .objects import WALLS, objects_of, paint_objects
 from .overlays import Stage, show_picked_channels, show_stage
 from .predicting import Predicting
@@ -69,6 +69,7 @@ class Workflow:
         self.following: weakref.WeakSet[ImageModel] = weakref.WeakSet()
         self._awaiting_superpixels: weakref.WeakSet[ImageModel] = weakref.WeakSet()
         self._unpicked: MutableMapping[ImageModel, set[Hashable]] = weakref.WeakKeyDictionary()
+        self._had_images = False
         self._shown: Hashable = None
         # The session holds a function strongly, which is what keeps the workflow alive.
         session.changed.connect(lambda: self._look_again())
@@ -88,7 +89,7 @@ class Workflow:
         return found if found and found.is_present else None
 
     def change(self, **settings: Any) -> None:
-        """Set `shows_unsure`, `mend_tool` or `selected_object`."""
+        """Set attributes such as `shows_unsure` or `selected_object`."""
         vars(self).update(settings)
         self.session.changed.emit()
 
@@ -135,6 +136,11 @@ class Workflow:
         if model.superpixels.layer is None:
             self._awaiting_superpixels.add(model)
 
+    def use_mend_tool(self, tool: str) -> None:
+        self.change(mend_tool=tool)
+        if tool == ADD and self.session.require_image().superpixels.layer is None:
+            self.make_superpixels()  # Objects are added by painting them.
+
     def stop_predicting(self) -> None:
         """Go back to marking, and free the predictions and the features behind them."""
         self.predicting.stop()
@@ -168,6 +174,9 @@ class Workflow:
         if not session.images:
             self.teaching.trainer = Trainer()
         loaded = self.teaching.loaded
+        if not (session.images or loaded) and self._had_images:  # The next image is a new job.
+            self.go_to(Stage.MARK)
+        self._had_images = bool(session.images)
         self.classes.forget_closed(Kind.taught(loaded.settings) if loaded else None)
 
     def _read_as_a_batch_would(self, model: ImageModel) -> None:
