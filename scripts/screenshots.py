@@ -61,14 +61,18 @@ def inspecting():
 
 def annotating():
     image = data.immunohistochemistry()
-    driver, widget = open_window(image, "immunohistochemistry")
-    widget.settings.by_name["n_segments"].value = 2000
-    layer = driver.run(widget)
+    driver = ViewerDriver(compat.new_viewer())
+    driver.viewer.window.resize(1366, 740)
+    driver.viewer.add_image(image, name="Stained tissue")
+    dock = driver.dock("Superpixel annotation")
+    dock.make_superpixels.native.click()
+    driver.settle(dock)
+    driver.wait(at_least=1)
+    layer = dock.superpixels.layer
     camera = compat.camera(driver.viewer)
-    camera.center, camera.zoom = (400, 130), 3
+    camera.center = (400, 130)
+    camera.zoom = 3
     shoot(driver, "annotate-superpixels")
-    driver.dock("Superpixel annotation")
-    driver.wait(at_least=0.3)
     # Click the bluest superpixels in view, which are the nuclei that a person would pick.
     labels = np.unique(layer.data[310:490, 40:220])
     stain = ndimage.mean(-color.rgb2lab(image)[..., 2], layer.data, labels)
