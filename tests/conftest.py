@@ -24,6 +24,9 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+# Tests run these as programs. Looking for doctests in them would fail on Windows.
+collect_ignore_glob = ["*_fuzz.py"]
+
 # A test that uses one of these fixtures gets its markers without naming them.
 MARKERS_OF_FIXTURES = {
     "qapp": ["display"],
