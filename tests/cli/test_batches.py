@@ -58,7 +58,8 @@ def classify(tmp_path):
     def run(model, *words, workers=1):
         words = [model, *words, "-o", tmp_path / "out", "--workers", workers]
         status = main(["classify", *map(str, words)])
-        return status, pd.read_csv(tmp_path / "out" / "object_counts.csv").fillna({"notes": ""})
+        texts = {"notes": str, "series": str}
+        return status, pd.read_csv(tmp_path / "out" / "object_counts.csv", converters=texts)
 
     return run
 
@@ -144,7 +145,7 @@ def test_each_row_names_its_input_and_series(model, tmp_path, classify):
             file.write(DAPI, metadata={"Name": name})
     counts = classify(model, *inputs, tmp_path / "two.tif")[1]
     assert counts["input"].tolist() == [*map(str, inputs), *[str(tmp_path / "two.tif")] * 2]
-    assert counts["series"].fillna("").tolist() == ["", "", "series 0 left", "series 1 right"]
+    assert counts["series"].tolist() == ["", "", "series 0 left", "series 1 right"]
 
 
 def test_a_file_that_fails_has_a_row_and_other_bits_have_a_note(model, tmp_path, classify):
