@@ -2,7 +2,9 @@
 
 import runpy
 
+import numpy as np
 import pytest
+from scipy import ndimage
 
 pytestmark = [pytest.mark.data, pytest.mark.filterwarnings("ignore:The area of")]
 
@@ -73,3 +75,21 @@ def test_counts_and_areas_of_other_images(
     )
     assert found[overlap] >= least
     assert found["area error"] <= most_error
+
+
+def test_five_strokes_in_the_middles_leave_the_glow_out(objects_scorer):
+    case = next(objects_scorer["load"]("nuclei2d"))
+    truth = case.regions[0]
+    marks = np.zeros(truth.shape, np.uint8)
+    sizes = np.bincount(truth.ravel())
+    nuclei = np.flatnonzero(sizes > np.median(sizes))[1::20][:3]
+    is_upper = np.indices(truth.shape)[0] < len(truth) // 2
+    strokes = [(1, (truth == 0) & half, 43) for half in (is_upper, ~is_upper)]
+    strokes += [(2, truth == number, 4) for number in nuclei]
+    for value, region, reach in strokes:
+        depth = ndimage.distance_transform_edt(np.pad(region, 1))[1:-1, 1:-1]
+        clearance = ndimage.minimum_filter1d(depth, 2 * reach + 1, mode="constant")
+        y, x = np.unravel_index(clearance.argmax(), truth.shape)
+        marks[y, x - reach : x + reach + 1] = value
+    find = objects_scorer["with_superpixels"]()(case, marks)
+    assert objects_scorer["judge"](find, case, False)["area error"] < 0.07

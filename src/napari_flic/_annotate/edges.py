@@ -33,6 +33,10 @@ _RIM_WEIGHT = 0.05  # A superpixel at an outline is mixed, so it says little of 
 # Two colours that are d deviations apart give a pixel of either one log odds of d**4 / 2 times
 # this. They then outweigh the trees from about d = 3.5, and count for little under d = 2.
 _TRUST = 0.045
+_SURENESS_POWER = 14  # So a class's colour is mostly that of its surest superpixels nearby.
+_EVENER = 9  # An empty background deviates this many times less than its objects. Tissue does not.
+_PLAIN_LOG_ODDS = 2.5  # From these on, a whole superpixel's colour overrules the trees.
+_PEELED_SHARE = 0.9  # Of its probability. The rest lets single pixels return to its class.
 _MOST_LOG_ODDS = 6  # So an outline moves by at most one superpixel, where the trees are sure.
 # People draw an outline nearer the darker side than halfway, by up to this share of the step.
 _MOST_DARK_SHIFT = 0.13
@@ -58,6 +62,7 @@ class _Contests(NamedTuple):
     classes: Array  # (K + 1, 2)
     slopes: Array  # (K + 1, C)
     offsets: Array  # (K + 1,)
+    is_rival_empty: Array  # (K + 1,): whether the second class is far more even than the first.
 
 
 def _slivers(features: FrameFeatures, probabilities: Array) -> Array:
@@ -91,7 +96,7 @@ def _without_slivers(features: FrameFeatures, probabilities: Array, is_sliver: A
 
 
 def _local_colours(
-    features: FrameFeatures, likeliest: Array, is_sliver: Array, count: int, workers: int
+    features: FrameFeatures, likeliest: Array, trust: Array, count: int, workers: int
 ) -> tuple[Array, Array, Array, Array]:
     """Return each superpixel's rival class, and the local colours of its own class and that one.
 
@@ -101,7 +106,7 @@ def _local_colours(
     pixels, means, variances = features.colours
     neighbours = features.graph.neighbours
     is_rim = neighbours.highest(likeliest) != neighbours.lowest(likeliest)
-    weights = pixels * np.where(is_rim, _RIM_WEIGHT, 1) * np.where(is_sliver, _SLIVER_WEIGHT, 1)
+    weights = pixels * np.where(is_rim, _RIM_WEIGHT, 1) * trust
     moments = np.concatenate([np.ones((1, len(pixels))), means, means**2 + variances]) * weights
     own = np.zeros_like(moments)
     other = np.zeros_like(moments)
@@ -143,11 +148,11 @@ def _edge_colour(means: Array, variances: Array) -> Array:
 
 
 def _contests(
-    features: FrameFeatures, probabilities: Array, is_sliver: Array, workers: int
+    features: FrameFeatures, probabilities: Array, trust: Array, workers: int
 ) -> _Contests:
     likeliest = probabilities.argmax(axis=1)
     rivals, means, variances, has_rival = _local_colours(
-        features, likeliest, is_sliver, probabilities.shape[1], workers
+        features, likeliest, trust, probabilities.shape[1], workers
     )
     deviation = np.sqrt(variances.mean(axis=0))
     step = means[0] - means[1]
@@ -158,17 +163,40 @@ def _contests(
     strength = has_rival * np.minimum(_TRUST * distinctness**2, 100)
     slopes = strength * apart / deviation / squares
     offsets = (slopes * _edge_colour(means, variances)).sum(axis=0)
+    own_variance, rival_variance = variances.sum(axis=1)
     return _Contests(
         np.pad(np.column_stack([likeliest, rivals]), ((1, 0), (0, 0))).astype(np.int32),
         np.ascontiguousarray(np.pad(slopes.T, ((1, 0), (0, 0)))),
         np.pad(offsets, (1, 0)),
+        np.pad(own_variance > _EVENER**2 * rival_variance, (1, 0)),
     )
+
+
+def _without_halos(
+    features: FrameFeatures, probabilities: Array, trust: Array, workers: int
+) -> Array:
+    """Hand an empty background the superpixels beside it that plainly have its colour.
+
+    If the background was marked only far from the objects, the trees half-heartedly give their
+    whole glow to them. The surest superpixels show what the two colours really are.
+    """
+    sureness = np.maximum.reduce(list(probabilities.T))
+    contests = _contests(features, probabilities, trust * sureness**_SURENESS_POWER, workers)
+    own, rival = contests.classes[1:].T
+    log_odds = (contests.slopes[1:].T * features.colours.means).sum(axis=0) - contests.offsets[1:]
+    is_wrong = (log_odds < -_PLAIN_LOG_ODDS) & (sureness < 1) & contests.is_rival_empty[1:]
+    wrong = np.flatnonzero(is_wrong)
+    changed = probabilities.copy()
+    taken = _PEELED_SHARE * changed[wrong, own[wrong]]
+    changed[wrong, own[wrong]] -= taken
+    changed[wrong, rival[wrong]] += taken
+    return changed
 
 
 @kernel
 def _lean(labels: Array, colours: Array, contests: _Contests, chances: Array) -> None:
     """Shift (classes, pixels) chances between the two that contend, by (C, pixels) colours."""
-    classes, slopes, offsets = contests
+    classes, slopes, offsets, _ = contests
     channels, count = colours.shape
     for pixel in range(count):
         label = at(labels, pixel)
@@ -245,7 +273,9 @@ def decide_pixels(
         return found
     is_sliver = _slivers(features, probabilities)
     probabilities = _without_slivers(features, probabilities, is_sliver)
-    contests = _contests(features, probabilities, is_sliver, workers)
+    trust = np.where(is_sliver, _SLIVER_WEIGHT, 1)
+    probabilities = _without_halos(features, probabilities, trust, workers)
+    contests = _contests(features, probabilities, trust, workers)
     table = np.ascontiguousarray(np.pad(probabilities.T, ((0, 0), (1, 0))), np.float32)
     steps = np.array(features.spacing)
     margin = blur_radius(_PROBABILITY_BLUR / steps[1])
