@@ -37,6 +37,7 @@ def model():
     return Classifier().fit(IMAGE, middle_marks(TRUTH))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("background", "objects"), [(30, 30), (600, 4), (4, 600)])
 def test_areas_do_not_follow_the_number_of_marks(background, objects):
     model = Classifier().fit(IMAGE, middle_marks(TRUTH, background, objects))

@@ -263,6 +263,7 @@ def test_a_worker_that_dies_costs_only_its_own_row(model, tmp_path, classify, mo
     assert "its worker died" in counts["error"][1]
 
 
+@pytest.mark.slow
 def test_tasks_run_side_by_side_only_within_the_memory():
     def processes_used(memory):
         tasks = [("a", 6), ("b", 6)]

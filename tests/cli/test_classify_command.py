@@ -41,6 +41,7 @@ def read(path):
     return np.squeeze(np.asarray(open_series(path)[0].levels[0]))
 
 
+@pytest.mark.slow
 def test_a_folder_is_classified_and_counted(model, tmp_path, capsys):
     first, second = nuclei(1, (90, 120))[0], nuclei(2, (120, 120), (0.5, 0.5))[0]
     write(tmp_path / "in" / "a.tif", first)

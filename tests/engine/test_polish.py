@@ -1,6 +1,7 @@
 """The parts of polishing against simple oracles."""
 
 import numpy as np
+import pytest
 from helpers import texture
 from hypothesis import given
 from hypothesis import strategies as st
@@ -36,6 +37,7 @@ def test_the_answers_for_a_flat_image_are_those_of_a_volume_one_plane_thick():
             assert ask(flat, places) == ask(deep, places << 16)
 
 
+@pytest.mark.slow
 @given(st.sampled_from([(1, 21, 70), (5, 8, 9)]), st.sampled_from([1, 3, 7]), st.integers(0, 99))
 def test_moments_stay_true_while_pixels_move(shape, channels, seed):
     lattice = Lattice.of(shape)

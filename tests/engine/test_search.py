@@ -36,6 +36,7 @@ def assert_follows_algorithm_1(image, variant, **options):
 PLAIN = {"connectivity": 1, "init": "centroid", "scan": "back-and-forth", "update": "joint"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("update", ["joint", "separate"])
 @pytest.mark.parametrize("scan", ["back-and-forth", "forward"])
 @pytest.mark.parametrize("init", ["centroid", "gradient"])
@@ -61,6 +62,7 @@ def test_every_variant_follows_algorithm_1(ndim, connectivity, init, scan, updat
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("connectivity", [1, 2])
 def test_boxes_wider_than_a_vector_follow_algorithm_1(connectivity):
     variant = PLAIN | {"connectivity": connectivity}

@@ -16,6 +16,7 @@ from napari_flic._engine.workers import WorkerPool
 from napari_flic._segment import frames
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(
     shape=st.sampled_from([(300, 500), (520, 330), (30, 60, 70)]),

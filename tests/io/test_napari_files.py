@@ -152,6 +152,7 @@ def values_in_the_world(layer):
     return np.array([layer.data_to_world(index) for index in indices])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("tilt", [0, 0.2])
 @pytest.mark.parametrize("codes", ["LAS", "LPI", "PSL"])
 def test_a_nifti_volume_coincides_however_it_is_stored(viewer, tmp_path, codes, tilt):

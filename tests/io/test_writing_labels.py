@@ -18,6 +18,7 @@ TIMES = {"µs": "microsecond", "s": "second", "min": "minute", "days": "day", No
 STEPS, PLACES = st.floats(1e-3, 1e3), st.floats(-1e4, 1e4).map(lambda x: round(x, 3))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", SUFFIXES)
 @settings(max_examples=25)
 @given(st.data())
@@ -78,6 +79,7 @@ class OneSquare:
         return np.outer(y, x) * np.uint8(7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", SUFFIXES)
 def test_a_huge_sparse_annotation_is_saved_in_little_memory(tmp_path, suffix):
     labels, path = OneSquare(), tmp_path / f"a{suffix}"

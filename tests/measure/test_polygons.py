@@ -41,6 +41,7 @@ def test_polygons_are_valid_and_rasterise_back(labels, background):
     assert_exact(labels, background)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("share", [0.4, 0.6, 0.8])
 def test_noise_full_of_holes_and_islands(share):
     assert_exact((np.random.default_rng(0).random((60, 70)) < share) * 2**40, None)

@@ -80,6 +80,7 @@ def test_the_marks_of_every_suitable_image_count(work, workflow):
     assert "colour" not in work.messages[-1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("axes", ["YX", "CYX", "TCYX", "levels"])
 def test_accept_fills_unmarked_places_in_one_step(work, workflow, axes):
     marks = MARKS
@@ -343,6 +344,7 @@ def test_a_folder_is_processed_into_a_new_subfolder_and_its_notes_are_shown(
     assert pd.read_csv(tmp_path / "classified_2" / "object_counts.csv")["objects"][0] == 6
 
 
+@pytest.mark.slow
 def test_a_slide_learns_from_distant_marks_and_predicts_the_screen(work, workflow, monkeypatch):
     monkeypatch.setitem(parts.PART_PIXELS, 2, 420**2)
     monkeypatch.setitem(view.VISIBLE_PIXELS, 2, 100**2)

@@ -73,6 +73,7 @@ def project(work, workflow, tmp_path):
     return save(work, folder / "work.flicproject")
 
 
+@pytest.mark.slow
 def test_everything_comes_back_from_a_folder_that_has_moved(work, workflow, project, tomorrow):
     moved = project.parent.rename(project.parent.with_name("moved"))
     again = reopen(tomorrow, moved / project.name)
@@ -97,6 +98,7 @@ def test_everything_comes_back_from_a_folder_that_has_moved(work, workflow, proj
     assert not again.counts.is_current(model, objects)
 
 
+@pytest.mark.slow
 def test_it_asks_once_for_moved_images_and_opens_nothing_without_them(project, tomorrow, tmp_path):
     shutil.move(project.parent / "images", tmp_path / "elsewhere")
     with pytest.raises(InputError, match=r"b\.tif is missing"):
@@ -107,6 +109,7 @@ def test_it_asks_once_for_moved_images_and_opens_nothing_without_them(project, t
     assert (len(asked), len(tomorrow.session.images)) == (1, 2)
 
 
+@pytest.mark.slow
 def test_opening_it_over_itself_adds_nothing_and_other_painting_stays(work, project):
     names = [layer.name for layer in work.viewer.layers]
     reopen(work, project)
@@ -117,6 +120,7 @@ def test_opening_it_over_itself_adds_nothing_and_other_painting_stays(work, proj
     np.testing.assert_array_equal(marks_of(work.model).labels, MARKS)
 
 
+@pytest.mark.slow
 def test_an_image_with_no_file_a_mask_a_model_and_a_slides_marks_are_held(
     work, workflow, tomorrow, tmp_path, monkeypatch
 ):

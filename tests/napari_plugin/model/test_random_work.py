@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 
 import numpy as np
+import pytest
 from headless import Headless
 from helpers import texture
 from hypothesis import settings
@@ -186,3 +187,4 @@ class RandomWork(RuleBasedStateMachine):
 
 TestRandomWork = RandomWork.TestCase
 TestRandomWork.settings = settings(max_examples=12, stateful_step_count=25)
+TestRandomWork.pytestmark = [pytest.mark.slow]

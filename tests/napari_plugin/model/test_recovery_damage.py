@@ -84,6 +84,7 @@ def test_a_copy_stays_if_the_new_one_cannot_be_written(work, copy, monkeypatch):
     assert (copy / "0_0.npz").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "reason"),
     [

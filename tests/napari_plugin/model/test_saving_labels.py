@@ -19,6 +19,7 @@ PLANE, VOLUME = texture((60, 80), blur=3), texture((5, 40, 48), blur=3)
 CALIBRATED = {"scale": (2, 0.5, 0.5), "translate": (4, 10, -3), "units": ("um",) * 3}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["a.ome.tif", "a.ome.zarr"])
 @pytest.mark.parametrize("inputs", [{"chosen_scope": "Current slice"}, {"level": 1}], ids=str)
 def test_a_result_and_its_annotation_line_up_when_reopened(work, tmp_path, name, inputs):
@@ -86,6 +87,7 @@ def test_the_file_alone_gives_the_place(work, tmp_path, placed):
     assert_lines_up(Headless().viewer.add_labels(data, **keywords), image, (50, 70), (50, 70))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dense_pixels", [10**9, 0], ids=["dense", "sparse"])
 @pytest.mark.parametrize("axes", ["ZCYX", "CTYX", "ZTYX", "TZXY"])
 def test_any_axes_come_back_even_before_their_image(

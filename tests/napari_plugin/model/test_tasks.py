@@ -60,6 +60,7 @@ def test_a_task_can_handle_its_own_error(work):
     assert work.messages == ["Lost on MainThread"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("moment", ["just in time", "too late"])
 @pytest.mark.parametrize("name", SAVES)
 def test_cancel_either_keeps_the_old_file_or_does_not_claim_to(

@@ -103,6 +103,7 @@ def test_the_drawing_follows_painting_undo_and_new_data():
         assert_true(viewer, layer)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("order", [(0, 1, 2), (2, 0, 1), (1, 2, 0), (0, 2, 1)])
 @pytest.mark.parametrize("units", [("um", "um", "um"), ("um", "nm", "nm")])
 def test_the_drawing_follows_the_slice(order, units):
@@ -210,6 +211,7 @@ def test_a_duplicate_has_outlines_of_its_own():
     assert_true(viewer, copy)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", ["colormap", "contour", "remove helper"])
 def test_the_users_own_styling_ends_the_outlines(change):
     viewer, layer = outlined(blocks((60, 80)))

@@ -72,6 +72,7 @@ def test_mean_colours_come_and_go():
     assert "FLIC colours" not in shown.viewer.layers
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("axes", ["TYX", "TCYX", "XTY"])
 def test_a_tracked_stack_goes_through_time(axes):
     image = texture([{"T": 3, "C": 2, "Y": 20, "X": 24}[axis] for axis in axes])
