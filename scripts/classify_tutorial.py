@@ -160,6 +160,8 @@ def nuclei(data, folder, pictures):
     user = User(pictures)
     user.begin(path)
     panel = user.panel
+    # One dividing cell is so bright that napari's own contrast leaves the rest dim in print.
+    user.viewer.layers[0].contrast_limits = np.quantile(image, [0, 0.995])
     user.press(panel.make_superpixels)
     mark_nuclei(user, image, truth)
     user.save("mark")

@@ -77,6 +77,8 @@ def show_picked_channels(model: ImageModel) -> None:
 def bare_image(model: ImageModel) -> Iterator[None]:
     """Make all that lies over an image transparent for a while."""
     overlays = [each for each in model.owned.layers if isinstance(each, Labels) or is_helper(each)]
+    # napari 0.6.6 fails to change the opacity of hidden labels in the 3D view.
+    overlays = [each for each in overlays if each.visible]
     opacities = [layer.opacity for layer in overlays]
     for layer in overlays:
         layer.opacity = 0

@@ -220,7 +220,8 @@ class Workflow:
         superpixels = model.superpixels.layer
         if superpixels is not None and model in self._awaiting_superpixels:
             self._awaiting_superpixels.discard(model)
-            superpixels.opacity = _SUPERPIXEL_OPACITY
+            if superpixels.visible:  # See `bare_image`.
+                superpixels.opacity = _SUPERPIXEL_OPACITY
             self._shown = None
         if self.stage is Stage.MARK:
             if marks_of(model):
