@@ -71,6 +71,7 @@ nav:
       - reference.md
   - Methods and measurements:
       - algorithm.md
+      - classifier-method.md
       - comparison.md
       - paper.md
       - benchmarks.md
