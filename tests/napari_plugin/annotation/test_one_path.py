@@ -200,7 +200,7 @@ def test_a_real_file_counts_in_a_batch_as_in_the_dock(
     work, workflow, data_folder, tmp_path, others
 ):
     path = data_folder / "microscopy" / "vendor_files" / "nikon_four_channels.nd2"
-    work.open(path)
+    work.open(path, plugin="napari-flic")
     inputs = work.model.inputs
     assert inputs.channel_names == ["Mono", "DAPI", "FITC BP", "TRITC BP"]
     dapi = inputs.channels[1]
