@@ -42,7 +42,8 @@ def open_window(image, name):
 
 def running():
     driver, widget = open_window(data.immunohistochemistry(), "tissue")
-    driver.run(widget)
+    for _ in range(2):  # So that the time shown is a warm run's.
+        driver.run(widget)
     shoot(driver, "widget")
     driver.viewer.close()
 
