@@ -57,6 +57,7 @@ def test_the_scheduler_changes_nothing(undisturbed, tmp_path, how):
     np.testing.assert_array_equal(flic_chunked(stored, tmp_path / "out", 1200, **how), undisturbed)
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_same_labels(undisturbed, tmp_path):
     local = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
     with (
@@ -184,6 +185,7 @@ napari_flic.flic_chunked(numpy.load(sys.argv[1]), sys.argv[2], 100, progress=sta
 """
 
 
+@pytest.mark.slow
 def test_a_second_run_is_refused_until_the_first_is_killed(tmp_path):
     image, out = PICTURE[:128, :128], tmp_path / "out"
     np.save(tmp_path / "image.npy", image)
