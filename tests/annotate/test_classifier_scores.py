@@ -40,12 +40,13 @@ def objects_scorer(data_folder, monkeypatch):
     return runpy.run_path(str(data_folder.parent / "tools" / "score_objects.py"))
 
 
-# The images are from the half of each flat set that the defaults were not tuned on.
+# Of nuclei2d and em2d, the images are from the half that the defaults were not tuned on. The other
+# sets are taken whole, since their images differ too much for a few to stand for them.
 @pytest.mark.parametrize(
     ("name", "chosen", "marks", "overlap", "least", "most_error"),
     [
         ("nuclei2d", slice(1, None, 6), 20, "F1@.7", 0.88, 0.04),
-        ("histology", slice(1, None, 4), 100, "F1@.5", 0.76, 0.09),
+        ("histology", slice(None), 100, "F1@.5", 0.78, 0.08),
         ("volumes", slice(None), 100, "F1@.5", 0.78, 0.125),
         ("em2d", slice(1, None, 6), 100, "F1@.5", 0.78, 0.001),
     ],
@@ -61,8 +62,8 @@ def test_counts_and_areas(objects_scorer, name, chosen, marks, overlap, least, m
 @pytest.mark.parametrize(
     ("teachers", "name", "overlap", "least", "most_error"),
     [
-        ("nuclei2d_sparse", "nuclei2d", "worst F1@.7", 0.85, 0.06),
-        ("histology", "histology", "F1@.5", 0.65, 0.35),
+        ("nuclei2d_sparse", "nuclei2d", "worst F1@.7", 0.84, 0.06),
+        ("histology", "histology", "F1@.5", 0.68, 0.26),
     ],
 )
 def test_counts_and_areas_of_other_images(
@@ -71,7 +72,7 @@ def test_counts_and_areas_of_other_images(
     load = objects_scorer["load"]
     train = objects_scorer["with_superpixels"]()
     found = objects_scorer["transferred"](
-        train, list(load(teachers))[:2], list(load(name))[1::2][-3:], 100
+        train, list(load(teachers))[:4], list(load(name))[-8:], 100
     )
     assert found[overlap] >= least
     assert found["area error"] <= most_error
