@@ -110,6 +110,13 @@ def test_an_unlisted_estimator_is_saved_by_name_alone(tmp_path):
 
 
 @pytest.mark.filterwarnings("error::FutureWarning")
+def test_a_strength_means_the_same_under_either_name():
+    by_c = estimators.build_estimator(described("LogisticRegression", C=0.25), 60)
+    by_alpha = estimators.build_estimator(described("LogisticRegression", alpha=4.0), 60)
+    assert by_c.get_params() == by_alpha.get_params() != LogisticRegression().get_params()
+
+
+@pytest.mark.filterwarnings("error::FutureWarning")
 def test_an_older_penalty_keeps_its_meaning():
     old = described("LogisticRegression", penalty="l1", l1_ratio=None, solver="liblinear", C=0.1)
     rows = np.random.default_rng(0).normal(size=(60, 8))

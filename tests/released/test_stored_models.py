@@ -25,7 +25,8 @@ def test_an_estimator_of_an_older_scikit_learn_loads():
     path = STORED / "logistic_sklearn_1.6.flicmodel"
     image = tifffile.imread(STORED / "image.tif")
     model = Classifier.load(path)
-    assert model.estimator.get_params() == LogisticRegression().get_params()
+    as_stored = LogisticRegression(solver="lbfgs")  # The default before scikit-learn 1.10.
+    assert model.estimator.get_params() == as_stored.get_params()
     assert model.class_names_ == {1: "Background", 2: "Noyau é"}
-    expected = Classifier.load(path, LogisticRegression()).predict_proba(image)
+    expected = Classifier.load(path, as_stored).predict_proba(image)
     np.testing.assert_array_equal(model.predict_proba(image), expected)

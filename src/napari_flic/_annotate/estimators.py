@@ -30,7 +30,7 @@ LISTED = {
     "PCA": ("decomposition", "n_components svd_solver whiten"),
     "LogisticRegression": (
         "linear_model",
-        f"{_LINEAR} C dual intercept_scaling l1_ratio penalty solver",
+        f"{_LINEAR} C alpha dual intercept_scaling l1_ratio penalty solver",
     ),
     "RidgeClassifier": ("linear_model", f"{_LINEAR} alpha solver"),
     "SGDClassifier": (
@@ -103,7 +103,7 @@ def build_estimator(description: dict[str, Any], rows: int) -> Any:
     kind = _listed_class(name)
     parameters = _from_json(description["with"], rows)
     if name == "LogisticRegression":
-        parameters = _with_present_penalty(parameters)
+        parameters = _with_present_strength(_with_present_penalty(parameters))
     estimator = kind(**_chosen_parameters(name, parameters))
     _check_limits(estimator, rows)
     return estimator
@@ -156,6 +156,23 @@ def _with_present_penalty(parameters: dict[str, Any]) -> dict[str, Any]:
         restated["l1_ratio"] = 1.0
     if penalty is None:
         restated["C"] = np.inf
+    return restated
+
+
+def _with_present_strength(parameters: dict[str, Any]) -> dict[str, Any]:
+    """Restate a logistic regression's `C`, which scikit-learn 1.10 replaced by `alpha`, or 1/C."""
+    restated = dict(parameters)
+    if "alpha" in _defaults("LogisticRegression"):
+        inverse = restated.get("C")
+        if isinstance(inverse, int | float) and inverse > 0:
+            restated["alpha"] = 1 / restated.pop("C")
+        # The first release stored these defaults, and giving them at all is now deprecated.
+        for key, old_default in (("dual", False), ("intercept_scaling", 1)):
+            if restated.get(key) == old_default:
+                del restated[key]
+    elif "alpha" in restated:
+        alpha = restated.pop("alpha")
+        restated["C"] = np.inf if alpha == 0 else 1 / alpha
     return restated
 
 
