@@ -39,6 +39,7 @@ def test_spots_smaller_than_a_superpixel_are_not_smoothed_away():
     assert dice(Classifier().fit(image, marks_on(truth, 12)).predict(image) == 2, truth) > 0.7
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("channels", "axis"), [(2, 0), (3, -1), (4, 0), (7, -1)])
 def test_the_telling_channel_may_be_any(channels, axis):
     planes = [nuclei(5 + i, radius=0)[0] for i in range(channels - 1)] + [IMAGE]

@@ -59,7 +59,8 @@ def classify(tmp_path):
         words = [model, *words, "-o", tmp_path / "out", "--workers", workers]
         status = main(["classify", *map(str, words)])
         texts = {"notes": str, "series": str}
-        return status, pd.read_csv(tmp_path / "out" / "object_counts.csv", converters=texts)
+        counts = pd.read_csv(tmp_path / "out" / "object_counts.csv", dtype=texts)
+        return status, counts.fillna(dict.fromkeys(texts, ""))
 
     return run
 

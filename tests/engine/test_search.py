@@ -129,6 +129,7 @@ def test_pieces_match_connected_components(shape):
     assert set(map(tuple, rough[:, :2])) == set(map(tuple, edges[:, :2]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("shape", "count"), [((1100, 1200), 3000), ((100, 110, 120), 900)])
 def test_workers_change_nothing(shape, count):
     image = texture(shape, blur=2)

@@ -84,6 +84,7 @@ def test_passes_run_in_raster_order_or_its_reverse(case):
         assert moved == sorted(moved, reverse=frame.direction == "backward")
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(
     st.sampled_from(list(ALL_CASES)),
@@ -176,6 +177,7 @@ def test_a_tracked_frame_begins_with_the_result_of_the_one_before():
     assert len(frames[-1].seeds) == 27
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("case", "by"),
     [("tracked", "pass"), ("volume", "pixel"), ("stack", "superpixel"), ("plane", "iteration")],
@@ -199,6 +201,7 @@ def test_a_gif_shows_what_was_drawn(tmp_path):
         assert np.abs(picture - drawn).mean() < 5
 
 
+@pytest.mark.slow
 def test_a_comparison_as_an_mp4(tmp_path):
     recorded("plane").compare("update").save(tmp_path / "run.MP4", speed=10)
     seconds = imageio_ffmpeg.count_frames_and_secs(str(tmp_path / "run.MP4"))[1]

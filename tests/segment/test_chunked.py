@@ -149,6 +149,7 @@ def test_intensity_is_scaled_once_for_the_whole_image(tmp_path):
     assert metrics.compactness(labels[:, 260:]) > 0.55  # Scaled by itself, it would be ragged.
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(
     st.sampled_from([(1, 1), (1, 300), (97, 131), (30, 41, 35)]),

@@ -339,6 +339,7 @@ def test_a_huge_lazy_array_is_refused_unloaded():
         flic(Huge())
 
 
+@pytest.mark.slow
 @settings(max_examples=250)
 @given(
     shape=st.lists(st.integers(1, 24), min_size=2, max_size=3).map(tuple),

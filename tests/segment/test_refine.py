@@ -18,6 +18,7 @@ def share_of_slivers(labels):
     return np.mean((cores < sizes / 5)[1:])
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(
     shape=st.lists(st.integers(1, 24), min_size=2, max_size=3),
@@ -68,6 +69,7 @@ def test_compactness_still_makes_rounder_superpixels():
     assert metrics.compactness(tight) > 1.1 * metrics.compactness(loose)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("shape", "count"), [((1100, 1200), 3000), ((70, 110, 140), 900)])
 def test_workers_and_recording_change_nothing(shape, count):
     image = texture(shape, blur=2)

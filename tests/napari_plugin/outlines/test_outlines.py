@@ -71,6 +71,7 @@ def assert_true(viewer, layer, data=None):
     assert helper.get_value(corner, world=True) is not None or len(set(layer.units)) > 1
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(
     zoom=st.floats(0.4, 9),
