@@ -116,6 +116,7 @@ def test_a_strength_means_the_same_under_either_name():
     assert by_c.get_params() == by_alpha.get_params() != LogisticRegression().get_params()
 
 
+@pytest.mark.filterwarnings("ignore:The solver 'liblinear' was deprecated:FutureWarning")
 @pytest.mark.filterwarnings("error::FutureWarning")
 def test_an_older_penalty_keeps_its_meaning():
     old = described("LogisticRegression", penalty="l1", l1_ratio=None, solver="liblinear", C=0.1)
