@@ -17,6 +17,7 @@ from scipy import ndimage
 
 from napari_flic import Classifier, flic
 
+FIELDS = 32  # Those of BBBC039, which come first.
 MARKS = 50  # Of each class.
 REPEATS = 3
 SIDE = 2048
@@ -110,7 +111,7 @@ if __name__ == "__main__":
     parser = common.parser(__doc__)
     parser.add_argument("script", help="A threshold script that takes a folder and an output one.")
     arguments = parser.parse_args()
-    nuclei = common.micrographs(arguments.data, "nuclei2d")
+    nuclei = common.micrographs(arguments.data, "nuclei2d")[:FIELDS]
     with tempfile.TemporaryDirectory() as temporary:
         growth = time_folders(nuclei, arguments.script, Path(temporary))
     time_large_image("grey", nuclei)
