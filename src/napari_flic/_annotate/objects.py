@@ -11,13 +11,12 @@ from scipy import ndimage
 from napari_flic._base.arrays import Array, Region
 from napari_flic._base.axes import SPATIAL, AxisLayout
 from napari_flic._base.progress import Progress
-from napari_flic._base.tiling import Part
+from napari_flic._base.tiling import Part, whole_frames
 from napari_flic._base.wording import counted
 from napari_flic._io.lazy_array import LazyArray
 from napari_flic._measure.regions import region_table
 
 from .frames import WIDTH_IN_PIXELS
-from .parts import whole_frames
 from .splitting import LARGEST_PINHOLE, long_axes, separate, sizes_of, typical_size
 from .walls import cells_between
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from napari_flic._base.axes import SPATIAL, AxisLayout
 from napari_flic._base.memory import memory_limit
-from napari_flic._base.tiling import Part, Tiling
+from napari_flic._base.tiling import Part, Tiling, whole_frames
 from napari_flic._segment.job import Job
 
 from .features import REACH
@@ -18,13 +18,6 @@ from .frames import FeatureSettings
 # part of a larger one. They do not follow the machine, so that every machine gives the same result.
 WHOLE_PIXELS = {2: 1 << 24, 3: 1 << 25}
 PART_PIXELS = {2: 1 << 22, 3: 1 << 24}
-
-
-def whole_frames(layout: AxisLayout) -> list[Part]:
-    """Return a part for each frame."""
-    axes = layout.label_axes
-    size = tuple(layout.length(axis) if axis in SPATIAL else 1 for axis in axes)
-    return Tiling(layout.shape_of(axes), size).parts
 
 
 @functools.lru_cache(8)  # A slide has thousands, and the dock asks after every stroke.

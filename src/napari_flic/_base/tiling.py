@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .arrays import Region, lengths
+from .axes import SPATIAL, AxisLayout
 
 Block = tuple[int, ...]
 """A block's place in its grid."""
@@ -93,3 +94,10 @@ class Tiling:
             range(max(i - 1, 0), min(i + 2, n)) for i, n in zip(block, self.counts, strict=True)
         ]
         return list(itertools.product(*ranges))
+
+
+def whole_frames(layout: AxisLayout) -> list[Part]:
+    """Return a part for each frame of an image's labels."""
+    axes = layout.label_axes
+    size = tuple(layout.length(axis) if axis in SPATIAL else 1 for axis in axes)
+    return Tiling(layout.shape_of(axes), size).parts

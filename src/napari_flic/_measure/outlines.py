@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from napari_flic._base.arrays import Array, Region, whole
+from napari_flic._base.arrays import Array, Region
 from napari_flic._base.axes import SPATIAL, AxisLayout
 from napari_flic._base.progress import Progress
-from napari_flic._base.tiling import bounding
+from napari_flic._base.tiling import bounding, whole_frames
 
 from .polygons import classification, polygons
 
@@ -58,13 +58,6 @@ def _features(
             yield feature
 
 
-def _frames(layout: AxisLayout) -> Iterator[Region]:
-    for frame in np.ndindex(layout.shape_of(layout.frame_axes)):
-        sides = dict(zip(layout.axes, whole(layout.shape), strict=True))
-        sides |= {a: slice(i, i + 1) for a, i in zip(layout.frame_axes, frame, strict=True)}
-        yield tuple(sides.values())
-
-
 def label_outlines(
     labels: Any,
     axes: str,
@@ -77,7 +70,7 @@ def label_outlines(
     """Return GeoJSON of every label in every plane. With `names`, the labels are classes."""
     layout = AxisLayout(axes, tuple(labels.shape))
     features: list[dict[str, Any]] = []
-    for done, region in enumerate(_frames(layout)):
+    for done, (region, _) in enumerate(whole_frames(layout)):
         if progress:
             progress(done / layout.length(layout.frame_axes))
         values = np.asarray(labels[region])
