@@ -7,7 +7,7 @@ from pathlib import Path
 from magicgui.widgets import PushButton, RadioButtons
 from qtpy.QtWidgets import QRadioButton
 
-from napari_flic._napari.learning.file_channels import path_of
+from napari_flic._napari.layers.identity import path_of
 from napari_flic._napari.messages import reporting
 from napari_flic._napari.model.session import Session
 

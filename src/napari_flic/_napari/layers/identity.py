@@ -1,6 +1,7 @@
 """A record of where a layer of ours lies on which image, as plain data that can be saved."""
 
 import hashlib
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,12 @@ _SAMPLE_WIDTH = 256  # Stored keys depend on this.
 # In the image's pixels. Grids beyond these limits are absurd, and would overflow napari's sliders.
 _FARTHEST = 1e7
 _FINEST_STEP = 1e-3
+
+
+def path_of(layer: Layer) -> Path | None:
+    """Return the file that a layer was opened from, if it still exists."""
+    text = layer.source.path or layer.metadata.get(IMAGE_PATH)
+    return Path(text).absolute() if text and Path(text).exists() else None
 
 
 def image_key(layer: Layer) -> str:

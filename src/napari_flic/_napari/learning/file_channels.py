@@ -4,20 +4,14 @@ import functools
 from collections.abc import Sequence
 from pathlib import Path
 
-from napari.layers import Image, Layer
+from napari.layers import Image
 
 from napari_flic._base.errors import AdviceError
 from napari_flic._io.input_image import channel_names
 from napari_flic._io.reading import list_series
 from napari_flic._napari.layers.channels import CHANNEL, name_in_file
-from napari_flic._napari.layers.identity import IMAGE_PATH, shape_of
+from napari_flic._napari.layers.identity import path_of, shape_of
 from napari_flic._napari.model.image import ImageModel
-
-
-def path_of(layer: Layer) -> Path | None:
-    """Return the file that a layer was opened from, if it still exists."""
-    text = layer.source.path or layer.metadata.get(IMAGE_PATH)
-    return Path(text).absolute() if text and Path(text).exists() else None
 
 
 @functools.lru_cache(64)

@@ -15,7 +15,7 @@ from napari_flic._annotate.trained import TrainedModel
 from napari_flic._base.arrays import Array
 from napari_flic._base.errors import InputError
 from napari_flic._base.wording import counted
-from napari_flic._napari.layers.identity import ANNOTATION, OPTIONS, image_key, shape_of
+from napari_flic._napari.layers.identity import ANNOTATION, OPTIONS, image_key, path_of, shape_of
 from napari_flic._napari.layers.placement import Placement, placement_of
 from napari_flic._napari.messages import short_name
 from napari_flic._napari.model.annotation import is_writable, labels_of
@@ -25,7 +25,6 @@ from napari_flic._napari.model.recovery import checksums
 from napari_flic._napari.model.strokes import holds_objects
 
 from .classes import marks_of
-from .file_channels import path_of
 from .objects import is_mended, objects_of
 from .project_file import Contents, write_project
 from .workflow import Workflow

@@ -8,7 +8,7 @@ from magicgui.widgets import PushButton
 from napari.layers import Labels
 from qtpy.QtWidgets import QFileDialog, QMessageBox, QWidget
 
-from napari_flic._napari.layers.identity import IMAGE_PATH
+from napari_flic._napari.layers.identity import path_of
 from napari_flic._napari.messages import reporting
 from napari_flic._napari.model.adoption import discard_copy, recover
 from napari_flic._napari.model.image import ImageModel
@@ -29,9 +29,9 @@ def ask_for_path(
 ) -> Path | None:
     """Ask where to save, starting beside the image. `formats` gives the endings of each format."""
     filters = {f"{kind} (*{' *'.join(ends)})": ends for kind, ends in formats.items()}
-    source = model.layer.source.path or model.layer.metadata.get(IMAGE_PATH)
+    source = path_of(model.layer)
     first = next(iter(formats.values()))[0]
-    folder = Path(source).parent if source and Path(source).exists() else Path()
+    folder = source.parent if source else Path()
     suggested = folder / (re.sub(r"[^\w.-]+", "_", name) + first)
     text, chosen = QFileDialog.getSaveFileName(parent, title, str(suggested), ";;".join(filters))
     if not text:
