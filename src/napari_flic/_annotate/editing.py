@@ -82,27 +82,6 @@ def touches(labels: Array, patch: Patch, label: int, limits: Region) -> bool:
     )
 
 
-def outline_edges(patch: Patch, rows: int, columns: int) -> Array:
-    """Return a flat patch's outline, as (edges, start and direction, coordinates)."""
-    inside = np.pad(
-        np.moveaxis(patch.inside, (rows, columns), (-2, -1)).reshape(
-            lengths((patch.region[rows], patch.region[columns]))
-        ),
-        1,
-    )
-    edges = []
-    for differs, along in (
-        (inside[1:, 1:] != inside[:-1, 1:], columns),
-        (inside[1:, 1:] != inside[1:, :-1], rows),
-    ):
-        found = np.zeros((np.count_nonzero(differs), 2, len(patch.region)))
-        found[:, 0] = [side.start for side in patch.region]
-        found[:, 0, [rows, columns]] += np.argwhere(differs) - 0.5
-        found[:, 1, along] = 1
-        edges.append(found)
-    return np.vstack(edges)
-
-
 def split(source: ImageSource, patch: Patch, count: int) -> Array:
     """Run FLIC inside a patch of the labels. Returns parts from 1, over its bounding box."""
     image = source.crop(patch.region)
