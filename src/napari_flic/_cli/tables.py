@@ -8,7 +8,7 @@ import pandas as pd
 
 from napari_flic._base.wording import printable
 from napari_flic._io.exports import write_table
-from napari_flic._io.journal import CLASS_AREAS, COUNTS, JOURNAL
+from napari_flic._io.journal import CLASS_AREAS, COUNTS, JOURNAL, REPORT
 
 from .journal import BEGUN, Record
 
@@ -30,7 +30,7 @@ def require_own_tables(folder: Path) -> None:
             with path.open(encoding="utf-8-sig", errors="replace") as file:
                 if not file.readline().startswith(",".join(columns)):
                     raise FileExistsError(f"{path} is another table; move it, or choose another -o")
-    report = folder / "report.html"
+    report = folder / REPORT
     if report.exists() and not (folder / JOURNAL).exists():
         raise FileExistsError(f"{report} is another report; move it, or choose another -o")
 
