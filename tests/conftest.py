@@ -1,6 +1,7 @@
 """What all the tests share: their markers, the quick run, and seeds."""
 
 import gc
+import importlib.util
 import multiprocessing
 import os
 import sys
@@ -45,8 +46,8 @@ def lacking_here():
         lacking["browser"] = "Chromium was not found (set CHROMIUM to the path of it or of Chrome)"
     if "fork" not in multiprocessing.get_all_start_methods():
         lacking["fork"] = "this system cannot fork a process"
-    if os.name != "posix":
-        lacking["posix"] = "this system has no POSIX signals, permissions or links"
+    if importlib.util.find_spec("pylibCZIrw") is None:
+        lacking["czi"] = "pylibCZIrw is not installed (it has no wheels for Python 3.14 or newer)"
     if sys.platform != "linux":
         lacking["linux"] = "this system is not Linux"
     return lacking

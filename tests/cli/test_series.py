@@ -51,6 +51,7 @@ def test_each_series_of_an_ome_tiff(tmp_path, segmented, capsys):
     assert "no series '3'" in capsys.readouterr().err
 
 
+@pytest.mark.czi
 @pytest.mark.parametrize("compression", [None, "zstd"])
 def test_each_scene_of_a_czi_is_put_together_from_its_tiles(tmp_path, segmented, compression):
     tiles = [

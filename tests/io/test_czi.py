@@ -6,9 +6,10 @@ from helpers import texture
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from made_files import write_czi
-from pylibCZIrw import czi
 
 from napari_flic._io.reading import list_series, open_image
+
+pytestmark = pytest.mark.czi
 
 GREY = (texture((36, 48)) * 4000 + 1).astype(np.uint16)
 RGB = (texture((36, 48, 3)) * [250, 120, 30]).astype(np.uint8)
@@ -76,6 +77,8 @@ def test_colours_and_compressions(tmp_path, stored, compression, error):
 
 
 def test_a_file_that_zeiss_own_library_wrote(tmp_path):
+    from pylibCZIrw import czi
+
     with czi.create_czi(str(tmp_path / "a.czi"), compression_options="zstd1:") as file:
         for t, z in np.ndindex(2, 3):
             file.write(RGB[..., ::-1] // (1 + 3 * t + z), plane={"T": t, "Z": z})

@@ -19,7 +19,7 @@ from ome_zarr_models import v04, v05
 
 from napari_flic._cli import main
 from napari_flic._io.calibration import Calibration
-from napari_flic._io.formats import bioio
+from napari_flic._io.formats import bioio, optional
 from napari_flic._io.pixel_size import converted_unit_notes, with_real_pixel_size
 from napari_flic._io.reading import format_of, list_series, open_image, open_series
 from napari_flic._io.series import Series
@@ -169,8 +169,16 @@ def test_without_its_plugin_a_vsi_is_refused_and_its_preview_not_read(tmp_path, 
 
 
 @pytest.mark.parametrize(
-    ("name", "module"), [("a.czi", "pylibCZIrw.czi"), ("a.lif", "liffile"), ("a.nii", "nibabel")]
+    ("version", "advice"), [((3, 13), "install.* pylibCZIrw$"), ((3, 14), "with Python 3.13")]
 )
+def test_czi_s_library_is_advised_only_where_it_installs(monkeypatch, version, advice):
+    monkeypatch.setitem(sys.modules, "pylibCZIrw.czi", None)
+    monkeypatch.setattr(optional, "sys", SimpleNamespace(version_info=version))
+    with pytest.raises(ImportError, match=advice):
+        optional.library("pylibCZIrw.czi")
+
+
+@pytest.mark.parametrize(("name", "module"), [("a.lif", "liffile"), ("a.nii", "nibabel")])
 def test_a_missing_library_is_named_with_this_python(tmp_path, monkeypatch, name, module):
     monkeypatch.setitem(sys.modules, module, None)
     (tmp_path / name).touch()

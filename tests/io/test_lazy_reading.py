@@ -27,6 +27,7 @@ WRITERS = {
     "a.nii": lambda path: nibabel.Nifti1Image(VALUES, np.eye(4)).to_filename(path),
     "a.npy": lambda path: np.save(path, VALUES),
 }
+NAMES = [pytest.param(name, marks=pytest.mark.czi) if name == "a.czi" else name for name in WRITERS]
 
 
 @settings(max_examples=200)
@@ -36,7 +37,7 @@ def test_a_lazy_array_is_indexed_like_numpy(index):
     np.testing.assert_array_equal(lazy[index], VALUES[index], strict=True)
 
 
-@pytest.mark.parametrize("name", WRITERS)
+@pytest.mark.parametrize("name", NAMES)
 def test_parts_are_read_on_demand_also_on_a_cluster(tmp_path, name):
     WRITERS[name](tmp_path / name)
     [series] = list_series(tmp_path / name, load_small=False)
@@ -46,7 +47,7 @@ def test_parts_are_read_on_demand_also_on_a_cluster(tmp_path, name):
         np.testing.assert_array_equal(level[1:, 1, 5:20, 30:], VALUES[1:, 1, 5:20, 30:])
 
 
-@pytest.mark.parametrize("name", WRITERS)
+@pytest.mark.parametrize("name", NAMES)
 def test_a_file_that_is_cut_short_is_refused(tmp_path, name):
     WRITERS[name](path := tmp_path / name)
     path.write_bytes(path.read_bytes()[: path.stat().st_size * 2 // 3])
