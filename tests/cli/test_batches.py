@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 import pytest
 import tifffile
+import zarr
+from made_files import space, write_ngff
 from made_nuclei import marks_on, nuclei
 from scipy import ndimage
 
@@ -199,6 +201,82 @@ def test_a_stopped_batch_resumes_if_the_model_and_recipe_are_the_same(
     assert (status, counts["objects"].tolist()) == (1, [16] * 3)
     assert "not replaced" in counts["notes"][0]
     assert (tmp_path / "out" / "a_objects.tif").stat().st_mtime_ns == first
+
+
+def write_plate(path, zarr_format):
+    plate = zarr.open_group(path, mode="w", zarr_format=zarr_format)
+    plate.attrs["plate"] = {"wells": [{"path": "A/1"}, {"path": "B/1"}]}
+    for well in ("A/1", "B/1"):
+        write_ngff(plate.create_group(f"{well}/0"), DAPI, space("y", "x"), [0.5, 0.5])
+        plate[well].attrs["well"] = {"images": [{"path": "0"}]}
+    return plate
+
+
+def stale_rows(counts):
+    return ["not replaced" in notes for notes in counts["notes"]]
+
+
+def test_a_resumed_batch_notices_the_well_whose_pixels_changed(model, tmp_path, classify):
+    plate = write_plate(tmp_path / "plate.zarr", 3)
+    classify(model, tmp_path / "plate.zarr")
+    plate["B/1/0/0"][...] = GFP
+    status, counts = classify(model, tmp_path / "plate.zarr")
+    assert (status, stale_rows(counts)) == (1, [False, True])
+
+
+def test_a_resumed_batch_notices_the_well_whose_pixel_size_changed(model, tmp_path, classify):
+    image = write_plate(tmp_path / "plate.zarr", 2)["A/1/0"]
+    classify(model, tmp_path / "plate.zarr")
+    multiscales = image.attrs["multiscales"]
+    multiscales[0]["datasets"][0]["coordinateTransformations"][0]["scale"] = [0.6, 0.6]
+    image.attrs["multiscales"] = multiscales
+    assert stale_rows(classify(model, tmp_path / "plate.zarr")[1]) == [True, False]
+
+
+@pytest.mark.filterwarnings("ignore:Consolidated metadata")
+@pytest.mark.parametrize("zarr_format", [2, 3])
+def test_attached_labels_are_no_change_of_their_image(model, tmp_path, classify, zarr_format):
+    path = tmp_path / "a.zarr"
+    image = zarr.open_group(path, mode="w", zarr_format=zarr_format)
+    write_ngff(image, DAPI, space("y", "x"), [0.5, 0.5])
+    zarr.consolidate_metadata(path)  # Attaching then rewrites the image's own metadata too.
+    for _ in range(2):
+        status, counts = classify(model, path, "--attach", "classes")
+        assert (status, stale_rows(counts)) == (0, [False])
+
+
+def test_a_resumed_batch_notices_a_change_inside_its_mask(model, tmp_path, classify):
+    mask = zarr.create_array(tmp_path / "mask.zarr", data=np.ones(DAPI.shape, np.uint8))
+    words = write(tmp_path / "a.tif", DAPI), "--mask", tmp_path / "mask.zarr"
+    for _ in range(2):
+        assert stale_rows(classify(model, *words)[1]) == [False]
+    mask[:60] = 0
+    assert stale_rows(classify(model, *words)[1]) == [True]
+
+
+def test_a_resumed_batch_notices_a_change_in_another_file_of_a_set(model, tmp_path, classify):
+    planes = "".join(
+        f'<TiffData FirstT="{t}" IFD="0" PlaneCount="1">'
+        f'<UUID FileName="t{t}.ome.tif">urn:uuid:{t}</UUID></TiffData>'
+        for t in range(2)
+    )
+
+    def write_frame(t, image):
+        xml = (
+            '<?xml version="1.0"?><OME xmlns="http://www.openmicroscopy.org/Schemas/OME/2016-06" '
+            f'UUID="urn:uuid:{t}"><Image ID="Image:0"><Pixels ID="Pixels:0" DimensionOrder="XYCZT" '
+            'Type="uint16" SizeX="120" SizeY="120" SizeC="1" SizeZ="1" SizeT="2">'
+            f'<Channel ID="Channel:0:0" SamplesPerPixel="1"/>{planes}</Pixels></Image></OME>'
+        )
+        tifffile.imwrite(tmp_path / f"t{t}.ome.tif", image, description=xml, metadata=None)
+
+    write_frame(0, DAPI)
+    write_frame(1, DAPI)
+    for _ in range(2):
+        counts = classify(model, tmp_path / "t0.ome.tif")[1]
+        assert (counts["objects"].tolist(), stale_rows(counts)) == ([32], [False])
+    write_frame(1, GFP)
+    assert stale_rows(classify(model, tmp_path / "t0.ome.tif")[1]) == [True]
 
 
 def test_repeating_a_refused_batch_never_takes_another_file_for_its_own(model, tmp_path, classify):

@@ -18,6 +18,7 @@ from napari_flic._io.channels import ChannelChoice
 from . import console
 from .batch import checked_request
 from .request import Request, add_batch_flags
+from .versions import mask_version
 
 _MOST_ON_CLUSTER = 32  # Images at once. Each has a process here, which reads and writes its files.
 
@@ -103,9 +104,8 @@ def _counting(
 def _method(arguments: argparse.Namespace, request: Request, recipe: Recipe) -> str:
     """Return a digest of all that decides an image's outputs, by which a batch resumes."""
     extras = [request.preview, request.geojson, request.table, request.attach, arguments.chunked]
-    mask = request.mask and request.mask.exists() and request.mask.stat()
-    mask_version = mask and (mask.st_size, mask.st_mtime_ns)
-    digest = hashlib.sha256(repr((recipe, extras, mask_version)).encode())
+    mask = None if request.mask is None else mask_version(request.mask)
+    digest = hashlib.sha256(repr((recipe, extras, mask)).encode())
     digest.update(arguments.model.read_bytes())
     return digest.hexdigest()[:16]
 

@@ -21,6 +21,7 @@ from .processes import Died, Workers
 from .report import write_report
 from .sources import Source
 from .tables import write_tables
+from .versions import input_version
 
 # Generous, since a worker that runs out of memory costs a row. A process itself takes the first.
 _BYTES_A_WORKER = 3 * 10**8
@@ -49,12 +50,6 @@ def _count_one(bar: Bar) -> None:
     done = math.floor(bar.n) + 1
     bar.set_description_str(str(done), refresh=False)
     bar.update(done - bar.n)
-
-
-def _version(source: Source) -> list[int]:
-    """Return numbers that change when an input's files do."""
-    stats = [path.stat() for path in source.slices or [source.path] if path.exists()]
-    return [sum(s.st_size for s in stats), max((s.st_mtime_ns for s in stats), default=0)]
 
 
 class Folder:
@@ -109,7 +104,7 @@ class Folder:
                 name=each.name,
                 status=BEGUN,
                 method=self._method,
-                version=_version(each.source),
+                version=input_version(each),
             )
             self._order.append(record.key)
             if each.failure:

@@ -28,7 +28,7 @@ class Record:
     name: str  # What its outputs' names start with; empty if its file was not opened.
     status: str
     method: str  # A digest of the model, the recipe and the flags that shape the outputs.
-    version: list[int]  # The input's size and time of change.
+    version: list[int]  # From `versions.input_version`.
     owns_outputs: bool = False  # No file had its outputs' names when it was begun.
     error: str = ""
     notes: list[str] = field(default_factory=list)

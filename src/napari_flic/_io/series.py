@@ -47,6 +47,8 @@ class Series:
     # A series of a set of files can be reached through several of them.
     identity: Hashable = None
     files: frozenset[Path] = frozenset()  # Those of the set that hold nothing further.
+    # Where its pixels are, if it is not one file: a set's files, or a Zarr store's array folders.
+    pixel_paths: frozenset[Path] = frozenset()
     # What some formats need for labels that belong with the image.
     geo_tags: dict[int, Any] = field(default_factory=dict)
     nifti_header: Any = None

@@ -76,6 +76,7 @@ def open_stack(paths: Sequence[Path]) -> Series:
         in_parts=True,
         name="",
         identity=None,
+        pixel_paths=frozenset(),
         nifti_header=None,
         directions={},
         zarr_group=None,

@@ -89,6 +89,7 @@ def _image(group: Any, path: Path, name: str) -> Series:
         name=name or str(image.get("name") or "").strip("/"),
         options=dict(group.attrs.get(ATTRIBUTE, {})),
         channel_names=tuple(str(channel.get("label", "")) for channel in channels),
+        pixel_paths=frozenset(path / dataset["path"] for dataset in image["datasets"]),
         zarr_group=path,
     )
 
@@ -121,7 +122,9 @@ def _images(node: Any, path: Path, name: str) -> Iterator[Series]:
 
     if isinstance(node, zarr.Array):
         axes = "Q" * (node.ndim - 2) + "YX"
-        yield Series([node], axes, [Calibration()], in_parts=True, name=name)
+        yield Series(
+            [node], axes, [Calibration()], in_parts=True, name=name, pixel_paths=frozenset([path])
+        )
     elif "multiscales" in ome_metadata(node):
         yield _image(node, path, name)
     else:

@@ -208,6 +208,7 @@ def read_tiff(path: Path) -> list[Series]:
                 may_be_thumbnail=may_be_thumbnail,
                 identity=(min(holders[number]), number),
                 files=covered,
+                pixel_paths=frozenset(holders[number] if is_set else ()),
             )
             if series.is_labels:
                 found.append(restore_frames(series))
