@@ -145,8 +145,7 @@ def plan_for(
 
 def describe_part(plan: Plan, part: Part, workers: int | None = None) -> FrameFeatures:
     """Make the superpixels and features of one part's window."""
-    job = job_of_part(plan.job, part, workers)
-    return plan.settings.describe(job, job.frames[0])
+    return plan.settings.describe(job_of_part(plan.job, part, workers))
 
 
 class PartClasses(NamedTuple):

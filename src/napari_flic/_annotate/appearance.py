@@ -31,12 +31,12 @@ class Unlikeness(NamedTuple):
     reason: str
 
 
-def middle_region(layout: AxisLayout, side: int = _SAMPLE_SIDE) -> Region:
-    """Return the middle of the first frame's middle slice, at most `side` pixels wide."""
+def middle_region(layout: AxisLayout) -> Region:
+    """Return the middle of the first frame's middle slice, at most `_SAMPLE_SIDE` wide."""
     sides = []
     for axis in layout.label_axes:
         length = layout.length(axis)
-        width = min(side, length) if axis in "YX" else 1
+        width = min(_SAMPLE_SIDE, length) if axis in "YX" else 1
         start = 0 if axis in layout.frame_axes else (length - width + 1) // 2
         sides.append(slice(start, start + width))
     return tuple(sides)

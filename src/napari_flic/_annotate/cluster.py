@@ -10,7 +10,7 @@ from napari_flic._base.tiling import Part
 from napari_flic._segment.chunked.tasks import TaskRunner, reader, task
 from napari_flic._segment.job import Job
 
-from .analysis import ONLY_CLASSES, ClassifyParts, PartClasses, Plan, Wanted, classify_part
+from .analysis import ClassifyParts, PartClasses, Plan, Wanted, classify_part
 from .trained import TrainedModel
 
 _PARTS_A_ROUND = 128  # Their results are held in memory together.
@@ -25,14 +25,12 @@ def _classify_window(
     mask: Any = None,
 ) -> PartClasses:
     job = Job.of(np.asarray(pixels), mask=None if mask is None else np.asarray(mask), **keywords)
-    features = model.settings.describe(job, job.frames[0])
+    features = model.settings.describe(job)
     in_window = Part(part.within, whole(job.layout.shape_of(job.layout.label_axes)))
     return classify_part(model, features, job, in_window, wanted, workers=1)
 
 
-def on_cluster(
-    model: TrainedModel, plan: Plan, client: Any, wanted: Wanted = ONLY_CLASSES
-) -> ClassifyParts:
+def on_cluster(model: TrainedModel, plan: Plan, client: Any, wanted: Wanted) -> ClassifyParts:
     """Return a way to classify parts on a cluster, whose workers read a lazy image themselves."""
     job = plan.job
     layout = job.layout

@@ -13,7 +13,6 @@ from napari_flic._base.arrays import Array
 from napari_flic._base.axes import SPATIAL, AxisLayout
 from napari_flic._base.errors import InputError
 from napari_flic._base.memory import TooLargeError, memory_limit
-from napari_flic._base.progress import Progress
 from napari_flic._engine.workers import WorkerPool, available_cores
 from napari_flic._io.calibration import convert
 from napari_flic._segment.flic import flic
@@ -146,7 +145,7 @@ class FeatureSettings:
     def columns(self) -> int:
         return Columns(self.channels, self.rgb).count
 
-    def fitted(self, job: Job, has_spacing: bool = True) -> Job:
+    def fitted(self, job: Job, *, has_spacing: bool) -> Job:
         """Check that an image suits these settings, and return the job that reads it so.
 
         Settings for flat images take a volume slice by slice. An image without a spacing is
@@ -210,16 +209,14 @@ class FeatureSettings:
         a_pixel = _BYTES_A_PIXEL + job.layout.channels * (5 + job.image.dtype.itemsize)
         return int(job.layout.length(SPATIAL) * (a_pixel + share * (600 + 8 * self.columns)))
 
-    def describe(
-        self, job: Job, frame: tuple[int, ...], progress: Progress | None = None
-    ) -> FrameFeatures:
-        """Make the superpixels and features of one frame of a job from `fitted`."""
+    def describe(self, job: Job) -> FrameFeatures:
+        """Make the superpixels and features of one frame, or part of one, of a `fitted` job."""
         if self.bytes_needed(job) > memory_limit():
             raise TooLargeError(
                 f"An image of shape {job.layout.shape} is too large to classify in memory. Train "
                 "on a part of it, and apply the saved model with `napari-flic classify`."
             )
-        image, valid = job.load(frame)
+        image, valid = job.load(job.frames[0])
         shape = job.layout.shape_of(_extended_axes(job.layout))
         spacing = _steps(job)
         labels = flic(
@@ -230,7 +227,6 @@ class FeatureSettings:
             axes=SPATIAL[-len(shape) :] + "C",
             convert2lab=self.rgb,
             workers=job.options.workers,
-            progress=progress,
             **self.options,
         )
         if valid is not None:

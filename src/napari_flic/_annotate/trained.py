@@ -10,7 +10,6 @@ import numpy as np
 
 from napari_flic._base.arrays import Array
 from napari_flic._base.errors import InputError
-from napari_flic._engine.workers import available_cores
 
 from .examples import Examples, Scene
 from .exposure import AnyExposure
@@ -117,11 +116,10 @@ class TrainedModel:
             return np.asarray(self.predictor.predict_proba(rows))
         return np.asarray(np.asarray(self.predictor.predict(rows))[:, None] == self.classes)
 
-    def probabilities(self, features: FrameFeatures, workers: int | None = None) -> Array:
+    def probabilities(self, features: FrameFeatures, workers: int) -> Array:
         """Return a row for each superpixel and a column for each class."""
         if not len(features.rows):
             return np.empty((0, len(self.names)), np.float32)
-        workers = workers or available_cores()
         votes = self._votes(features.rows, workers)
         smooth = spread(features.graph.alike, votes.T, _SMOOTHING_STEPS, workers)
         if self.weights is not None:

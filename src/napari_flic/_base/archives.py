@@ -66,11 +66,12 @@ def read_arrays(path: Path, most_bytes: int, most_entries: int = 64) -> dict[str
             raise DamagedError(str(error) or "it ends too soon") from error
 
 
-def parse_json_object(text: str, most_characters: int = MOST_JSON_CHARACTERS) -> dict[str, Any]:
+def parse_json_object(text: str) -> dict[str, Any]:
     """Return the JSON object in a text, or raise `DamagedError`."""
-    if len(text) > most_characters:
+    if len(text) > MOST_JSON_CHARACTERS:
         raise OverLimitError(
-            f"its description has {len(text):,} characters, and the limit is {most_characters:,}"
+            f"its description has {len(text):,} characters, and the limit is "
+            f"{MOST_JSON_CHARACTERS:,}"
         )
     try:
         value = json.loads(text)

@@ -182,7 +182,7 @@ class Folder:
             return
         self._journal.settle(self._order)
         records = list(self._journal.records.values())
-        write_tables(self._out, records, self._work.counting is not None)
+        write_tables(self._out, records, is_counting=self._work.counting is not None)
         write_report(self._out / REPORT, records, self._work.model, self._work.model_name)
         if self._kept:
             kept = counted(self._kept, "image")

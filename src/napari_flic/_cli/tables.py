@@ -72,9 +72,8 @@ def _rows_of_earlier_releases(path: Path, names: set[str]) -> list[dict[Any, Any
     ]
 
 
-def write_tables(folder: Path, records: Sequence[Record], is_counting: bool) -> None:
-    if not records:
-        return
+def write_tables(folder: Path, records: Sequence[Record], *, is_counting: bool) -> None:
+    """Write the areas of the classes and, if objects were counted, their counts."""
     if is_counting:
         rows = [_count_row(each) for each in records]
         earlier = _rows_of_earlier_releases(folder / COUNTS, {row["file"] for row in rows})

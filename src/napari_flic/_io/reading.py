@@ -170,16 +170,14 @@ def pick_series(found: Sequence[Series], picks: Sequence[str] | None) -> list[Se
     return list(chosen.values())
 
 
-def open_series(
-    path: Path, axes: str | None = None, channel_axis: int | None = None
-) -> list[Series]:
+def open_series(path: Path) -> list[Series]:
     """Open the images of a file, without its thumbnails."""
-    return [settle_axes(each, axes, channel_axis) for each in pick_series(list_series(path), None)]
+    return [settle_axes(each) for each in pick_series(list_series(path), None)]
 
 
-def open_image(path: Path, axes: str | None = None, channel_axis: int | None = None) -> Series:
+def open_image(path: Path) -> Series:
     """Open a file that holds one image."""
-    found = open_series(path, axes, channel_axis)
+    found = open_series(path)
     if len(found) > 1:
         raise InputError(f"it holds {len(found)} images, where one is needed")
     return found[0]

@@ -27,9 +27,6 @@ class Position(NamedTuple):
     t: int = 0  # The frame of the first plane, counted through all frame axes.
 
 
-AT_ORIGIN = Position()
-
-
 def _shift(geometry: dict[str, Any], left: float, top: float) -> None:
     pieces = geometry["coordinates"]
     for rings in [pieces] if geometry["type"] == "Polygon" else pieces:
@@ -61,7 +58,7 @@ def _features(
 def label_outlines(
     labels: Any,
     axes: str,
-    position: Position = AT_ORIGIN,
+    position: Position,
     *,
     background: int = 0,
     names: Mapping[int, str] | None = None,
@@ -112,7 +109,7 @@ def object_outlines(
     table: pd.DataFrame,
     value: int,
     name: str,
-    position: Position = AT_ORIGIN,
+    position: Position,
 ) -> dict[str, Any]:
     """Return GeoJSON of a table's objects, which are all of one class. Labels may be lazy.
 
