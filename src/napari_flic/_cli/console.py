@@ -12,7 +12,7 @@ from tqdm import tqdm
 from napari_flic._base.axes import AxisLayout
 from napari_flic._base.errors import explain
 from napari_flic._base.wording import printable
-from napari_flic._io.calibration import Calibration, unit_symbol
+from napari_flic._io.calibration import Calibration, lengths_text
 from napari_flic._segment.warm_up import COMPILING_NOTE, must_compile
 
 _IN_ASCII = {"×": "x", "µ": "u", "Å": "A"}
@@ -76,8 +76,9 @@ def warnings_as_notes(subject: object) -> Iterator[None]:
 
 
 def quantities(values: Sequence[float], unit: str | None, digits: int = 4) -> str:
-    numbers = " × ".join(f"{value:.{digits}g}" for value in values)
-    return f"{numbers} {unit_symbol(unit) if unit else 'px'}"
+    """Word lengths, which are in pixels if they have no unit."""
+    text = lengths_text(values, unit, digits)
+    return text if unit else f"{text} px"
 
 
 def shape_text(shape: Sequence[int]) -> str:

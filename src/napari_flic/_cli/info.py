@@ -32,7 +32,7 @@ def _spacing(series: Series) -> str:
         remarks.append(f"{', '.join(assumed)} is assumed")
     if series.stated_unit:
         remarks.append(f"the file's own unit is the {series.stated_unit}")
-    return f"{console.quantities(steps, calibration.unit('X'), 6)} ({'; '.join(remarks)})"
+    return f"{console.quantities(steps, calibration.unit('X'), digits=6)} ({'; '.join(remarks)})"
 
 
 def _facts(series: Series) -> Iterator[tuple[str, object]]:
@@ -42,7 +42,7 @@ def _facts(series: Series) -> Iterator[tuple[str, object]]:
     yield "axes", f"{layout.axes} {console.shape_text(layout.shape)}, {series.levels[0].dtype}"
     yield "spacing", _spacing(series)
     if any(origin := [calibration.origin.get(a, 0.0) for a in layout.spatial_axes]):
-        position = console.quantities(origin, calibration.unit("X"), 8).replace(" ×", ",")
+        position = console.quantities(origin, calibration.unit("X"), digits=8).replace(" ×", ",")
         yield "origin", f"{position} ({layout.spatial_axes})"
     if time := calibration.unit("T"):
         yield "interval", f"{calibration.step('T'):.6g} {unit_symbol(time)}"

@@ -94,6 +94,12 @@ def unit_symbol(name: str) -> str:
     return _SYMBOLS[name]
 
 
+def lengths_text(values: Sequence[float], unit: str | None, digits: int = 4) -> str:
+    """Return a text such as "2 × 0.5 × 0.5 µm", or only the numbers if there is no unit."""
+    numbers = " × ".join(f"{value:.{digits}g}" for value in values)
+    return f"{numbers} {unit_symbol(unit)}" if unit else numbers
+
+
 def convert(value: float, unit: object, to: str | None) -> float:
     """Express a value in the unit named `to`. If either unit is unknown, it stays as it is."""
     parsed = _parsed(_word(unit))

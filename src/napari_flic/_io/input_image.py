@@ -1,7 +1,6 @@
 """How an image is read, and the image that results, whichever front end asks for it."""
 
 import itertools
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -12,7 +11,7 @@ from napari_flic._base.axes import SPATIAL, AxisLayout
 from napari_flic._base.checks import checked_spacing
 from napari_flic._base.errors import InputError
 
-from .calibration import Calibration, unit_symbol
+from .calibration import Calibration, lengths_text, unit_symbol
 from .channels import ChannelChoice
 from .lazy_array import sliceable
 from .masks import read_mask
@@ -180,10 +179,6 @@ def _with_chosen_channels(series: Series, reading: Reading) -> tuple[Series, lis
     return with_channels(series, [str(stored[number]) for number in numbers]), notes
 
 
-def _sizes_text(steps: Sequence[float], unit: str | None) -> str:
-    return " × ".join(f"{step:.4g}" for step in steps) + (f" {unit_symbol(unit)}" if unit else "")
-
-
 def _given_steps(series: Series, level: int, size: PixelSize) -> dict[str, float]:
     """Return a given pixel size for one level of a series, by axis."""
     letters = size.axes or series.layout.spatial_axes
@@ -212,8 +207,8 @@ def _calibration(series: Series, reading: Reading) -> tuple[Calibration, list[st
     differs = any(abs(converted.step(a) / steps[a] - 1) > _SAME_SIZE_WITHIN for a in stated)
     if not (is_the_models and stored.unit("X") and differs):
         return calibration, []
-    own = _sizes_text([stored.step(axis) for axis in steps], stored.unit("X"))
-    used = _sizes_text(list(steps.values()), calibration.unit("X"))
+    own = lengths_text([stored.step(axis) for axis in steps], stored.unit("X"))
+    used = lengths_text(list(steps.values()), calibration.unit("X"))
     return calibration, [f"the file's pixel size is {own}, but the model's {used} is used"]
 
 
