@@ -4,30 +4,31 @@ import argparse
 import contextlib
 import dataclasses
 import hashlib
+import math
 import signal
 import threading
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from napari_flic._annotate.recipe import Counting, Recipe, class_value
 from napari_flic._base.errors import AdviceError, InputError
 from napari_flic._engine.workers import available_cores
 from napari_flic._io.channels import ChannelChoice
+from napari_flic._io.input_image import Reading
 
 from . import console
 from .batch import checked_request
 from .request import Request, add_batch_flags
 from .versions import mask_version
 
+if TYPE_CHECKING:
+    from napari_flic._annotate.frames import FeatureSettings
+
 _MOST_ON_CLUSTER = 32  # Images at once. Each has a process here, which reads and writes its files.
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "model", metavar="MODEL", type=Path, help="A classifier saved in napari or in Python."
-    )
-    add_batch_flags(parser)
+def _add_object_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group(
         "objects", "A model from napari remembers these, and how its images are read."
     ).add_argument
@@ -59,6 +60,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="Leave out objects under this area or volume, in the image's units. By default, "
         "specks are left out.",
     )
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "model", metavar="MODEL", type=Path, help="A classifier saved in napari or in Python."
+    )
+    add_batch_flags(parser)
+    _add_object_flags(parser)
     add = parser.add_argument_group("large images").add_argument
     add(
         "--chunked",
@@ -93,12 +102,37 @@ def _counting(
         value = class_value(names, arguments.objects, "--objects")
         if stored is None or stored.of != value:  # The model's settings are for another class.
             stored = Counting(value)
-    if stored is None and changes:
+    if stored is not None:
+        return dataclasses.replace(stored, **changes)
+    if changes:
         raise InputError(
             "--no-split, --walls, --no-border and --smallest are about objects. "
             "Add --objects CLASS."
         )
-    return stored and dataclasses.replace(stored, **changes)
+    return None
+
+
+def _reading(
+    stored: Reading, settings: "FeatureSettings", request: Request, model: Path
+) -> Reading:
+    """Return how images are read: as the flags say, and otherwise as the model does."""
+    reading = request.reading(stored)
+    if reading.channels is None and not settings.rgb:
+        reading = dataclasses.replace(reading, channels=ChannelChoice.all_of(settings.channels))
+    if reading.level != stored.level and settings.unit is None:
+        console.note(
+            model,
+            "the model has no pixel size with a unit, so this level's pixels are taken to be as "
+            "large as those of the training image",
+        )
+    return reading
+
+
+def _check_numbers(parser: argparse.ArgumentParser, arguments: argparse.Namespace) -> None:
+    smallest = arguments.smallest or 0
+    workers = arguments.workers or 0
+    if smallest < 0 or math.isnan(smallest) or workers < 0:
+        parser.error("--smallest and --workers cannot be negative.")
 
 
 def _method(arguments: argparse.Namespace, request: Request, recipe: Recipe) -> str:
@@ -111,7 +145,9 @@ def _method(arguments: argparse.Namespace, request: Request, recipe: Recipe) -> 
 
 
 def _images_at_once(arguments: argparse.Namespace, cores: int) -> int:
-    if arguments.scheduler is None or ":" not in arguments.scheduler:
+    """Return the most images to work on side by side: one for each core, here or on a cluster."""
+    is_cluster = arguments.scheduler is not None and ":" in arguments.scheduler  # Not "threads".
+    if not is_cluster:
         return cores
     from napari_flic._segment.chunked.tasks import connected  # It imports dask, which is slow.
 
@@ -133,6 +169,7 @@ def _stopping_like_ctrl_c() -> Iterator[None]:
 
 
 def main(parser: argparse.ArgumentParser, arguments: argparse.Namespace) -> int:
+    """Classify the inputs, and return the exit status."""
     # These are slow to import, and the other commands do not need them.
     from napari_flic._annotate.model_file import load_model
 
@@ -140,8 +177,7 @@ def main(parser: argparse.ArgumentParser, arguments: argparse.Namespace) -> int:
     from .folder import Folder
     from .tables import require_own_tables
 
-    if not (arguments.smallest or 0) >= 0 or (arguments.workers or 1) < 1:
-        parser.error("--smallest and --workers cannot be negative.")
+    _check_numbers(parser, arguments)
     try:
         model = load_model(arguments.model)
         stored = model.recipe or Recipe()
@@ -149,31 +185,30 @@ def main(parser: argparse.ArgumentParser, arguments: argparse.Namespace) -> int:
     except (OSError, AdviceError) as error:
         parser.error(str(error))
     request, sources = checked_request(parser, arguments)
-    reading = request.reading(stored.reading)
-    if reading.channels is None and not model.settings.rgb:
-        channels = ChannelChoice.all_of(model.settings.channels)
-        reading = dataclasses.replace(reading, channels=channels)
-    if reading.level != stored.reading.level and model.settings.unit is None:
-        console.note(
-            arguments.model,
-            "the model has no pixel size with a unit, so this level's pixels are taken to be as "
-            "large as those of the training image",
-        )
-    if counting is None and not request.quiet:
-        console.note(arguments.model, "it names no class to count; --objects CLASS counts one")
+    reading = _reading(stored.reading, model.settings, request, arguments.model)
     if not request.quiet:
+        if counting is None:
+            console.note(arguments.model, "it names no class to count; --objects CLASS counts one")
         console.say_if_compiling(refine=True)
-    cores = arguments.workers or available_cores()
-    chunked = arguments.chunked
-    work = Classifying(model, arguments.model.name, counting, request, chunked, arguments.scheduler)
+
+    work = Classifying(
+        model=model,
+        model_name=arguments.model.name,
+        counting=counting,
+        request=request,
+        chunked=arguments.chunked,
+        scheduler=arguments.scheduler,
+    )
     method = _method(arguments, request, Recipe(reading, counting))
+    cores = arguments.workers or available_cores()
     try:
-        if request.out and not request.names_one_output:
-            require_own_tables(request.out)
-            request.out.mkdir(parents=True, exist_ok=True)
+        if request.out_folder is not None:
+            require_own_tables(request.out_folder)
+            request.out_folder.mkdir(parents=True, exist_ok=True)
         at_once = _images_at_once(arguments, cores)
         with _stopping_like_ctrl_c():
-            return int(Folder(work, reading, method).run(sources, at_once, cores) > 0)
+            failures = Folder(work, reading, method).run(sources, at_once, cores)
     except (OSError, AdviceError) as error:
         console.error(request.out or arguments.model, error)
         return 1
+    return 1 if failures else 0

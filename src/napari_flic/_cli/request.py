@@ -66,8 +66,14 @@ class Request:
 
     @property
     def names_one_output(self) -> bool:
+        """Whether -o is the name of one image's labels, and not of a folder for many."""
         suffixes = (".tif", ".tiff", ".zarr", ".nii", ".nii.gz")
         return self.out is not None and self.out.name.lower().endswith(suffixes)
+
+    @property
+    def out_folder(self) -> Path | None:
+        """The folder that -o names, if it names one."""
+        return None if self.names_one_output else self.out
 
 
 def numbers(text: str) -> tuple[float, ...]:
@@ -107,7 +113,8 @@ def _group_name(text: str) -> str:
 
 def add_reading_flags(parser: argparse.ArgumentParser) -> Any:
     """Add the flags that say how a file is read, and return their group."""
-    add = (group := parser.add_argument_group("the image")).add_argument
+    group = parser.add_argument_group("the image")
+    add = group.add_argument
     add(
         "--series",
         type=_picks,
