@@ -51,8 +51,8 @@ class ImageTask(NamedTuple):
     input: Input
     reading: Reading
     record: Record  # To be filled in.
-    workers: int
     may_overwrite: bool
+    workers: int = 1  # The cores that it may use.
 
 
 class _ObjectPaths(NamedTuple):

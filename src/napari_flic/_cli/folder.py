@@ -4,7 +4,6 @@ import itertools
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from pathlib import Path
 
 from napari_flic._base.memory import memory_limit
 from napari_flic._base.wording import counted
@@ -23,10 +22,11 @@ from .sources import Source
 from .tables import write_tables
 from .versions import input_version
 
-# Generous, since a worker that runs out of memory costs a row. A process itself takes the first.
-_BYTES_A_WORKER = 3 * 10**8
+# A worker's memory. These are generous, since a worker that runs out of it costs a row.
+_BYTES_A_WORKER = 3 * 10**8  # The process itself, before it has an image.
 _BYTES_A_PIXEL = 150
-_BYTES_A_VALUE = 30
+_BYTES_A_VALUE = 30  # A pixel has one value for each channel.
+_ALMOST_DONE = 0.99  # The bar's whole part counts finished images, so one at work stays under 1.
 _BAR = "{desc} of {total} images done {bar} {elapsed}, {remaining} left"
 _OUTPUT_ENDINGS = [
     f"_{kind}{suffix}"
@@ -36,8 +36,11 @@ _OUTPUT_ENDINGS = [
 _NOT_REPLACED = "made by an earlier run with another model, recipe or input, and not replaced"
 
 
-def _bytes_needed(series: Series | None, level: int) -> int:
-    """Estimate a worker's peak memory for a series, from its shape alone."""
+def _worker_bytes(series: Series | None, level: int) -> int:
+    """Estimate a worker's peak memory for all frames of a series, from its shape alone.
+
+    `FeatureSettings.bytes_needed` is closer, but covers one frame of an image that was read.
+    """
     if series is None or not 0 <= level < len(series.levels):
         return _BYTES_A_WORKER
     values = math.prod(series.levels[level].shape)
@@ -52,18 +55,28 @@ def _count_one(bar: Bar) -> None:
     bar.update(done - bar.n)
 
 
+def _counted_into(bar: Bar, inputs: Iterable[Input]) -> Iterator[Input]:
+    """Add each file's further series to the bar's total, which began with one for each file."""
+    previous = None
+    for each in inputs:
+        if each.source is previous:
+            bar.total = (bar.total or 0) + 1
+        previous = each.source
+        yield each
+
+
 class Folder:
     """One run of `classify`. `method` is a digest of all that decides its outputs."""
 
     def __init__(self, work: Classifying, reading: Reading, method: str) -> None:
         self._work = work
-        self._request = request = work.request
+        self._request = work.request
         self._reading = reading
         self._method = method
-        self._out: Path | None = None if request.names_one_output else request.out
+        self._out = work.request.out_folder
         self._journal = Journal(self._out)
-        self._order: list[tuple[str, int]] = []
-        self._kept = 0
+        self._order: list[tuple[str, int]] = []  # The records' keys, in the order of the inputs.
+        self._kept = 0  # How many images an earlier run had finished.
         self._failures = 0
 
     def _borrow_names(self, each: Input) -> list[str]:
@@ -82,34 +95,45 @@ class Folder:
         return [f"the model's channels have no names, so they are taken to be {names}, as here"]
 
     def _is_finished(self, record: Record, earlier: Record) -> bool:
+        """Say whether an earlier run did this very work, and its files are still there."""
         if self._out is None or self._request.overwrite or not earlier.is_same_work(record):
             return False
         return earlier.status == DONE and all((self._out / n).exists() for n in earlier.files)
 
     def _has_outputs(self, name: str) -> bool:
-        out = self._out
-        return out is not None and any((out / f"{name}{end}").exists() for end in _OUTPUT_ENDINGS)
+        """Say whether any file has a name that this image's outputs could get."""
+        if self._out is None:
+            return False
+        return any((self._out / f"{name}{end}").exists() for end in _OUTPUT_ENDINGS)
+
+    def _new_record(self, each: Input) -> Record:
+        return Record(
+            path=str(each.source.path.absolute()),
+            series=each.series_number,
+            series_title=each.series_title,
+            name=each.name,
+            status=BEGUN,
+            method=self._method,
+            version=input_version(each),
+        )
+
+    def _begin(self, each: Input, record: Record, earlier: Record | None) -> ImageTask:
+        """Return an image's task. It enters the journal now, unless other files are in its way."""
+        # What an interrupted run of this very method left behind is ours to replace.
+        is_ours = earlier is not None and earlier.owns_outputs and earlier.is_same_work(record)
+        may_overwrite = self._request.overwrite or is_ours
+        record.owns_outputs = may_overwrite or not self._has_outputs(record.name)
+        if record.owns_outputs:
+            self._journal.add(record)
+        return ImageTask(each, self._reading, record, may_overwrite)
 
     def _tasks(self, inputs: Iterable[Input], bar: Bar) -> Iterator[ImageTask]:
-        """Yield the images that are still to do."""
-        previous = None
-        for each in inputs:
-            if each.source is previous:  # The bar began with one image for each file.
-                bar.total = (bar.total or 0) + 1
-            previous = each.source
-            record = Record(
-                path=str(each.source.path.absolute()),
-                series=each.series_number,
-                series_title=each.series_title,
-                name=each.name,
-                status=BEGUN,
-                method=self._method,
-                version=input_version(each),
-            )
+        """Yield the images that are still to do. Those that failed to open or are kept end here."""
+        for each in _counted_into(bar, inputs):
+            record = self._new_record(each)
             self._order.append(record.key)
             if each.failure:
-                failed = replace(record, status=FAILED, error=each.failure.error)
-                self._finish(each, each.failure, failed, bar)
+                self._finish(each, each.failure, record.failed(each.failure.error), bar)
                 continue
             record.notes = self._borrow_names(each)
             earlier = self._journal.records.get(record.key)
@@ -117,41 +141,42 @@ class Folder:
                 earlier.notes = [note for note in earlier.notes if note != _NOT_REPLACED]
                 self._kept += 1
                 _count_one(bar)
-                continue
-            # What an interrupted run of this very method left behind is ours to replace.
-            is_ours = bool(earlier and earlier.owns_outputs and earlier.is_same_work(record))
-            record.owns_outputs = (
-                self._request.overwrite or is_ours or not self._has_outputs(record.name)
-            )
-            if record.owns_outputs:
-                self._journal.add(record)
-            yield ImageTask(each, self._reading, record, 1, self._request.overwrite or is_ours)
+            else:
+                yield self._begin(each, record, earlier)
 
     def _finish(self, each: Input, outcome: Outcome, record: Record, bar: Bar) -> None:
+        """Tell the journal and the user how an image went."""
         earlier = self._journal.records.get(record.key)
         if record.status == FAILED and earlier and earlier.status == DONE:
             # Its files still stand, so its row does too.
-            record = replace(earlier, notes=[*dict.fromkeys([*earlier.notes, _NOT_REPLACED])])
+            record = earlier
+            if _NOT_REPLACED not in earlier.notes:
+                record = replace(earlier, notes=[*earlier.notes, _NOT_REPLACED])
         self._journal.add(record)
         show_outcome(each, outcome, self._request)
-        self._failures += bool(outcome.error)
+        if outcome.error:
+            self._failures += 1
         _count_one(bar)
 
     def _run_in_turn(self, tasks: Iterable[ImageTask], cores: int, bar: Bar) -> None:
+        """Classify one image after another in this process, each on all the cores."""
+
         def progress(fraction: float) -> None:
-            bar.update(math.floor(bar.n) + min(fraction, 0.99) - bar.n)
+            bar.update(math.floor(bar.n) + min(fraction, _ALMOST_DONE) - bar.n)
 
         for task in tasks:
-            self._finish(task.input, *self._work(task._replace(workers=cores), progress), bar)
+            outcome, record = self._work(task._replace(workers=cores), progress)
+            self._finish(task.input, outcome, record, bar)
 
     def _run_side_by_side(
         self, tasks: Iterable[ImageTask], count: int, cores: int, bar: Bar
     ) -> None:
+        """Classify in up to `count` processes, which share the cores."""
         memory = memory_limit()
 
         def sized() -> Iterator[tuple[ImageTask, int]]:
             for task in tasks:
-                needed = _bytes_needed(task.input.series, task.reading.level)
+                needed = _worker_bytes(task.input.series, task.reading.level)
                 # Cores that memory keeps from running other images help with this one.
                 at_once = max(1, min(count, memory // needed))
                 workers = max(1, cores // at_once)
@@ -163,21 +188,32 @@ class Folder:
                     f"its worker died with status {result.exit_code}, perhaps for lack of memory; "
                     "repeat the command, with fewer --workers if it dies again"
                 )
-                failed = replace(task.record, status=FAILED, error=error)
-                self._finish(task.input, Outcome(error=error), failed, bar)
+                outcome = Outcome(error=error)
+                record = task.record.failed(error)
             else:
-                self._finish(task.input, *result, bar)
+                outcome, record = result
+            self._finish(task.input, outcome, record, bar)
 
     def _add_unreached(self, sources: list[Source]) -> None:
         """Give a row to each file that a stopped batch has not opened yet."""
         known = {path for path, _ in self._journal.records}
         for source in sources:
-            if (path := str(source.path.absolute())) not in known:
-                record = Record(path, 0, "", "", BEGUN, self._method, [])
+            path = str(source.path.absolute())
+            if path not in known:
+                record = Record(
+                    path,
+                    series=0,
+                    series_title="",
+                    name="",
+                    status=BEGUN,
+                    method=self._method,
+                    version=[],
+                )
                 self._journal.add(record)
                 self._order.append(record.key)
 
     def _summarise(self) -> None:
+        """Write the tables and the report, from all that the journal holds."""
         if self._out is None or not self._journal.records:
             return
         self._journal.settle(self._order)
@@ -197,11 +233,13 @@ class Folder:
                 reads_here = at_once == 1 or len(sources) == 1
                 inputs = list_inputs(self._request, sources, load_small=reads_here)
                 tasks = self._tasks(inputs, bar)
+                # Looking ahead tells how many processes there is work for.
                 first = list(itertools.islice(tasks, at_once))
+                tasks = itertools.chain(first, tasks)
                 if len(first) < 2:
-                    self._run_in_turn(itertools.chain(first, tasks), cores, bar)
+                    self._run_in_turn(tasks, cores, bar)
                 else:
-                    self._run_side_by_side(itertools.chain(first, tasks), len(first), cores, bar)
+                    self._run_side_by_side(tasks, len(first), cores, bar)
             except KeyboardInterrupt:
                 self._add_unreached(sources)
                 raise

@@ -47,6 +47,10 @@ class Record:
     def key(self) -> tuple[str, int]:
         return self.path, self.series
 
+    def failed(self, error: str) -> "Record":
+        """Return a copy that has failed for this reason."""
+        return dataclasses.replace(self, status=FAILED, error=error)
+
     def is_same_work(self, other: "Record") -> bool:
         """Say whether two records of one input stand for the same outputs."""
         return (self.method, self.version, self.name) == (other.method, other.version, other.name)
@@ -56,11 +60,13 @@ class Journal:
     """The latest record of each input. With no folder, nothing is stored."""
 
     def __init__(self, folder: Path | None) -> None:
-        self._path = folder and folder / JOURNAL
+        self._path = None if folder is None else folder / JOURNAL
         self.records: dict[tuple[str, int], Record] = {}
         self._keys_by_name: dict[str, tuple[str, int]] = {}
+        if folder is None:
+            return
         known = {each.name for each in dataclasses.fields(Record)}
-        for line in read_lines(folder) if folder else []:
+        for line in read_lines(folder):
             try:
                 self._keep(Record(**{name: line[name] for name in known & line.keys()}))
             except TypeError:  # It lacks a field, so its image is done again.
@@ -75,6 +81,7 @@ class Journal:
         self.records[record.key] = record
 
     def add(self, record: Record) -> None:
+        """Make this the latest record of its input, and store it at once."""
         self._keep(record)
         if self._path:
             with self._path.open("a", encoding="ascii") as file:
