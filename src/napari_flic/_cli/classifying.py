@@ -13,6 +13,8 @@ import numpy as np
 from PIL import Image
 
 from napari_flic._annotate.analysis import (
+    Classified,
+    ClassifyParts,
     Plan,
     Zeros,
     class_areas,
@@ -35,14 +37,19 @@ from napari_flic._io.series import Series
 from napari_flic._measure.outlines import object_outlines
 
 from .batch import Input, Outcome, read, recorded_in
-from .journal import DONE, FAILED, Record
+from .journal import DONE, Record
 from .outputs import Outputs, picture_of, position_of
 from .request import Request
 from .sources import stem
 
 _MOST_BYTES = 4 * 10**9  # An image that would need more is kept on disk, and written as OME-Zarr.
-_CHUNK_WIDTH = 512
+_CHUNK_WIDTH = 512  # Of the labels that are kept on disk.
+# The report holds a thumbnail of every image, so each must be small.
 _THUMBNAIL_SIDE = 320
+_THUMBNAIL_QUALITY = 70
+# The shares of an image's progress. The rest is for writing.
+_CLASSIFYING_SHARE = 0.75
+_COUNTING_SHARE = 0.2
 
 
 class ImageTask(NamedTuple):
@@ -56,27 +63,49 @@ class ImageTask(NamedTuple):
 
 
 class _ObjectPaths(NamedTuple):
+    """Where one image's objects are written."""
+
     labels: Path
     table: Path
     outlines: Path | None
 
 
 @contextlib.contextmanager
-def _zeros_on_disk(axes: str, beside: Path | None) -> Iterator[Zeros]:
-    """Yield a function that makes arrays of zeros on disk, which are deleted afterwards."""
+def _label_arrays(axes: str, *, on_disk: bool, beside: Path | None) -> Iterator[Zeros]:
+    """Yield a function that makes arrays of zeros. Those on disk are deleted afterwards."""
+    if not on_disk:
+        yield np.zeros
+        return
     import zarr  # Slow to import.
 
     chunks = tuple(_CHUNK_WIDTH if axis in "YX" else 1 for axis in axes)
-    with tempfile.TemporaryDirectory(".part", ".", beside and beside.parent) as folder:
+    parent = None if beside is None else beside.parent
+    with tempfile.TemporaryDirectory(prefix=".", suffix=".part", dir=parent) as folder:
         yield lambda shape, dtype: zarr.create_array(
             tempfile.mkdtemp(dir=folder), shape=shape, chunks=chunks, dtype=dtype
         )
 
 
+def _share_of(progress: Progress, start: float, share: float) -> Progress:
+    """Return the progress of one step, which takes this share of the whole from `start` on."""
+    return lambda done: progress(start + share * done)
+
+
+def _objects_text(objects: Objects, name: str) -> str:
+    """Return a text such as "12 objects of nucleus (and 3 too small to keep)"."""
+    text = f"{counted(len(objects.table), 'object')} of {name}"
+    if objects.specks:
+        text += f" (and {objects.specks:,} too small to keep)"
+    if objects.at_border:
+        text += f" (and {objects.at_border:,} left out at the edge)"
+    return text
+
+
 def _thumbnail(series: Series, image: InputImage, labels: Any) -> str:
+    """Return the outlines over the image, as a JPEG in base 64."""
     picture = picture_of(series, image, labels, (_THUMBNAIL_SIDE, _THUMBNAIL_SIDE))
     file = io.BytesIO()
-    Image.fromarray(picture).save(file, "jpeg", quality=70)
+    Image.fromarray(picture).save(file, "jpeg", quality=_THUMBNAIL_QUALITY)
     return base64.b64encode(file.getvalue()).decode()
 
 
@@ -90,6 +119,13 @@ class Classifying:
     request: Request
     chunked: bool
     scheduler: str | None
+
+    def _as_taught(self, image: InputImage) -> InputImage:
+        """Return the image as the dock shows it, if the model is from there."""
+        # Only the dock saves what to count. Other models keep the columns that they always gave.
+        recipe = self.model.recipe
+        is_from_dock = recipe is not None and recipe.counting is not None
+        return image.as_shown() if is_from_dock and self.request.channels is None else image
 
     def _plan(self, image: InputImage, workers: int) -> tuple[Plan, bool]:
         """Return the plan, and whether the labels are kept on disk."""
@@ -107,7 +143,11 @@ class Classifying:
             plan = plan_for(settings, image, workers=workers, in_parts=True)
         return plan, on_disk
 
-    def _claim_objects(self, outputs: Outputs, classes: Path) -> _ObjectPaths:
+    def _claim_objects(self, outputs: Outputs) -> _ObjectPaths | None:
+        """Claim the objects' files beside those of the classes, if objects are to be written."""
+        classes = outputs.labels
+        if self.counting is None or classes is None:
+            return None
         name = stem(classes).removesuffix("_classes") + "_objects"
         suffix = classes.name[len(stem(classes)) :]
         outlines = classes.with_name(f"{name}.geojson")
@@ -118,7 +158,7 @@ class Classifying:
         )
 
     @contextlib.contextmanager
-    def _cluster(self, plan: Plan) -> Iterator[Any]:
+    def _part_classifier(self, plan: Plan) -> Iterator[ClassifyParts]:
         """Yield a way to classify parts, on the cluster or on this computer."""
         wanted = wanted_for(self.counting)
         if self.scheduler is None:
@@ -131,86 +171,83 @@ class Classifying:
         with connected(self.scheduler) as client:
             yield on_cluster(self.model, plan, client, wanted)
 
+    def _write_classes(self, classes: Any, outputs: Outputs) -> None:
+        options = {"model": self.model_name, "classes": self.model.names}
+        outputs.write_labels(classes, options)
+        outputs.write_extras(classes, options, names=self.model.names)
+
     def _write_objects(
-        self,
-        objects: Objects,
-        value: int,
-        paths: _ObjectPaths,
-        outputs: Outputs,
-        series: Series,
-        image: InputImage,
+        self, objects: Objects, value: int, paths: _ObjectPaths, outputs: Outputs
     ) -> None:
+        """Write the labels, table and outlines of the objects of class `value`."""
         name = self.model.names[value]
         options = {"model": self.model_name, "objects": name}
         outputs.write_beside(paths.labels, objects.labels, options)
         write_table(paths.table, objects.table)
         if paths.outlines:
-            axes = image.layout.label_axes
-            position = position_of(series, image)
+            axes = outputs.image.layout.label_axes
+            position = position_of(outputs.series, outputs.image)
             outlines = object_outlines(objects.labels, axes, objects.table, value, name, position)
             write_geojson(paths.outlines, outlines)
 
+    def _record_classes(
+        self, record: Record, plan: Plan, classified: Classified, outputs: Outputs
+    ) -> None:
+        """Fill in what the tables and the report say of every image, with or without objects."""
+        image = plan.image
+        record.files = [path.name for path in outputs.claimed if path.parent == self.request.out]
+        record.unit = image.unit or "px"
+        record.size_name = image.size_name
+        record.size_unit = image.size_unit
+        areas = class_areas(image, classified.pixels, self.model.names)
+        record.classes = [{str(k): v for k, v in row.items()} for row in areas.to_dict("records")]
+        record.appearance = appearance(image, plan.superpixel_width).tolist()
+
     def _classify(self, task: ImageTask, outcome: Outcome, progress: Progress) -> None:
+        """Read, classify, count and write one image. It fills in the outcome and the record."""
         model = self.model
         counting = self.counting
         record = task.record
+        series, image = read(task.input, self.request, task.reading, outcome)
+        plan, on_disk = self._plan(self._as_taught(image), task.workers)
+        outcome.notes += plan.notes + plan.cautions
+
         # With objects the outlines are theirs, and the classes get none.
         geojson = self.request.geojson and counting is None
         request = replace(self.request, overwrite=task.may_overwrite, geojson=geojson)
-        series, image = read(task.input, request, task.reading, outcome)
-        # Only the dock saves what to count. Other models keep the columns that they always gave.
-        is_from_dock = model.recipe is not None and model.recipe.counting is not None
-        seen = image.as_shown() if is_from_dock and request.channels is None else image
-        plan, on_disk = self._plan(seen, task.workers)
-        outcome.notes += plan.notes + plan.cautions
         outputs = Outputs(request, series, image, f"{record.name}_classes", task.input.taken)
-        outputs.reserve(on_disk, resumable=False)
-        paths = None
-        if counting and outputs.labels:
-            paths = self._claim_objects(outputs, outputs.labels)
-        with contextlib.ExitStack() as stack:
-            zeros: Zeros = np.zeros
-            if on_disk:
-                zeros = stack.enter_context(_zeros_on_disk(image.layout.label_axes, outputs.labels))
-            with self._cluster(plan) as cluster:
-                classified = classify(model, plan, cluster, zeros, lambda x: progress(0.75 * x))
-            options = {"model": self.model_name, "classes": model.names}
-            outputs.write_labels(classified.classes, options)
-            outputs.write_extras(classified.classes, options, names=model.names)
-            shown = classified.classes
-            made = f"{len(model.names)} classes"
-            if counting and paths:
-                objects = count(
-                    model, plan, classified, counting, zeros, lambda x: progress(0.75 + 0.2 * x)
-                )
-                self._write_objects(objects, counting.of, paths, outputs, series, image)
-                shown = objects.labels
+        outputs.reserve(in_parts=on_disk, resumable=False)
+        object_paths = self._claim_objects(outputs)
+
+        axes = image.layout.label_axes
+        with _label_arrays(axes, on_disk=on_disk, beside=outputs.labels) as zeros:
+            with self._part_classifier(plan) as classify_parts:
+                step = _share_of(progress, 0, _CLASSIFYING_SHARE)
+                classified = classify(model, plan, classify_parts, zeros, step)
+            self._write_classes(classified.classes, outputs)
+            if counting and object_paths:
+                step = _share_of(progress, _CLASSIFYING_SHARE, _COUNTING_SHARE)
+                objects = count(model, plan, classified, counting, zeros, step)
+                self._write_objects(objects, counting.of, object_paths, outputs)
                 record.counted_class = model.names[counting.of]
                 record.objects = len(objects.table)
                 record.total_area = float(objects.table["area"].sum())
-                made = f"{counted(record.objects, 'object')} of {record.counted_class}"
-                if objects.specks:
-                    made += f" (and {objects.specks:,} too small to keep)"
-                if objects.at_border:
-                    made += f" (and {objects.at_border:,} left out at the edge)"
                 outcome.notes += objects.notes
-            record.thumbnail = _thumbnail(series, image, shown)
-        outcome.made = f"{made} in {outputs}"
-        record.files = [path.name for path in outputs.claimed if path.parent == request.out]
-        record.unit = image.unit or "px"
-        record.size_name = seen.size_name
-        record.size_unit = seen.size_unit
-        areas = class_areas(seen, classified.pixels, model.names)
-        record.classes = [{str(k): v for k, v in row.items()} for row in areas.to_dict("records")]
-        record.appearance = appearance(plan.image, plan.superpixel_width).tolist()
+                outcome.made = f"{_objects_text(objects, record.counted_class)} in {outputs}"
+                record.thumbnail = _thumbnail(series, image, objects.labels)
+            else:
+                outcome.made = f"{len(model.names)} classes in {outputs}"
+                record.thumbnail = _thumbnail(series, image, classified.classes)
+        self._record_classes(record, plan, classified, outputs)
 
     def __call__(
         self, task: ImageTask, progress: Progress = lambda _: None
     ) -> tuple[Outcome, Record]:
+        """Do one image, and return what to tell the user and the journal. It raises no error."""
         outcome = Outcome(notes=list(task.record.notes))
-        begun = replace(task.record)
+        begun = replace(task.record)  # A copy, so that a failed image's row has no partial results.
         with recorded_in(outcome):
             self._classify(task, outcome, progress)
         if outcome.error:
-            return outcome, replace(begun, status=FAILED, error=outcome.error, notes=outcome.notes)
+            return outcome, replace(begun.failed(outcome.error), notes=outcome.notes)
         return outcome, replace(task.record, status=DONE, notes=outcome.notes)

@@ -55,8 +55,8 @@ class Outputs:
     ) -> None:
         """`name` is that of the labels without a suffix. No path in `taken` is written."""
         self._request = request
-        self._series = series
-        self._image = image
+        self.series = series
+        self.image = image
         self._name = name
         self._taken = taken
         self._extras: dict[str, Path] = {}
@@ -82,15 +82,15 @@ class Outputs:
     def reserve(self, in_parts: bool = False, resumable: bool = True) -> None:
         """Choose the paths and check that they are free. A run `in_parts` may resume its folder."""
         request = self._request
-        series = self._series
+        series = self.series
         if request.attach:
             path = attached_path(series, request.attach)
             if path.exists() and not is_our_labels(path):
                 raise FileExistsError(f"{path} holds other labels; give --attach another name")
             self._attached = self.claim(path)
         if (request.table or request.geojson) and in_parts:
-            layout = self._image.layout
-            if bytes_needed(layout, self._image.pixels.dtype.itemsize, 16) > memory_limit():
+            layout = self.image.layout
+            if bytes_needed(layout, self.image.pixels.dtype.itemsize, 16) > memory_limit():
                 raise InputError("it is too large for --table and --geojson; use a coarser --level")
         if request.out is None:
             return
@@ -122,10 +122,10 @@ class Outputs:
 
     def write_beside(self, path: Path, labels: Any, options: Mapping[str, Any]) -> None:
         """Write further labels of the same image, to a path from `claim`."""
-        image = self._image
-        options = {**options, "series": self._series.number}
+        image = self.image
+        options = {**options, "series": self.series.number}
         axes = image.layout.label_axes
-        write_labels(path, labels, axes, image.calibration, options, image=self._series)
+        write_labels(path, labels, axes, image.calibration, options, image=self.series)
 
     def write_extras(
         self,
@@ -136,8 +136,8 @@ class Outputs:
         names: Mapping[int, str] | None = None,
     ) -> None:
         """Write what else the flags ask for."""
-        series = self._series
-        image = self._image
+        series = self.series
+        image = self.image
         if self._request.attach:
             shapes = [level.shape for level in series.levels]
             level = shapes.index(image.pixels.shape)
