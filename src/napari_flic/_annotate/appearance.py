@@ -30,6 +30,10 @@ class Unlikeness(NamedTuple):
     score: float
     reason: str
 
+    @property
+    def is_worth_a_look(self) -> bool:
+        return self.score >= 1
+
 
 def middle_region(layout: AxisLayout) -> Region:
     """Return the middle of the first frame's middle slice, at most `_SAMPLE_SIDE` wide."""
@@ -96,6 +100,7 @@ def checked_appearances(stored: Array | None) -> Array | None:
 
 
 def _unlike_one(own: Array, teacher: Array) -> Unlikeness:
+    """Compare two appearances by the measure and the channel in which they differ most."""
     level, contrast, sharpness = own.T
     taught_level, taught_contrast, taught_sharpness = teacher.T
     sharper = sharpness / taught_sharpness
@@ -113,7 +118,7 @@ def _unlike_one(own: Array, teacher: Array) -> Unlikeness:
         largest = float(by_channel[np.abs(by_channel).argmax()])
         found.append(Unlikeness(abs(largest), if_less if largest < 0 else if_more))
     # Noise alone is sharp, so a lack of contrast is the better reason wherever it applies.
-    clear_reasons = [each.reason for each in found if each.score >= 1]
+    clear_reasons = [each.reason for each in found if each.is_worth_a_look]
     worst = max(found)
     return Unlikeness(worst.score, clear_reasons[0] if clear_reasons else worst.reason)
 

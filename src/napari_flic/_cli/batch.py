@@ -93,6 +93,7 @@ class _Lister:
         self._seen_files: set[Path] = set()
 
     def _name(self, source: Source, suffix: str) -> str:
+        """Return the shortest name for a series' outputs that no earlier one has."""
         for attempt, choice in enumerate(name_choices(source.path)):
             name = choice + suffix
             if name.casefold() not in self._names:  # Some file systems ignore case.
@@ -126,20 +127,29 @@ class _Lister:
         return new, series_suffixes(found)
 
     def inputs_of(self, source: Source) -> Iterator[Input]:
+        """Yield a file's images, except those that an earlier file of its set stood for."""
         if source.path.resolve() in self._seen_files:
             return
         try:
             chosen, suffixes = self._open(source)
         except Exception as error:  # Whatever went wrong, the rest of the batch goes on.
             failure = Outcome(error=console.reason(error))
-            yield Input(source, str(source.path), "", self._taken, failure=failure)
+            yield Input(source, str(source.path), name="", taken=self._taken, failure=failure)
             return
         for series in chosen:
             suffix = suffixes[series.number]
             title = f"series {series.number} {series.name}".strip() if suffix else ""
             subject = f"{source.path} [{title}]" if title else str(source.path)
             name = self._name(source, suffix)
-            yield Input(source, subject, name, self._taken, series, series.number, title)
+            yield Input(
+                source,
+                subject,
+                name,
+                self._taken,
+                series=series,
+                series_number=series.number,
+                series_title=title,
+            )
 
 
 def list_inputs(

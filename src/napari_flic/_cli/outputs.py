@@ -24,7 +24,8 @@ from napari_flic._render.picture import fitted_size, outlined, png_bytes
 from .request import Request
 from .sources import stem
 
-_PREVIEW_SIDES = (512, 2048)
+_PREVIEW_SIDES = (512, 2048)  # The least and the most pixels along a preview's longer side.
+_EXTRAS_BYTES_A_PIXEL = 16  # Allowed for a table or outlines, which need all labels in memory.
 
 
 def picture_of(series: Series, image: InputImage, labels: Any, sides: tuple[int, int]) -> Array:
@@ -59,7 +60,9 @@ class Outputs:
         self.image = image
         self._name = name
         self._taken = taken
-        self._extras: dict[str, Path] = {}
+        self._preview: Path | None = None
+        self._outlines: Path | None = None
+        self._table: Path | None = None
         self._attached: Path | None = None
         self.labels: Path | None = None
         self.claimed: list[Path] = []
@@ -67,7 +70,7 @@ class Outputs:
     def __str__(self) -> str:
         return " and ".join(str(path) for path in (self.labels, self._attached) if path)
 
-    def claim(self, path: Path, resumable: bool = False) -> Path:
+    def claim(self, path: Path, *, resumable: bool = False) -> Path:
         """Check that a path may be written, and keep it for this image."""
         if path.resolve() in self._taken:
             raise FileExistsError(
@@ -79,7 +82,18 @@ class Outputs:
         self.claimed.append(path)
         return path
 
-    def reserve(self, in_parts: bool = False, resumable: bool = True) -> None:
+    def _claim_extras(self, labels: Path) -> None:
+        """Claim the further files that the flags ask for, which are named after the labels."""
+        name = stem(labels)
+        if self._request.preview:
+            preview = labels.with_name(f"{name.removesuffix('_labels')}_preview.png")
+            self._preview = self.claim(preview)
+        if self._request.geojson:
+            self._outlines = self.claim(labels.with_name(f"{name}.geojson"))
+        if self._request.table:
+            self._table = self.claim(labels.with_name(f"{name}.csv"))
+
+    def reserve(self, *, in_parts: bool, resumable: bool = True) -> None:
         """Choose the paths and check that they are free. A run `in_parts` may resume its folder."""
         request = self._request
         series = self.series
@@ -89,8 +103,8 @@ class Outputs:
                 raise FileExistsError(f"{path} holds other labels; give --attach another name")
             self._attached = self.claim(path)
         if (request.table or request.geojson) and in_parts:
-            layout = self.image.layout
-            if bytes_needed(layout, self.image.pixels.dtype.itemsize, 16) > memory_limit():
+            itemsize = self.image.pixels.dtype.itemsize
+            if bytes_needed(self.image.layout, itemsize, _EXTRAS_BYTES_A_PIXEL) > memory_limit():
                 raise InputError("it is too large for --table and --geojson; use a coarser --level")
         if request.out is None:
             return
@@ -101,11 +115,7 @@ class Outputs:
         if not request.names_one_output:
             out = out / f"{self._name}{suffix}"
         self.labels = self.claim(out, resumable=in_parts and resumable)
-        base = stem(out).removesuffix("_labels")
-        for flag, end in (("preview", "_preview.png"), ("geojson", ".geojson"), ("table", ".csv")):
-            if getattr(request, flag):
-                name = base if flag == "preview" else stem(out)
-                self._extras[flag] = self.claim(out.with_name(name + end))
+        self._claim_extras(out)
         if series.geo_tags and out.suffix.lower() not in (".tif", ".tiff"):
             warnings.warn("only labels in a TIFF keep the position on the map", stacklevel=2)
         try:
@@ -142,17 +152,17 @@ class Outputs:
             shapes = [level.shape for level in series.levels]
             level = shapes.index(image.pixels.shape)
             attach_labels(series, level, self._request.attach, labels, options)
-        if path := self._extras.get("preview"):
-            with atomically(path) as temporary:
+        if self._preview:
+            with atomically(self._preview) as temporary:
                 temporary.write_bytes(png_bytes(picture_of(series, image, labels, _PREVIEW_SIDES)))
-        if path := self._extras.get("geojson"):
+        if self._outlines:
             axes = image.layout.label_axes
             position = position_of(series, image)
             outlines = label_outlines(labels, axes, position, background=background, names=names)
-            write_geojson(path, outlines)
-        if path := self._extras.get("table"):
+            write_geojson(self._outlines, outlines)
+        if self._table:
             axes = image.layout.axes
             table = region_table(
                 labels, image.pixels, spacing=image.spacing, axes=axes, background=background
             )
-            write_table(path, table)
+            write_table(self._table, table)

@@ -26,7 +26,8 @@ def precompile() -> None:
     flic(np.tile(noise, (5, 5, 1)), 40_000, channel_axis=None, refine=True)
     record(noise, 4, refine=True).frames("pixel")[1]
     marks = np.zeros(noise.shape[:2], np.uint8)
-    marks[:8], marks[-8:] = 1, 2
+    marks[:8] = 1
+    marks[-8:] = 2
     model = Classifier(n_segments=16).fit(noise, marks)
     polygons(model.predict(noise))
     with warnings.catch_warnings(action="ignore"):  # Any area in noise is unsure.

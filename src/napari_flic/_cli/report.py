@@ -36,6 +36,7 @@ def _number(value: float) -> str:
 
 
 def _histogram(title: str, values: Sequence[float]) -> str:
+    """Return a figure with the spread of these values as SVG."""
     low = min(values)
     high = max(values)
     bars = min(_MOST_BARS, len(set(values)))
@@ -90,9 +91,8 @@ def _ranked(done: Sequence[Record], model: TrainedModel) -> list[tuple[Unlikenes
     looks = [np.array(record.appearance) for record in done]
     teachers = model.appearances
     if teachers is None and looks:
-        teachers = np.median([each for each in looks if each.shape == looks[-1].shape], axis=0)[
-            None
-        ]
+        comparable = [each for each in looks if each.shape == looks[-1].shape]
+        teachers = np.median(comparable, axis=0, keepdims=True)
     ranked = []
     for look, record in zip(looks, done, strict=True):
         if teachers is not None and look.shape == teachers.shape[1:]:
@@ -103,6 +103,7 @@ def _ranked(done: Sequence[Record], model: TrainedModel) -> list[tuple[Unlikenes
 
 
 def _card(record: Record, kind: str, lines: Sequence[str]) -> str:
+    """Return one image's card. `kind` is its class in the style sheet, and `lines` are HTML."""
     title = f"{Path(record.path).name} {record.series_title}".strip()
     picture = ""
     if re.fullmatch(r"[\w+/=]+", record.thumbnail):
@@ -115,21 +116,22 @@ def _card(record: Record, kind: str, lines: Sequence[str]) -> str:
 
 def _done_card(record: Record, unlike: Unlikeness) -> str:
     lines = []
-    if unlike.score >= 1:
+    if unlike.is_worth_a_look:
         lines.append(f'<p class="verdict">Check it: {unlike.reason}</p>')
     if record.objects is not None and record.total_area is not None:
         total = f"{_number(record.total_area)} {record.size_unit}"
         lines.append(f"<p><b>{counted(record.objects, 'object')}</b>, {_text(total)} in all</p>")
     shares = ", ".join(f"{row['class']} {row['share']:.1%}" for row in record.classes)
     lines.append(f'<p class="minor">{_text(shares)}</p>')
-    return _card(record, "unlike" if unlike.score >= 1 else "", lines)
+    return _card(record, "unlike" if unlike.is_worth_a_look else "", lines)
 
 
 def _body(records: Sequence[Record], model: TrainedModel, model_name: str) -> Iterator[str]:
+    """Yield the page in pieces: the totals, the charts, the failures and then the images."""
     done = [each for each in records if each.status == DONE]
     others = [each for each in records if each.status != DONE]
     ranked = _ranked(done, model)
-    doubtful = sum(unlike.score >= 1 for unlike, _ in ranked)
+    doubtful = sum(unlike.is_worth_a_look for unlike, _ in ranked)
     standard = "the rest of the batch" if model.appearances is None else "what the model was taught"
     yield f"<h1>{counted(len(done), 'image')} classified with {_text(model_name)}</h1>"
     yield f"<p>{len(others):,} failed or unfinished, {doubtful:,} unlike {standard}, and "

@@ -122,7 +122,7 @@ def _segment(
     )
     _warn_of_size(image, job.options.size)
     in_parts = _goes_in_parts(arguments, series, image)
-    outputs.reserve(in_parts)
+    outputs.reserve(in_parts=in_parts)
     options = dataclasses.asdict(job.options)
     labels: Any
     if in_parts and outputs.labels is not None:

@@ -61,6 +61,7 @@ def _note_skipped(folder: Path, paths: Sequence[Path], reason: str) -> None:
 
 
 def _images_in(folder: Path, request: Request) -> list[Path]:
+    """Return a folder's images in order, and note what else in it is skipped."""
     ours = {path.resolve() for path in (request.out, request.mask) if path}
     named = {path.resolve() for path in request.inputs}
     inside = sorted((path for path in folder.iterdir() if path.name[0] != "."), key=natural_order)
