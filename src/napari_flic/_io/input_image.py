@@ -90,9 +90,8 @@ class InputImage:
         Its objects then get the same table from a file as from a layer.
         """
         layout = self.layout
-        image = replace(
-            self, by_slice=self.by_slice or ("Z", 1) in zip(layout.axes, layout.shape, strict=True)
-        )
+        has_one_slice = "Z" in layout.axes and layout.length("Z") == 1
+        image = replace(self, by_slice=self.by_slice or has_one_slice)
         if "C" not in layout.axes or layout.length("C") > 1:
             return image
         index = tuple(0 if axis == "C" else slice(None) for axis in layout.axes)
@@ -167,6 +166,7 @@ def with_axes(series: Series, reading: Reading) -> Series:
 
 
 def _with_chosen_channels(series: Series, reading: Reading) -> tuple[Series, list[str]]:
+    """Return a series with only the channels that the flags or the model pick, and notes."""
     if not isinstance(reading.channels, ChannelChoice):
         return with_channels(series, reading.channels), []
     if series.layout.length("S") > 1:  # Red, green and blue come in one order.
@@ -191,6 +191,7 @@ def _given_steps(series: Series, level: int, size: PixelSize) -> dict[str, float
 
 
 def _calibration(series: Series, reading: Reading) -> tuple[Calibration, list[str]]:
+    """Return the level's calibration with any given pixel size and unit in it, and notes."""
     stored = series.calibrations[reading.level]
     converted = stored.in_unit(reading.unit) if reading.unit else stored
     if reading.pixel_size is None:
@@ -199,7 +200,7 @@ def _calibration(series: Series, reading: Reading) -> tuple[Calibration, list[st
             return stored, [f"{note}; give --spacing too"]
         return converted, []
     steps = _given_steps(series, reading.level, reading.pixel_size)
-    is_the_models = bool(reading.pixel_size.axes)
+    is_the_models = bool(reading.pixel_size.axes)  # That of --spacing names no axes.
     if is_the_models and reading.unit is None:  # It was typed as plain numbers.
         converted = Calibration(stored.steps, {})
     calibration = converted.with_steps(steps)
@@ -232,7 +233,13 @@ def read_input(
             given = given[tuple(slice(None) if a in SPATIAL else None for a in layout.label_axes)]
         mask = given if mask is None else mask & given
     calibration, size_notes = _calibration(series, reading)
-    notes = (*series.notes, *channel_notes, *size_notes)
-    is_given = reading.pixel_size is not None
-    pixels = series.levels[level]
-    return series, InputImage(pixels, layout, calibration, mask, reading.by_slice, is_given, notes)
+    image = InputImage(
+        pixels=series.levels[level],
+        layout=layout,
+        calibration=calibration,
+        mask=mask,
+        by_slice=reading.by_slice,
+        spacing_is_given=reading.pixel_size is not None,
+        notes=(*series.notes, *channel_notes, *size_notes),
+    )
+    return series, image

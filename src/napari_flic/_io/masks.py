@@ -31,6 +31,14 @@ def _fitted(mask: Any, axes: str, layout: AxisLayout) -> Any:
     return None
 
 
+def _resampled(mask: Any, shape: tuple[int, ...]) -> Any:
+    """Bring a mask to another shape, in which each pixel takes the value under its middle."""
+    for axis, (old, new) in enumerate(zip(mask.shape, shape, strict=True)):
+        middles = (2 * np.arange(new) + 1) * old // (2 * new)
+        mask = mask[(slice(None),) * axis + (middles,)]
+    return mask
+
+
 def read_mask(path: Path, series: Series, level: int) -> Any:
     """Return where a mask file is not 0, on the pixels of one level of its image."""
     try:
@@ -53,12 +61,9 @@ def read_mask(path: Path, series: Series, level: int) -> Any:
             return mask
     for layout in layouts:  # A mask drawn on another level is sampled at this one's pixels.
         if (mask := _fitted(candidates[0], axes, layout)) is not None:
-            letters = (
-                layout.label_axes if mask.ndim > len(layout.spatial_axes) else layout.spatial_axes
-            )
-            for axis, (n, m) in enumerate(zip(mask.shape, wanted.shape_of(letters), strict=True)):
-                mask = mask[(slice(None),) * axis + ((2 * np.arange(m) + 1) * n // (2 * m),)]
-            return mask
+            is_one_frame = mask.ndim == len(layout.spatial_axes)
+            letters = layout.spatial_axes if is_one_frame else layout.label_axes
+            return _resampled(mask, wanted.shape_of(letters))
     raise InputError(
         f"the mask {path} has shape {candidates[0].shape}, but must have the image's shape "
         f"without its channels: {wanted.shape_of(wanted.label_axes)}"

@@ -80,7 +80,7 @@ def split_positions(series: Series, letters: str) -> list[Series]:
                 levels=[level[index] for level in levels],
                 axes="".join(axis for axis in series.axes if axis not in present),
                 name=f"{series.name} position {'-'.join(map(str, place))}".strip(),
-                identity=series.identity and (series.identity, place),
+                identity=None if series.identity is None else (series.identity, place),
             )
         )
     return parts

@@ -31,7 +31,8 @@ def replacing_labels_folder(path: Path) -> Iterator[Path]:
     """Yield a hidden folder's name, which replaces `path` if all goes well."""
     if path.exists() and not is_our_zarr(path) and (path.is_file() or any(path.iterdir())):
         raise FileExistsError(f"{path} exists and is not FLIC's output. Choose another path.")
-    new, old = (path.with_name(f".{uuid.uuid4().hex}.{end}") for end in ("part", "old"))
+    new = path.with_name(f".{uuid.uuid4().hex}.part")
+    old = path.with_name(f".{uuid.uuid4().hex}.old")
     try:
         yield new
         if path.exists():
