@@ -1,8 +1,9 @@
 """The one path from an image to its classes and objects, for the dock, the command and scripts.
 
-    InputImage --plan--> Plan --classify--> Classified --count--> Objects
+    InputImage --plan_for--> Plan --classify--> Classified --count--> Objects
 
-A plan cuts the image into parts. A small image has one part for each frame.
+A plan cuts the image into parts. A small image has one part for each frame. `classify` gathers the
+parts' classes, each of which comes from `describe_part` and then `classify_part`.
 """
 
 import math
@@ -15,7 +16,6 @@ import numpy as np
 import pandas as pd
 
 from napari_flic._base.arrays import Array, lengths
-from napari_flic._base.memory import memory_limit
 from napari_flic._base.progress import Progress
 from napari_flic._base.tiling import Part
 from napari_flic._engine.workers import WorkerPool, available_cores
@@ -27,12 +27,12 @@ from .edges import decide_pixels, paint_superpixels
 from .frames import FeatureSettings, FrameFeatures
 from .objects import WALL_LEVELS, Objects, Scale, make_objects
 from .parts import (
-    bytes_a_pixel,
     classifying_parts,
     cut_into_parts,
     fits_in_memory,
     is_taken_whole,
     job_of_part,
+    pixels_that_fit,
 )
 from .recipe import PIXEL, Counting
 from .trained import TrainedModel
@@ -103,6 +103,7 @@ def _spacing_for(
 
 
 def _cautions(settings: FeatureSettings, job: Job) -> list[str]:
+    """Say why a model may be wrong about an image: its values, or the size of its pixels."""
     cautions = settings.cautions(job)
     scale = min(job.spacing) / min(settings.spacing)
     if not 1 / _IMPLAUSIBLE_SCALE <= scale <= _IMPLAUSIBLE_SCALE:
@@ -123,7 +124,8 @@ def plan_for(
 ) -> Plan:
     """Check that an image suits a model, and cut it into parts if it is large or `in_parts`.
 
-    Models of format 1 `prefers_whole` frames of any size that fits, as they always did.
+    With `prefers_whole`, any frame that fits in memory is taken whole, as models of format 1 need
+    to give the results that they always did.
     """
     image = image.as_counted()
     layout = image.layout
@@ -166,9 +168,6 @@ class Wanted(NamedTuple):
     walls: int | None = None  # The class whose probability is needed to make objects.
 
 
-ONLY_CLASSES = Wanted()
-
-
 def wanted_for(counting: Counting | None) -> Wanted:
     """Return what `count` needs of each part."""
     return Wanted(walls=counting.walls if counting else None)
@@ -190,21 +189,23 @@ def classify_part(
 
     workers = workers or available_cores()
     values = list(model.names)
-    kept = values if wanted.probabilities else [each for each in values if each == wanted.walls]
-    columns = [values.index(value) for value in kept]
-    rows = model.probabilities(features, workers)
-    if model.weights is None:
-        decided = paint_superpixels(features, rows, columns, _UNSURE_BELOW)
+    # Each pixel's probability is worked out only for these classes.
+    needed = values if wanted.probabilities else [each for each in values if each == wanted.walls]
+    columns = [values.index(value) for value in needed]
+    by_superpixel = model.probabilities(features, workers)
+    if model.weights is None:  # It was trained in format 1.
+        decided = paint_superpixels(features, by_superpixel, columns, _UNSURE_BELOW)
     else:
-        decided = decide_pixels(features, rows, columns, _UNSURE_BELOW, workers)
+        decided = decide_pixels(features, by_superpixel, columns, _UNSURE_BELOW, workers)
+    # These two count the classes from 1, with 0 for none.
     best = in_core(decided.best)
     rival = in_core(decided.rival)
     unsure = rival != 0
     contenders = np.concatenate([best[unsure], rival[unsure]])
     planes = [in_core(plane) for plane in decided.probabilities]
     wall_levels = None
-    if wanted.walls in kept:
-        wall_levels = np.rint(planes[kept.index(wanted.walls)] * WALL_LEVELS).astype(np.uint8)
+    if wanted.walls in needed:
+        wall_levels = np.rint(planes[needed.index(wanted.walls)] * WALL_LEVELS).astype(np.uint8)
     return PartClasses(
         classes=np.insert(model.classes, 0, 0)[best],
         unsure=unsure if wanted.unsure else None,
@@ -218,17 +219,17 @@ ClassifyParts = Callable[[Sequence[Part]], Iterator[PartClasses]]
 """Classifies parts in order: on threads, on a cluster, or from the dock's cached features."""
 
 
-def on_threads(model: TrainedModel, plan: Plan, wanted: Wanted = ONLY_CLASSES) -> ClassifyParts:
+def on_threads(model: TrainedModel, plan: Plan, wanted: Wanted) -> ClassifyParts:
     """Return a way to classify parts side by side on this computer, as far as memory allows."""
     workers = plan.job.options.workers or available_cores()
     largest = max(math.prod(lengths(part.window)) for part in plan.parts)
-    room = int(memory_limit() / 2 / (largest * bytes_a_pixel(plan.settings, plan.job)))
-    threads = max(1, min(workers, room, len(plan.parts)))
-    each = workers // threads
+    parts_that_fit = pixels_that_fit(plan.settings, plan.job) // largest
+    threads = max(1, min(workers, parts_that_fit, len(plan.parts)))
+    workers_a_part = workers // threads
 
     def classify_one(part: Part) -> PartClasses:
-        features = describe_part(plan, part, each)
-        return classify_part(model, features, plan.job, part, wanted, each)
+        features = describe_part(plan, part, workers_a_part)
+        return classify_part(model, features, plan.job, part, wanted, workers_a_part)
 
     def classify_parts(parts: Sequence[Part]) -> Iterator[PartClasses]:
         step = threads * _PARTS_A_THREAD
@@ -245,7 +246,7 @@ class Classified:
     classes: Any
     pixels: dict[int, int] = field(default_factory=dict)  # How many each class has.
     doubts: Counter[int] = field(default_factory=Counter)  # As in `PartClasses`.
-    wall_levels: Any = None  # The same, if the parts came with them.
+    wall_levels: Any = None  # As in `PartClasses`, if they were wanted.
 
 
 def classify(
@@ -257,7 +258,9 @@ def classify(
 ) -> Classified:
     """Classify every part of an image."""
     found = Classified(zeros(plan.shape, model.classes.dtype), dict.fromkeys(model.names, 0))
-    results = (classify_parts or on_threads(model, plan))(plan.parts)
+    if classify_parts is None:
+        classify_parts = on_threads(model, plan, Wanted())
+    results = classify_parts(plan.parts)
     for done, (part, result) in enumerate(zip(plan.parts, results, strict=True), 1):
         found.classes[part.core] = result.classes
         if result.wall_levels is not None:
@@ -304,7 +307,7 @@ def _smallest_in_image(counting: Counting, plan: Plan) -> float | None:
         return counting.smallest * math.prod(image.spacing)
     if image.unit:
         length = convert(1, unit, image.unit)
-    else:
+    else:  # By way of the model's unit, in which the plan knows the pixel size.
         length = convert(1, unit, plan.settings.unit) * image.spacing[-1] / plan.model_spacing[-1]
     return float(counting.smallest * length ** len(image.spacing))
 

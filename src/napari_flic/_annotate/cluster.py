@@ -37,8 +37,12 @@ def on_cluster(model: TrainedModel, plan: Plan, client: Any, wanted: Wanted) -> 
     inputs = [(reader(job.image), layout.axes)]
     if job.mask is not None:
         inputs.append((reader(job.mask), job.mask_axes))
-    keywords = {"axes": layout.axes, "spacing": job.spacing, "convert2lab": job.settings.lab}
-    keywords["workers"] = 1
+    keywords = {
+        "axes": layout.axes,
+        "spacing": job.spacing,
+        "convert2lab": job.settings.lab,
+        "workers": 1,
+    }
     small_model = model.without_examples()
 
     def task_of(part: Part) -> Any:

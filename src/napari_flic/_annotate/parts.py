@@ -34,6 +34,7 @@ def cut_into_parts(
     margins = np.array([math.ceil(reach / steps[a]) if a in steps else 0 for a in axes])
     sides = np.array([layout.length(a) if a in SPATIAL else 1 for a in axes])
     budget = budget or PART_PIXELS[max(2, int(np.count_nonzero(sides > 1)))]
+    # Halve the side that is longest beside its margin, until a window is within the budget.
     while np.minimum(sides + 2 * margins, shape).prod(dtype=float) > budget:
         in_margins = np.where(margins > 0, sides / np.maximum(margins, 1), 0)
         if in_margins.max() <= 2:
@@ -49,20 +50,22 @@ def fits_in_memory(settings: FeatureSettings, job: Job) -> bool:
 
 
 def is_taken_whole(settings: FeatureSettings, job: Job) -> bool:
+    """Say whether a frame is classified in one piece."""
     is_small = job.layout.length(SPATIAL) <= WHOLE_PIXELS[len(settings.spacing)]
     return is_small and fits_in_memory(settings, job)
 
 
-def bytes_a_pixel(settings: FeatureSettings, job: Job) -> float:
-    return settings.bytes_needed(job) / job.layout.length(SPATIAL)
+def pixels_that_fit(settings: FeatureSettings, job: Job) -> int:
+    """Return how many pixels may be described at once. They get half of the memory."""
+    bytes_a_pixel = settings.bytes_needed(job) / job.layout.length(SPATIAL)
+    return int(memory_limit() / 2 / bytes_a_pixel)
 
 
 def classifying_parts(settings: FeatureSettings, job: Job, whole: bool) -> list[Part]:
     """Return the parts in which a job from `FeatureSettings.fitted` is classified."""
     if whole:
         return whole_frames(job.layout)
-    room = int(memory_limit() / 2 / bytes_a_pixel(settings, job))
-    budget = min(PART_PIXELS[len(settings.spacing)], room)
+    budget = min(PART_PIXELS[len(settings.spacing)], pixels_that_fit(settings, job))
     return cut_into_parts(job.layout, job.spacing, REACH * settings.size, budget)
 
 
