@@ -91,7 +91,7 @@ class _Finder(NamedTuple):
     walls: int | None
     scale: Scale
     axes: list[int]  # Those of the labels along which objects extend.
-    masks: bool  # Whether class 0 means masked. Among marks it only means unmarked.
+    zero_is_masked: bool  # It is in a prediction. Among marks, class 0 only means unmarked.
 
     def find(self, window: Array, wall_levels: Array | None) -> Array:
         shape = [window.shape[axis] for axis in self.axes]
@@ -119,7 +119,7 @@ class _Finder(NamedTuple):
 
     def _parted(self, classes: Array, inside: Array) -> Array:
         spacing, typical, smallest_typical = self.scale
-        masked = classes == 0 if self.masks and not classes.all() else None
+        masked = classes == 0 if self.zero_is_masked and not classes.all() else None
         if typical is None or smallest_typical is None:
             return separate(inside, spacing, masked=masked)
         # A hole is a speck of another class.
@@ -147,7 +147,8 @@ def _finder(
     spacing: Sequence[float],
     scale: Scale | None,
 ) -> _Finder:
-    masks = scale is not None
+    """Set up the search for objects. With no model's `scale`, superpixels are as usual."""
+    is_predicted = scale is not None
     if scale is None:
         scale = Scale([step / min(spacing) / WIDTH_IN_PIXELS for step in spacing])
     spatial = layout.spatial_axes
@@ -155,7 +156,9 @@ def _finder(
     # Rounding drops the last bits, in which nanometres and metres would differ.
     steps = [float(f"{scale.spacing[number]:.9g}") for number in long]
     axes = [layout.label_axes.index(spatial[number]) for number in long]
-    return _Finder(value, split, walls, scale._replace(spacing=steps), axes, masks)
+    return _Finder(
+        value, split, walls, scale._replace(spacing=steps), axes, zero_is_masked=is_predicted
+    )
 
 
 def _new_objects(found: Array, earlier: Array, part: Part, count: int) -> Array:
@@ -165,6 +168,29 @@ def _new_objects(found: Array, earlier: Array, part: Part, count: int) -> Array:
     own = sizes_of(found[part.within]) > 0
     is_own[1 : len(own) + 1] = own
     return np.asarray(np.where(is_own, count + np.cumsum(is_own), 0).astype(np.int32)[found])
+
+
+def _number_part(found: Array, store: Any, part: Part, count: int) -> Array:
+    """Store what was `found` in a part's window, numbered on from `count`, and return that."""
+    if part.core == part.window:  # No other part overlaps it.
+        if count:
+            found[found > 0] += count
+        store[part.window] = found
+        return found
+    earlier = store[part.window]
+    found = _new_objects(found, earlier, part, count)
+    if found.any():
+        store[part.window] = earlier + found
+    return found
+
+
+def _only_kept(store: Any, kept: Array, count: int) -> Any:
+    """Number the `kept` labels of a store's `count` from 1, lazily if it is on disk."""
+    numbers = np.zeros(count + 1, np.int32)
+    numbers[kept] = np.arange(1, len(kept) + 1)
+    if isinstance(store, np.ndarray):
+        return numbers[store]
+    return LazyArray(lambda region: numbers[store[region]], store.shape, np.int32)
 
 
 def make_objects(
@@ -195,24 +221,18 @@ def make_objects(
     parts = parts or whole_frames(layout)
     store = np.zeros(classes.shape, np.int32) if store is None else store
     tables: list[pd.DataFrame] = []
-    count = too_wide = 0
+    count = 0
+    too_wide = 0
     for done, part in enumerate(parts):
         if progress:
             progress(done / len(parts))
         levels = None if wall_levels is None else np.asarray(wall_levels[part.window])
         found = finder.find(np.asarray(classes[part.window]), levels)
-        if part.core == part.window:
-            if count:
-                found[found > 0] += count
-            store[part.window] = found
-        else:
-            earlier = store[part.window]
-            found = _new_objects(found, earlier, part, count)
-            if found.any():
-                store[part.window] = earlier + found
+        found = _number_part(found, store, part, count)
+        if part.core != part.window:
             too_wide += _count_too_wide(found, part.window, layout)
         highest = int(found.max())
-        if highest or not tables:
+        if highest or not tables:  # Even with no objects, a table must give the columns.
             tables.append(measure_window(found, image, layout, spacing, part.window))
         count = max(count, highest)
 
@@ -224,16 +244,14 @@ def make_objects(
         is_speck = table["area"].to_numpy() < smallest
     is_cut = np.zeros_like(is_speck) if border else table[TOUCHES_BORDER].to_numpy() & ~is_speck
     table = table[~(is_speck | is_cut)].reset_index(drop=True)
-    numbers = np.zeros(count + 1, np.int32)
-    numbers[table["label"]] = np.arange(1, len(table) + 1)
+    labels = _only_kept(store, table["label"].to_numpy(), count)
     table["label"] = table.index + 1
-    labels: Any = LazyArray(lambda region: numbers[store[region]], store.shape, np.int32)
-    if isinstance(store, np.ndarray):
-        labels = numbers[store]
     notes = []
     if too_wide:
         notes.append(
             f"{counted(too_wide, 'object')} could not be seen whole in one part of the image, and "
             "may count more than once; use a coarser level of its pyramid"
         )
-    return Objects(labels, table, int(is_speck.sum()), int(is_cut.sum()), notes)
+    return Objects(
+        labels, table, specks=int(is_speck.sum()), at_border=int(is_cut.sum()), notes=notes
+    )
