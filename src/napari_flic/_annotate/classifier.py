@@ -41,6 +41,8 @@ from .trained import TrainedModel
 
 
 def _pairs(image: Any, marks: Any) -> list[tuple[Any, Any]]:
+    """Pair each image with its marks, whether one was given or a list."""
+
     def is_several(value: Any) -> bool:
         return isinstance(value, list | tuple) and all(np.ndim(each) > 1 for each in value)
 
@@ -64,6 +66,16 @@ def _checked_marks(marks: Any, layout: AxisLayout) -> Array:
     if array.min() < 0:
         raise InputError("marks has negative values. Use 0 where unmarked, and classes from 1.")
     return array
+
+
+def _marked_examples(plan: Plan, marks: Array) -> list[Examples]:
+    """Return the examples of each part of an image that has marks."""
+    found = []
+    for part in plan.parts:
+        if marks[part.core].any():
+            features = describe_part(plan, part, plan.job.options.workers)
+            found.append(examples_in(features, plan, part, marks[part.core]))
+    return found
 
 
 class Classifier(BaseEstimator):  # type: ignore[misc]
@@ -141,7 +153,8 @@ class Classifier(BaseEstimator):  # type: ignore[misc]
 
     def _adopt(self, model: TrainedModel) -> Self:
         self._model: TrainedModel = model
-        self.classes_, self.class_names_ = model.classes.copy(), dict(model.names)
+        self.classes_ = model.classes.copy()
+        self.class_names_ = dict(model.names)
         self.size_ = model.settings.size
         return self
 
@@ -161,7 +174,9 @@ class Classifier(BaseEstimator):  # type: ignore[misc]
         if options.get("axes") is None and options.get("channel_axis", "auto") == "auto":
             options["axes"] = axes_by_marks(np.shape(image), np.shape(marks))
         job = Job.of(image, **options)
-        return FeatureSettings.of(job, unit and length_unit(unit))
+        if unit:
+            unit = length_unit(unit)
+        return FeatureSettings.of(job, unit)
 
     def _plan(
         self, settings: FeatureSettings, recipe: Recipe | None, image: Any, **given: Any
@@ -171,13 +186,7 @@ class Classifier(BaseEstimator):  # type: ignore[misc]
         read = array_input(image, settings, reading, **given)
         return plan_for(settings, read, workers=workers, prefers_whole=recipe is None)
 
-    def _learn(
-        self,
-        earlier: TrainedModel | None,
-        pairs: list[tuple[Any, Any]],
-        names: Mapping[int, str] | None,
-        given: dict[str, Any],
-    ) -> Self:
+    def _check_types(self, names: object) -> None:
         if not isinstance(names, Mapping | None):
             raise InputTypeError(
                 "class_names must be a dict, such as {1: 'background', 2: 'nucleus'}."
@@ -187,6 +196,19 @@ class Classifier(BaseEstimator):  # type: ignore[misc]
                 f"estimator must be a scikit-learn classifier, but got {self.estimator!r}. Give "
                 "options by name, as in Classifier(size=8)."
             )
+
+    def _learn(
+        self,
+        earlier: TrainedModel | None,
+        pairs: list[tuple[Any, Any]],
+        names: Mapping[int, str] | None,
+        given: dict[str, Any],
+    ) -> Self:
+        """Train on images with their marks, and on the examples of any `earlier` model.
+
+        `given` holds the spacing and axes of these images, where they differ from the options.
+        """
+        self._check_types(names)
         if earlier:
             settings = earlier.settings
             recipe = earlier.recipe
@@ -195,20 +217,17 @@ class Classifier(BaseEstimator):  # type: ignore[misc]
             settings = self._first_settings(*pairs[0], given)
             recipe = Recipe(Reading(taught_axes=settings.axes))
             looks = []
-        found = [Examples.none(settings)]
+        found: list[Examples] = []
         for image, marks in pairs:
             plan = self._plan(settings, recipe, image, marks_shape=np.shape(marks), **given)
-            marks = _checked_marks(marks, plan.image.layout)
-            marked = [part for part in plan.parts if marks[part.core].any()]
-            for part in marked:
-                features = describe_part(plan, part, plan.job.options.workers)
-                found.append(examples_in(features, plan, part, marks[part.core]))
+            marked = _marked_examples(plan, _checked_marks(marks, plan.image.layout))
             if marked:
+                found += marked
                 looks.append(appearance(plan.image, plan.superpixel_width))
-        if len(found) == 1 and not earlier:
+        if not found and not earlier:
             raise InputError("marks is 0 everywhere. Mark some pixels of each class with 1, 2...")
         names = {**(earlier.names if earlier else {}), **(names or {})}
-        examples = Examples.joined(found)
+        examples = Examples.joined([Examples.none(settings), *found])
         if earlier:
             examples = earlier.examples.updated(examples)
         model = TrainedModel.learn(settings, examples, names, self.estimator)
@@ -234,7 +253,7 @@ class Classifier(BaseEstimator):  # type: ignore[misc]
         class_names : dict, optional
             A name for each class, such as ``{1: "background", 2: "nucleus"}``.
         """
-        return self._learn(None, _pairs(image, marks), class_names, {})
+        return self._learn(earlier=None, pairs=_pairs(image, marks), names=class_names, given={})
 
     def partial_fit(
         self,

@@ -27,6 +27,7 @@ DEFAULT_OPTIONS: dict[str, Any] = {"refine": True}
 WIDTH_IN_PIXELS = 6
 _VOXELS_A_SUPERVOXEL = 125
 _BYTES_A_PIXEL = 60  # At the peak of making superpixels, besides the image.
+_BYTES_A_SUPERPIXEL = 600  # At the peak of describing it, besides 8 bytes for each feature.
 # These are settled by other fields, or do not bear on a classifier's superpixels.
 _UNUSED_OPTIONS = ("n_segments", "size", "convert2lab", "start_label", "workers", "track")
 
@@ -88,9 +89,9 @@ def _described(
 
 def _extended_axes(layout: AxisLayout) -> str:
     """Return the three axes of a volume, or the two of a flat image, in the order Z, Y, X."""
-    flat = next((a for a in SPATIAL if a not in layout.axes), None)
-    flat = flat or next((a for a in SPATIAL if layout.length(a) == 1), "")
-    return SPATIAL.replace(flat, "") if flat else SPATIAL
+    absent = [axis for axis in SPATIAL if axis not in layout.axes]
+    flat = absent or [axis for axis in SPATIAL if layout.length(axis) == 1]
+    return SPATIAL.replace(flat[0], "") if flat else SPATIAL
 
 
 def _steps(job: Job) -> tuple[float, ...]:
@@ -166,7 +167,7 @@ class FeatureSettings:
                 f"{layout.axes} is flat. Give it a volume, or train another on flat images."
             )
         axes = layout.axes
-        if len(extended) > len(self.spacing):
+        if len(extended) > len(self.spacing):  # Under an unused letter, Z counts frames.
             axes = axes.replace("Z", next(a for a in "IJKLMNOPQ" if a not in axes))
             extended = "YX"
         steps = dict(zip(layout.spatial_axes, job.spacing, strict=True))
@@ -205,9 +206,10 @@ class FeatureSettings:
 
     def bytes_needed(self, job: Job) -> int:
         """Estimate the peak memory of describing one frame."""
-        share = math.prod(min(1, step / self.size) for step in _steps(job))
+        superpixels_a_pixel = math.prod(min(1, step / self.size) for step in _steps(job))
+        a_superpixel = _BYTES_A_SUPERPIXEL + 8 * self.columns
         a_pixel = _BYTES_A_PIXEL + job.layout.channels * (5 + job.image.dtype.itemsize)
-        return int(job.layout.length(SPATIAL) * (a_pixel + share * (600 + 8 * self.columns)))
+        return int(job.layout.length(SPATIAL) * (a_pixel + superpixels_a_pixel * a_superpixel))
 
     def describe(self, job: Job) -> FrameFeatures:
         """Make the superpixels and features of one frame, or part of one, of a `fitted` job."""

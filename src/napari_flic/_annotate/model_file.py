@@ -104,6 +104,7 @@ def load_model(path: Path, estimator: Any = None) -> TrainedModel:
 def _load_classifier(
     path: Path, header: dict[str, Any], arrays: dict[str, Array], estimator: Any
 ) -> TrainedModel:
+    """Build a model without its recipe: from its stored trees, or by training its estimator."""
     with _as_advice(path):
         settings = checked_settings(header["settings"])
         names = checked_names(header["classes"])

@@ -116,7 +116,8 @@ def recipe_as_plain(recipe: Recipe) -> dict[str, Any]:
         del reading[only_in_flags]
     if reading["channels"]:
         del reading["channels"]["is_borrowed"]
-    return {"reading": reading, "counting": recipe.counting and dataclasses.asdict(recipe.counting)}
+    counting = None if recipe.counting is None else dataclasses.asdict(recipe.counting)
+    return {"reading": reading, "counting": counting}
 
 
 def recipe_from_plain(stored: Mapping[str, Any], names: Mapping[int, str]) -> Recipe:
