@@ -2,13 +2,16 @@
 
 Start reading at `pipeline.label_frame`, which strings these stages together:
 
-1. `sample` and `intensity` measure the range and the noise of the values.
+1. `sample` and `intensity` measure the range and the noise of the values. `frame` bundles those
+   with the pixels and the settings, as the input of all later stages.
 2. `features`, `colour` and `smoothing` turn the pixels into fixed-point colours.
 3. `grid` and `seeds` make the first superpixels, or `start` makes them of given labels.
 4. `search`, with `survey`, moves pixels to their nearest seed. `iterations` repeats it, in the
    order that `schedule` or `wavefront` shares out among threads.
-5. `pieces`, with `runs` and `contacts`, finds the connected pieces and which of them touch.
-6. `merge` joins the pieces that `cost` finds cheapest, until the wanted number remain.
+5. `pieces`, with `piece_kernels`, `runs` and `contacts`, finds the connected pieces and which of
+   them touch.
+6. `merge` joins the pieces that `cost` finds cheapest, until the wanted number remain. `packing`
+   keeps its graph small, and `tree` keeps the order of its merges.
 
 With refining, `refine` also runs `polish` before and after the last two stages, with the help of
 `moments` and `neighbourhood`. `settings` holds what the caller chose, and `tuning` what we chose.

@@ -87,11 +87,12 @@ def label_frame(
     """Label a (Z, Y, X, C) image from 1 in contiguous int32 `out`, with 0 where not `valid`.
 
     Returns the number of labels and, if `nested`, the order in which they would merge further.
+    `start` and `is_tracked` are as in `FrameInput`.
     """
     pixels = out.size if valid is None else int(np.count_nonzero(valid))
     if pixels == 0:
         out[...] = 0
-        return 0, Tree.of(1) if nested else None
+        return 0, (Tree.of(1) if nested else None)
     count = settings.count_for(out.shape, pixels) if start is None else int(start.max())
     intensity = measure_intensity(image, valid, settings)
     frame = FrameInput(image, valid, settings, intensity, start, is_tracked)
@@ -103,7 +104,7 @@ def label_frame(
     found.paint(out)
     if start is None:
         count = found.count  # The islands of a mask can make it more than was asked for.
-    return count, PendingTree(found) if nested else None
+    return count, (PendingTree(found) if nested else None)
 
 
 def segment(
@@ -114,7 +115,11 @@ def segment(
     observer: Observer | None = None,
     stop_at: int | None = None,
 ) -> Segmentation:
-    """Search for `count` superpixels, and merge their pieces down to that or `stop_at`."""
+    """Search for `count` superpixels, and merge their pieces down to that or `stop_at`.
+
+    The search leaves *pieces*, and merging joins those into *regions*. A region's number is its
+    label, unless the frame has a `start`: then `Anchors` finds the given label that it keeps.
+    """
     settings = frame.settings
     tuning = _tuning(frame)
     target = stop_at or count
@@ -139,23 +144,23 @@ def segment(
     pool.advance(_PIECES_SHARE)
 
     tree, graph = merge(graph, target, cost, tuning.pace)
-    regions = tree.cut(target)  # Of each piece.
+    region_of_piece = tree.cut(target)
     if observer is not None:
         painted = np.empty(frame.image.shape[:3], np.int32)
         pieces.paint(np.arange(pieces.count + 1, dtype=np.int32), painted)
         observer.merged(painted, tree, target)
-    kept_labels = None if anchors is None else anchors.labels_after_merging(regions)
+    label_of_region = None if anchors is None else anchors.labels_after_merging(region_of_piece)
 
     if refiner is None:
-        numbers = regions if kept_labels is None else kept_labels[regions]
+        numbers = region_of_piece if label_of_region is None else label_of_region[region_of_piece]
         return Segmentation(pieces, numbers, graph.sizes.copy(), lambda: graph, cost)
 
     # Polishing keeps each region in one piece, so the new pieces are the superpixels.
-    pieces, regions, sizes = refiner.polish_merged(pieces, regions)
-    if kept_labels is None:
+    pieces, region_of_piece, sizes = refiner.polish_merged(pieces, region_of_piece)
+    if label_of_region is None:
         numbers = np.arange(pieces.count + 1, dtype=np.int32)
     else:
-        numbers = kept_labels[regions]
+        numbers = label_of_region[region_of_piece]
     return Segmentation(pieces, numbers, sizes, functools.partial(refiner.graph, pieces), cost)
 
 
@@ -167,6 +172,7 @@ def kernels_are_compiled(refine: bool) -> bool:
 def _tuning(frame: FrameInput) -> Tuning:
     settings = frame.settings
     shape = frame.image.shape[:3]
+    # An infinite width gives the smoothing that the noise calls for, whatever the count.
     sigma = max(settings.sigmas(frame.intensity.noise, math.inf, shape))
     return tuning_for(settings.adaptive, settings.refine, is_volume=shape[0] > 1, sigma=sigma)
 
