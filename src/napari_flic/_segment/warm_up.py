@@ -22,15 +22,12 @@ def must_compile(refine: bool = False) -> bool:
     return not kernels_are_compiled(refine)
 
 
-def warm_up(progress: Progress | None = None, *, threads: bool = True) -> None:
-    """Do each common kind of run once, on a made image, to compile or load its kernels.
-
-    A process that is about to fork must have no other threads, so it passes `threads=False`.
-    """
+def warm_up(progress: Progress | None = None) -> None:
+    """Do each common kind of run once, on a made image, to compile or load its kernels."""
     from napari_flic._measure.regions import region_table  # pandas is slow to import.
 
     noise = np.random.default_rng(0).integers(0, 256, (8, 8, 3), np.uint8)
     region_table(hierarchy(noise, 4, sigma=1, refine=True, progress=progress).cut(2), noise)
     for side in (_WAVEFRONT_SIDE, _TILED_SIDE):
         image = np.zeros((side, side), np.uint16)
-        flic(image, 200, workers=2 if threads else 1, progress=progress)
+        flic(image, 200, workers=2, progress=progress)
