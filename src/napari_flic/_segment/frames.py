@@ -1,7 +1,6 @@
 """Run a job in memory, frame by frame."""
 
-import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -22,7 +21,7 @@ from napari_flic._engine.workers import WorkerPool, available_cores
 from .job import Job
 from .tracking import carried_over, series_of
 
-Nesting = bool | Literal["later"]
+Nesting = bool | Literal["later"]  # Whether, and when, to find the order of further merges.
 _THREADS_PAY_FROM = 90_000  # Pixels. For fewer, handing work to a thread takes longer than it.
 
 
@@ -58,25 +57,25 @@ class _Labeller:
         self._job = job
         self._frames = job.frames
         self._observers = observers
-        self._nested = bool(nested) and not job.keeps_numbers
+        self._nested = bool(nested)
         frames = len(self._frames)
         self._may_wait = nested == "later" and frames == 1
         volumes = np.empty((frames, *job.volume_shape), np.int32)
         self.result = FrameLabels(volumes, [0] * frames, [None] * frames)
 
-    def label_series(
-        self, series: list[int], pool: WorkerPool, before_frame: Callable[[], object] | None = None
-    ) -> None:
-        """Label frames in turn, each from the one before. Without tracking, there is just one."""
+    def label_series(self, series: list[int], pool: WorkerPool, frames_done: int = 0) -> None:
+        """Label frames in turn, each from the one before. Without tracking, there is just one.
+
+        The pool's reports of progress go on from `frames_done`.
+        """
         job = self._job
         volumes, counts, trees = self.result
         previous = None  # The last labels, unless no frame has had any yet.
         previous_was_masked = False
         most_labels = 0
         given_values = None  # What each label stands for in the caller's `start`.
-        for index in series:
-            if before_frame is not None:
-                before_frame()
+        for place, index in enumerate(series, frames_done):
+            pool.start_part(place, len(volumes))
             image, valid = job.load(self._frames[index])
             start = previous
             if previous is None and job.start is not None:
@@ -115,7 +114,7 @@ def run(
 ) -> FrameLabels:
     """Label each frame. `observers`, if given, has one for each.
 
-    With `nested`, also find the order of further merges, unless the job keeps its numbers.
+    With `nested`, also find the order of further merges; the job must not keep its numbers.
     "later" leaves that to its first use, except in a stack, where waiting would hold much memory.
     """
     check_progress(progress)
@@ -141,11 +140,10 @@ def run(
         if pixels < _THREADS_PAY_FROM or (is_small and is_crowded()):
             workers = 1
         pool = WorkerPool(workers, progress)
-        frames_done = itertools.count()
+        frames_done = 0
         for series in all_series:
-            labeller.label_series(
-                series, pool, lambda: pool.start_part(next(frames_done), len(volumes))
-            )
+            labeller.label_series(series, pool, frames_done)
+            frames_done += len(series)
     if progress is not None:
         progress(1.0)
     return labeller.result
@@ -161,7 +159,9 @@ def number_across_frames(job: Job, volumes: Array, counts: list[int]) -> Array:
 
     They become unique across frames, unless the job keeps its numbers.
     """
-    offset = job.options.start_label - 1 if job.start is None else 0
+    offset = 0  # Labels from `start` have the caller's numbers already.
+    if job.start is None:
+        offset = job.options.start_label - 1
     for volume, count in zip(volumes, counts, strict=True):
         if offset:
             outside = volume == 0
