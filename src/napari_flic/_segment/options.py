@@ -38,7 +38,8 @@ class Description:
 
 def _option(default: Any, *args: Any, **kwargs: Any) -> Any:
     """Declare a field with its default. The other arguments are those of `Description`."""
-    return dataclasses.field(default=default, metadata={"is": Description(*args, **kwargs)})
+    description = Description(*args, **kwargs)
+    return dataclasses.field(default=default, metadata={"description": description})
 
 
 @dataclass(frozen=True)
@@ -168,6 +169,7 @@ class Options:
     )
 
     def __post_init__(self) -> None:
+        """Check each value and make it a plain type, and then refuse options that clash."""
         for name in DESCRIPTIONS:
             value = getattr(self, name)
             if value is getattr(Options, name):  # The default.
@@ -202,7 +204,7 @@ class Options:
 
 
 DESCRIPTIONS: dict[str, Description] = {
-    field.name: field.metadata["is"] for field in dataclasses.fields(Options)
+    field.name: field.metadata["description"] for field in dataclasses.fields(Options)
 }
 
 
@@ -239,27 +241,38 @@ def _checked_range(value: Any) -> tuple[Any, ...]:
     return tuple(pairs.tolist()) if pairs.ndim == 1 else tuple(map(tuple, pairs.tolist()))
 
 
+def _has_type(value: Any, kind: type) -> bool:
+    """Say whether a value can stand for a `kind`, as 1 can for True and 2.0 for 2."""
+    if kind is str:
+        return isinstance(value, str)
+    if kind is bool:
+        return isinstance(value, numbers.Integral | np.bool_)
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def _is_allowed(value: Any, description: Description) -> bool:
+    """Say whether an option may have a value, which is of the right type."""
+    if description.kind is str:
+        return str(value) in description.choices
+    if description.choices:
+        return value in description.choices
+    if description.kind is bool:
+        return value in (0, 1)
+    low, high = description.limits
+    if not (math.isfinite(value) and low <= value <= high):
+        return False
+    return description.kind is float or bool(value == int(value))
+
+
 def _checked(name: str, value: Any, may_be_unset: bool = True) -> Any:
     """Return an option's value as its own plain type, or say what it should have been."""
     description = DESCRIPTIONS[name]
-    kind = description.kind
-    low, high = description.limits
     if may_be_unset and isinstance(value, str | None) and value in description.unset:
         return value
-    if kind is str:
-        right_type = isinstance(value, str)
-        right_value = str(value) in description.choices
-    elif kind is bool:
-        right_type = isinstance(value, numbers.Integral | np.bool_)
-        right_value = right_type and value in (0, 1)
-    else:
-        right_type = isinstance(value, numbers.Real) and not isinstance(value, bool)
-        right_value = right_type and math.isfinite(value) and low <= value <= high
-        right_value = right_value and (kind is float or value == int(value))
-        right_value = right_value and (not description.choices or value in description.choices)
-    if right_type and right_value:
-        return kind(value)
-    error = InputError if right_type else InputTypeError
+    has_type = _has_type(value, description.kind)
+    if has_type and _is_allowed(value, description):
+        return description.kind(value)
+    error = InputError if has_type else InputTypeError
     raise error(f"{name} must be {_expectation(description)}, but got {value!r}.")
 
 
