@@ -36,7 +36,7 @@ def _is_lab(layout: AxisLayout, convert2lab: bool | None) -> bool:
     return convert2lab
 
 
-def _ranges(layout: AxisLayout, options: Options) -> tuple[tuple[float, float], ...] | None:
+def _channel_ranges(layout: AxisLayout, options: Options) -> tuple[tuple[float, float], ...] | None:
     """Return the range of each channel."""
     if options.intensity_range is None:
         return None
@@ -80,7 +80,7 @@ def _settings(layout: AxisLayout, spacing: tuple[float, ...], options: Options) 
         sigma=sigma,
         spacing=relative,
         lab=_is_lab(layout, options.convert2lab),
-        intensity_range=_ranges(layout, options),
+        intensity_range=_channel_ranges(layout, options),
         connected=options.enforce_connectivity,
         gradient_start=options.init == "gradient",
         back_and_forth=options.scan == "back-and-forth",
@@ -96,7 +96,9 @@ def usable_pixels(
     Left out are those that are masked, fully transparent, NaN or infinite.
     """
     image = np.asanyarray(image)
-    conditions = [] if mask is None else [layout.to_volume(np.asarray(mask), channels=False) != 0]
+    conditions = []
+    if mask is not None:
+        conditions.append(layout.to_volume(np.asarray(mask), channels=False) != 0)
     if np.ma.is_masked(image):
         conditions.append(~layout.to_volume(np.ma.getmaskarray(image)).any(axis=-1))
     volume = layout.to_volume(np.asarray(image))
@@ -105,13 +107,13 @@ def usable_pixels(
         volume = volume[..., :3]
     if volume.dtype.kind == "f" and not (np.isfinite(volume.min()) and np.isfinite(volume.max())):
         conditions.extend(np.isfinite(volume[..., c]) for c in range(volume.shape[3]))
-    valid = None
-    for condition in conditions:
-        valid = condition if valid is None else valid & condition
-    return volume, None if valid is None or valid.all() else np.ascontiguousarray(valid)
+    if not conditions:
+        return volume, None
+    valid = functools.reduce(np.logical_and, conditions)
+    return volume, (None if valid.all() else np.ascontiguousarray(valid))
 
 
-def _on_the_image(value: Any, name: str, layout: AxisLayout) -> Any:
+def _checked_like_labels(value: Any, name: str, layout: AxisLayout) -> Any:
     """Check an array that has the shape of the labels, or of one frame of them."""
     value = as_array_like(value, name)
     shapes = [layout.shape_of(layout.label_axes)]
@@ -126,7 +128,8 @@ def _on_the_image(value: Any, name: str, layout: AxisLayout) -> Any:
 
 
 def _checked_start(start: Any, layout: AxisLayout, options: Options) -> Any:
-    start = _on_the_image(start, "start", layout)
+    """Check the labels to begin from, and warn if they overrule the number asked for."""
+    start = _checked_like_labels(start, "start", layout)
     if start.dtype.kind == "f":
         raise InputTypeError(
             f"start must hold integers, but has dtype {start.dtype}. Use .astype(int)."
@@ -136,9 +139,8 @@ def _checked_start(start: Any, layout: AxisLayout, options: Options) -> Any:
             "With track=True, start is for the first frame alone, so it must have the shape "
             f"{layout.shape_of(layout.spatial_axes)}. Pass just that frame of it."
         )
-    if options.size is not None or (
-        options.n_segments is not None and options.n_segments != len(np.unique(start))
-    ):
+    count_differs = options.n_segments is not None and options.n_segments != len(np.unique(start))
+    if options.size is not None or count_differs:
         warnings.warn(
             "start decides how many superpixels there are, so n_segments and size are ignored. "
             "Leave them out.",
@@ -157,8 +159,8 @@ class Job:
     spacing: tuple[float, ...]
     options: Options
     settings: Settings
-    alpha_is_guessed: bool = False  # Whether a fourth channel was taken for alpha by its place.
-    start: Any = None
+    alpha_is_guessed: bool  # Whether a fourth channel was taken for alpha by its place.
+    start: Any
 
     @classmethod
     def of(
@@ -182,9 +184,9 @@ class Job:
                 "For a single row, pass image[np.newaxis]."
             )
         layout = read_layout(shape, axes, channel_axis, warn=spacing is None)
-        steps = checked_spacing(spacing, layout.spatial_axes)
+        spacing = checked_spacing(spacing, layout.spatial_axes)
         if mask is not None:
-            mask = _on_the_image(mask, "mask", layout)
+            mask = _checked_like_labels(mask, "mask", layout)
         if start is not None:
             start = _checked_start(start, layout, options)
         if options.track and not layout.frame_axes:
@@ -192,10 +194,9 @@ class Job:
                 f"track=True follows frames through time, but shape {shape} is read as "
                 f"{layout.axes}. Name the time axis, as in axes='TYX'."
             )
-        guessed = axes is None and not options.convert2lab and layout.length("S") == 4
-        return cls(
-            image, mask, layout, steps, options, _settings(layout, steps, options), guessed, start
-        )
+        settings = _settings(layout, spacing, options)
+        alpha_is_guessed = axes is None and not options.convert2lab and layout.length("S") == 4
+        return cls(image, mask, layout, spacing, options, settings, alpha_is_guessed, start)
 
     @property
     def frames(self) -> list[tuple[int, ...]]:
