@@ -106,9 +106,9 @@ class _ChunkedRun:
         job = self._job
         layout = job.layout
         blocks = survey_blocks(job.volume_shape, layout.channels)
-        share = SAMPLED_PIXELS / layout.length(layout.label_axes)
+        rate = SAMPLED_PIXELS / layout.length(layout.label_axes)
         tasks = [
-            task(survey, layout, job.settings, share, lazy=self._pixels(frame, blocks.core(block)))
+            task(survey, layout, job.settings, rate, lazy=self._pixels(frame, blocks.core(block)))
             for frame in job.frames
             for block in blocks.all
         ]
@@ -120,15 +120,19 @@ class _ChunkedRun:
         return intensity, valid, hashlib.sha256(b"".join(digests)).hexdigest()
 
     def _plan(self, mean_size: float) -> tuple[Blocks, float]:
-        """Choose the blocks for superpixels of so many pixels, and return their width too."""
+        """Choose the blocks for superpixels of so many pixels, and return their width too.
+
+        From now on, no more threads are used than memory has room for such blocks.
+        """
         job = self._job
-        layout = self._job.layout
+        layout = job.layout
         shape = job.volume_shape
         spacing = job.settings.spacing
         width = width_of_cells(shape, spacing, math.prod(shape) / mean_size)
         chunks = getattr(job.image, "chunksize", None) or getattr(job.image, "chunks", None)
         chunk_shape = AxisLayout(layout.axes, tuple(chunks or layout.shape)).shape_of(SPATIAL)
         blocks = work_blocks(shape, spacing, layout.channels, chunk_shape, width)
+        # An inner block has a margin on every side, and so the largest window.
         inner_block = tuple(min(1, count - 1) for count in blocks.counts)
         window = AxisLayout("ZYXC", (*lengths(blocks.window(inner_block)), layout.channels))
         needed = frame_bytes(window, job.image.dtype.itemsize + _EXTRA_BYTES_A_VALUE)
@@ -167,7 +171,7 @@ class _ChunkedRun:
             self._runner.advance(share * (len(pairs) - len(tasks)))
             self._runner.compute(tasks, share * len(tasks), self._threads)
 
-    def _write(self, all_claims: list[Claims], run: dict[str, Any]) -> None:
+    def _write(self, all_claims: list[Claims], entries: dict[str, Any]) -> None:
         """Number the claims through, and store them as a pyramid."""
         job = self._job
         layout = job.layout
@@ -199,7 +203,7 @@ class _ChunkedRun:
             tasks = self._downsampling(level, blocks.size, source, target)
             self._runner.compute(tasks, _DOWNSAMPLING_SHARE / len(levels), self._threads)
         count = last + 1 - job.options.start_label
-        self._output.finish(layout, levels, self._calibration, run | {"count": count})
+        self._output.finish(layout, levels, self._calibration, entries | {"count": count})
 
     def _downsampling(
         self, level: Level, block_size: tuple[int, ...], source: Any, target: Any
@@ -220,34 +224,40 @@ class _ChunkedRun:
             tasks.append(task(_downsample, source, source_index, target, index))
         return tasks
 
+    def _mean_size(self, valid_pixels: int) -> float:
+        """Return the pixels in a superpixel, for a frame with so many valid ones."""
+        if valid_pixels == 0:
+            return 1.0
+        return valid_pixels / self._job.settings.count_for(self._job.volume_shape, valid_pixels)
+
     def complete(self) -> None:
         """Do whatever is left to do of this run."""
         job = self._job
-        settings = self._job.settings
-        run = self._describe()
-        self._output.check(run)  # Before the survey, which reads everything.
-        if job.mask is None:  # Then superpixels too large for a block can be refused at once.
-            pixels = math.prod(job.volume_shape)
-            self._plan(pixels / settings.count_for(job.volume_shape, pixels))
-        intensity, valid, digest = self._survey()
-        if job.mask is None and min(valid.values()) < math.prod(job.volume_shape):
+        pixels = math.prod(job.volume_shape)
+
+        # Refuse what can be refused before the survey, which reads everything.
+        entries = self._describe()
+        self._output.check(entries)
+        if job.mask is None:
+            self._plan(self._mean_size(pixels))  # Raises if a block would not fit in memory.
+
+        intensity, valid_pixels, digest = self._survey()
+        if job.mask is None and min(valid_pixels.values()) < pixels:
             job.warn_if_alpha_is_guessed()
-        mean_sizes = {
-            frame: n / settings.count_for(job.volume_shape, n) if n else 1.0
-            for frame, n in valid.items()
-        }
+        mean_sizes = {frame: self._mean_size(n) for frame, n in valid_pixels.items()}
         blocks, width = self._plan(max(mean_sizes.values()))
-        run |= {"input": digest, "blocks": blocks.size}
-        self._output.check(run)
+        entries |= {"input": digest, "blocks": blocks.size}
+        self._output.check(entries)
+
         if not self._output.is_finished:
-            self._output.begin(run)
-            sigma = settings.sigmas(intensity.noise, width, job.volume_shape)
-            block_settings = BlockSettings(
-                job.layout, dataclasses.replace(settings, sigma=sigma), intensity
-            )
+            self._output.begin(entries)
+            sigma = job.settings.sigmas(intensity.noise, width, job.volume_shape)
+            settings = dataclasses.replace(job.settings, sigma=sigma)
             all_claims = [Claims(self._output.scratch, frame, blocks) for frame in job.frames]
-            self._segment_blocks(block_settings, all_claims, mean_sizes)
-            self._write(all_claims, run)
+            self._segment_blocks(
+                BlockSettings(job.layout, settings, intensity), all_claims, mean_sizes
+            )
+            self._write(all_claims, entries)
         self._output.tidy()
 
 

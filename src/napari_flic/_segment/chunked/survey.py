@@ -21,13 +21,13 @@ class Findings(NamedTuple):
     digest: bytes
 
 
-def survey(layout: AxisLayout, settings: Settings, share: float, image: Any, mask: Any) -> Findings:
-    """Examine one block, sampling a `share` of its pixels."""
+def survey(layout: AxisLayout, settings: Settings, rate: float, image: Any, mask: Any) -> Findings:
+    """Examine one block, sampling its pixels at this `rate`."""
     volume, valid = usable_pixels(layout, settings.lab, image, mask)
     digest = hashlib.sha256(np.ascontiguousarray(volume).view(np.uint8).data)
     pixels = volume[..., 0].size
     if valid is not None:
         digest.update(np.packbits(valid).data)
         pixels = int(np.count_nonzero(valid))
-    count = max(1, round(share * volume[..., 0].size))
+    count = max(1, round(rate * volume[..., 0].size))
     return Findings(draw_sample(volume, valid, settings.spacing, count), pixels, digest.digest())
