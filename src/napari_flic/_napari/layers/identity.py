@@ -10,7 +10,7 @@ from napari.layers import Layer
 from napari_flic._base.archives import DamagedError
 from napari_flic._base.errors import AdviceError
 
-from .inputs import checked_axes
+from .axes import checked_axes
 from .placement import Placement, finest
 
 # Keys of a layer's metadata.

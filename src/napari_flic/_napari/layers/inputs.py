@@ -1,65 +1,30 @@
 """Turn layers and the user's choices into something to segment, with no pixel loaded."""
 
 import math
-import string
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 from napari.components import ViewerModel
-from napari.layers import Image, Labels, Layer, Shapes
+from napari.layers import Image, Labels, Shapes
 
 from napari_flic._base.arrays import Array, Region, lengths, whole
-from napari_flic._base.axes import SPATIAL, read_layout
+from napari_flic._base.axes import SPATIAL
 from napari_flic._base.errors import InputError
 from napari_flic._base.lazy import Polygons, Resampled, Window, ellipse_outline
 from napari_flic._segment.source import ImageSource
 
+from .axes import FRAME_LETTERS, checked_axes
 from .channels import coincide
 from .coordinates import matrix_between, shown_axes, to_pixel, visible_box
 from .pixel_size import PixelSize
-from .placement import Placement, finest
+from .placement import Placement
 
 # The scopes: how much of an image is segmented at once.
 CURRENT_SLICE = "Current slice"
 EACH_SLICE = "Each slice"
 CURRENT_VOLUME = "Current volume"
 VOLUME = "Volume"
-# What other programs call their axes.
-_NAMES = {"time": "T", "frame": "T", "frames": "T", "depth": "Z", "plane": "Z", "slice": "Z"}
-_NAMES |= {"channel": "C", "channels": "C", "ch": "C", "row": "Y", "col": "X", "column": "X"}
-_FRAME_LETTERS = "PQRUVWABDEFG"  # For further axes, which only count frames.
-
-
-def _letter(name: object) -> str:
-    """Return the letter for an axis label, or "" if it tells nothing. S is kept for RGB."""
-    word = str(name).strip().lower()
-    if len(word) == 1 and word in string.ascii_lowercase and word != "s":
-        return word.upper()
-    return _NAMES.get(word, "")
-
-
-def guess_axes(viewer: ViewerModel, layer: Layer) -> tuple[str, str]:
-    """Return a letter for each dimension of a layer, and those that no name backs."""
-    of_viewer = ("",) * layer.ndim + tuple(viewer.dims.axis_labels)
-    pairs = zip(layer.axis_labels, of_viewer[-layer.ndim :], strict=True)
-    names = [own if _letter(own) else viewers for own, viewers in pairs]
-    return axes_from_names(names, finest(layer).shape)
-
-
-def axes_from_names(names: Sequence[object], shape: tuple[int, ...]) -> tuple[str, str]:
-    """Return a letter for each of napari's axis labels, and those letters that are a guess."""
-    letters = list(map(_letter, names))
-    letters = [letter if letters.count(letter) == 1 else "" for letter in letters]
-    unnamed = [axis for axis, letter in enumerate(letters) if not letter]
-    order = "XYZT"
-    if len(unnamed) >= 5:  # Of the two axes before a plane, the shorter is likelier the channels.
-        order = "XYCZT" if shape[unnamed[-3]] <= shape[unnamed[-4]] else "XYZCT"
-    spare = [letter for letter in order + _FRAME_LETTERS if letter not in letters]
-    for axis, letter in zip(reversed(unnamed), spare, strict=False):
-        letters[axis] = letter
-    return "".join(letters), "".join(letters[axis] for axis in unnamed)
 
 
 def scopes_for(axes: str) -> list[str]:
@@ -119,16 +84,6 @@ class InputSelection:
     def factors(self) -> Array:
         """How many of the finest pixels make one of this level, along each dimension."""
         return np.asarray(self.anchor.downsample_factors[self.level], float)
-
-
-def checked_axes(shape: Sequence[int], axes: str) -> str:
-    """Return a layer's axes, or say what is wrong with them."""
-    axes = read_layout(tuple(shape), axes, "auto").axes
-    if "S" in axes:
-        raise InputError(
-            "S stands for the RGB samples that napari already knows. Use C for channels."
-        )
-    return axes
 
 
 def _current_index(viewer: ViewerModel, choices: InputSelection) -> list[int]:
@@ -212,7 +167,7 @@ def _axes_in_scope(viewer: ViewerModel, choices: InputSelection) -> str:
     if choices.scope not in (CURRENT_SLICE, EACH_SLICE):
         return axes
     plane = _plane(viewer, axes)
-    spare = (letter for letter in "N" + _FRAME_LETTERS if letter not in axes)
+    spare = (letter for letter in "N" + FRAME_LETTERS if letter not in axes)
     return "".join(next(spare) if a in SPATIAL and a not in plane else a for a in axes)
 
 

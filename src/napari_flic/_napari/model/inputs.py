@@ -7,17 +7,11 @@ from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer, Shapes
 
 from napari_flic._base.errors import InputError
+from napari_flic._napari.layers.axes import checked_axes, guess_axes
 from napari_flic._napari.layers.channels import channel_name, coincide, in_file_order
 from napari_flic._napari.layers.helpers import users_layers
 from napari_flic._napari.layers.identity import GRID, describe_grid, image_key, shape_of
-from napari_flic._napari.layers.inputs import (
-    InputSelection,
-    LayerInput,
-    checked_axes,
-    guess_axes,
-    read,
-    scopes_for,
-)
+from napari_flic._napari.layers.inputs import InputSelection, LayerInput, read, scopes_for
 from napari_flic._napari.layers.pixel_size import PixelSize
 from napari_flic._napari.layers.placement import Placement
 
@@ -175,7 +169,7 @@ class Inputs:
     def axes(self) -> str:
         """A letter for each of the layer's dimensions. Typed letters may not be valid yet."""
         if self.typed_axes is None:
-            return guess_axes(self._viewer, self.layer)[0]
+            return guess_axes(self._viewer, self.layer).axes
         return self.typed_axes
 
     @property

@@ -12,8 +12,8 @@ from napari_flic._annotate.sparse import SparseLabels
 from napari_flic._base.lazy import without_channels
 from napari_flic._base.progress import Progress
 from napari_flic._io.writing import write_labels
+from napari_flic._napari.layers.axes import axes_from_names
 from napari_flic._napari.layers.identity import ANNOTATION, FILE, GRID, OPTIONS
-from napari_flic._napari.layers.inputs import axes_from_names
 from napari_flic._napari.layers.pixel_size import PixelSize, matrix_of
 from napari_flic._napari.messages import short_name
 
@@ -33,7 +33,7 @@ def _axes_of(keywords: Mapping[str, Any], shape: tuple[int, ...]) -> str:
         if len(axes := metadata.get(key, {}).get("axes", "")) == len(shape):
             return str(axes)
     # The channels of other labels differ, so they are kept as frames.
-    return axes_from_names(keywords["axis_labels"], shape)[0].replace("C", "N")
+    return axes_from_names(keywords["axis_labels"], shape).axes.replace("C", "N")
 
 
 def _take(data: Any, keywords: Mapping[str, Any]) -> tuple[Any, str]:

@@ -6,8 +6,9 @@ from typing import Any
 from magicgui.widgets import CheckBox, ComboBox, LineEdit, PushButton
 from napari.layers import Image, Labels, Shapes
 
+from napari_flic._napari.layers.axes import guess_axes
 from napari_flic._napari.layers.channels import channel_name
-from napari_flic._napari.layers.inputs import InputSelection, guess_axes, scopes_for
+from napari_flic._napari.layers.inputs import InputSelection, scopes_for
 from napari_flic._napari.messages import reporting
 from napari_flic._napari.model import calibration
 from napari_flic._napari.model.image import ImageModel
@@ -36,7 +37,7 @@ def _describe(model: ImageModel) -> str:
         notes.append(f"{', '.join(named)}.")
     if offer := calibration.file_offer(model):
         notes.append(offer)
-    elif model.inputs.typed_axes is None and "Z" in guess_axes(model.viewer, layer)[1]:
+    elif model.inputs.typed_axes is None and "Z" in guess_axes(model.viewer, layer).unnamed:
         notes.append("Depth is a guess: if that axis is time, change Z to T.")
     return " ".join(notes)
 
