@@ -86,10 +86,10 @@ class InputSelection:
         return np.asarray(self.anchor.downsample_factors[self.level], float)
 
 
-def _current_index(viewer: ViewerModel, choices: InputSelection) -> list[int]:
+def _current_index(viewer: ViewerModel, selection: InputSelection) -> list[int]:
     """Return the pixel of the chosen level at which the sliders stand."""
-    position = (to_pixel(viewer, choices.anchor, viewer.dims.point) + 0.5) / choices.factors
-    return list(np.clip(position, 0, np.subtract(choices.shape, 1)).astype(int).tolist())
+    position = (to_pixel(viewer, selection.anchor, viewer.dims.point) + 0.5) / selection.factors
+    return list(np.clip(position, 0, np.subtract(selection.shape, 1)).astype(int).tolist())
 
 
 def _plane(viewer: ViewerModel, axes: str) -> str:
@@ -100,32 +100,34 @@ def _plane(viewer: ViewerModel, axes: str) -> str:
 
 
 def _visible_part(
-    viewer: ViewerModel, choices: InputSelection, axes: str, region: Region, budget: int
+    viewer: ViewerModel, selection: InputSelection, axes: str, region: Region, budget: int
 ) -> Region:
     """Cut a region to the current frame and what is on screen, and then to `budget` pixels."""
-    layer = choices.anchor
-    here = _current_index(viewer, choices)
-    low, high = visible_box(viewer, layer) / choices.factors
+    layer = selection.anchor
+    here = _current_index(viewer, selection)
+    low, high = visible_box(viewer, layer) / selection.factors
     shown = shown_axes(viewer, layer)
-    sides = []
-    middles = []
-    for axis, (letter, side) in enumerate(zip(axes, region, strict=True)):
+    sides = list(region)
+    middle = list(here)
+    for axis, letter in enumerate(axes):
         if letter not in SPATIAL + "C":
-            side = slice(here[axis], here[axis] + 1)
-        is_shown = letter in SPATIAL and axis in shown and high[axis] - low[axis] > 1
-        if is_shown:
-            side = slice(int(low[axis]), min(math.ceil(high[axis]), side.stop))
-        sides.append(side)
-        middles.append((side.start + side.stop) // 2 if is_shown else here[axis])
-    extents = [
-        n for n, letter in zip(lengths(tuple(sides)), axes, strict=True) if letter in SPATIAL
-    ]
+            sides[axis] = slice(here[axis], here[axis] + 1)
+        elif letter in SPATIAL and axis in shown and high[axis] - low[axis] > 1:
+            sides[axis] = slice(int(low[axis]), min(math.ceil(high[axis]), region[axis].stop))
+            middle[axis] = (sides[axis].start + sides[axis].stop) // 2
+    return _shrunk(tuple(sides), axes, middle, budget)
+
+
+def _shrunk(region: Region, axes: str, middle: list[int], budget: int) -> Region:
+    """Shorten a region's longest sides around `middle`, until it has at most `budget` pixels."""
+    extents = [n for n, letter in zip(lengths(region), axes, strict=True) if letter in SPATIAL]
     longest = max(extents)
     while math.prod(min(n, longest) for n in extents) > budget:
-        longest = longest * 15 // 16
-    for axis, side in enumerate(sides):
+        longest = longest * 15 // 16  # Small steps leave little of the budget unused.
+    sides = list(region)
+    for axis, side in enumerate(region):
         if axes[axis] in SPATIAL and side.stop - side.start > longest:
-            start = min(max(middles[axis] - longest // 2, side.start), side.stop - longest)
+            start = min(max(middle[axis] - longest // 2, side.start), side.stop - longest)
             sides[axis] = slice(start, start + longest)
     return tuple(sides)
 
@@ -161,66 +163,68 @@ def _mask(layer: Labels | Shapes, matrix: Array, shape: tuple[int, ...]) -> Any:
     return Polygons(polygons, shape)
 
 
-def _axes_in_scope(viewer: ViewerModel, choices: InputSelection) -> str:
+def _axes_in_scope(viewer: ViewerModel, selection: InputSelection) -> str:
     """Return the axes to segment by. Slice by slice, the depth becomes an axis of frames."""
-    axes = checked_axes(choices.shape, choices.axes)
-    if choices.scope not in (CURRENT_SLICE, EACH_SLICE):
+    axes = checked_axes(selection.shape, selection.axes)
+    if selection.scope not in (CURRENT_SLICE, EACH_SLICE):
         return axes
     plane = _plane(viewer, axes)
     spare = (letter for letter in "N" + FRAME_LETTERS if letter not in axes)
     return "".join(next(spare) if a in SPATIAL and a not in plane else a for a in axes)
 
 
-def _region_in_scope(viewer: ViewerModel, choices: InputSelection, axes: str) -> Region:
+def _region_in_scope(viewer: ViewerModel, selection: InputSelection, axes: str) -> Region:
     """Return the whole level, or only the frame on screen."""
-    sides = list(whole(choices.shape))
-    if choices.scope in (CURRENT_SLICE, CURRENT_VOLUME):
-        for axis, index in enumerate(_current_index(viewer, choices)):
+    sides = list(whole(selection.shape))
+    if selection.scope in (CURRENT_SLICE, CURRENT_VOLUME):
+        for axis, index in enumerate(_current_index(viewer, selection)):
             if axes[axis] not in SPATIAL + "C":
                 sides[axis] = slice(index, index + 1)
     return tuple(sides)
 
 
 def _mask_over(
-    viewer: ViewerModel, choices: InputSelection, axes: str, region: Region, placement: Placement
+    viewer: ViewerModel, selection: InputSelection, axes: str, region: Region, placement: Placement
 ) -> Any:
     """Return the mask as a region sees it, without a channel axis, or None if there is none."""
-    if choices.mask is None:
+    if selection.mask is None:
         return None
     to_image = np.diag([*placement.step, 1])
     to_image[:-1, -1] = placement.start
     if "C" in axes:  # A mask that has channels is taken from the one on show.
-        to_image[axes.index("C"), -1] = _current_index(viewer, choices)[axes.index("C")]
+        to_image[axes.index("C"), -1] = _current_index(viewer, selection)[axes.index("C")]
     own = [axis for axis, letter in enumerate(axes) if letter != "C"]
-    matrix = matrix_between(viewer, choices.anchor, choices.mask) @ to_image[:, [*own, -1]]
-    return _mask(choices.mask, matrix, tuple(lengths(region)[axis] for axis in own))
+    matrix = matrix_between(viewer, selection.anchor, selection.mask) @ to_image[:, [*own, -1]]
+    return _mask(selection.mask, matrix, tuple(lengths(region)[axis] for axis in own))
 
 
-def _pixels_in(choices: InputSelection, axes: str, region: Region) -> tuple[Any, str]:
+def _pixels_in(selection: InputSelection, axes: str, region: Region) -> tuple[Any, str]:
     """Return a region's pixels, to be read later, and their axes."""
-    arrays = choices.arrays
+    arrays = selection.arrays
     first = arrays[0]
     if len(arrays) > 1:
         return Window(arrays, region), axes + "C"
-    if choices.anchor.rgb:
+    if selection.anchor.rgb:
         region += (slice(0, first.shape[-1]),)
         axes += "S"
     is_dask = hasattr(first, "dask") and not hasattr(first, "dims")  # xarray has both.
-    return first[region] if is_dask else Window(arrays, region), axes
+    pixels = first[region] if is_dask else Window(arrays, region)
+    return pixels, axes
 
 
-def read(viewer: ViewerModel, choices: InputSelection, budget: int | None = None) -> LayerInput:
+def read(viewer: ViewerModel, selection: InputSelection, budget: int | None = None) -> LayerInput:
     """Return what was chosen. With a `budget` of pixels, only the middle of the visible region."""
-    axes = _axes_in_scope(viewer, choices)
-    region = _region_in_scope(viewer, choices, axes)
+    axes = _axes_in_scope(viewer, selection)
+    region = _region_in_scope(viewer, selection, axes)
     if budget is not None:
-        region = _visible_part(viewer, choices, axes, region, budget)
-    step = choices.factors
+        region = _visible_part(viewer, selection, axes, region, budget)
+    step = selection.factors
+    # The centre of a coarse pixel lies in the middle of the finest ones that it covers.
     start = np.array([side.start for side in region]) * step + (step - 1) / 2
     skip = 1 if axes[0] == "C" else 0  # Without a leading axis, napari shows labels on all of it.
-    placement = Placement.of(choices.anchor, start, step, skip)
-    image, image_axes = _pixels_in(choices, axes, region)
-    mask = _mask_over(viewer, choices, axes, region, placement)
+    placement = Placement.of(selection.anchor, start, step, skip)
+    image, image_axes = _pixels_in(selection, axes, region)
+    mask = _mask_over(viewer, selection, axes, region, placement)
     spacing = PixelSize.of(placement, axes).spacing
     source = ImageSource(image, image_axes, spacing, mask, axes[skip:])
-    return LayerInput(source, placement, choices.layers)
+    return LayerInput(source, placement, selection.layers)
