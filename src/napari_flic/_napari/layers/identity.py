@@ -25,6 +25,11 @@ _FARTHEST = 1e7
 _FINEST_STEP = 1e-3
 
 
+def holds_superpixels(layer: Layer) -> bool:
+    """Say whether a layer's metadata marks it as superpixels of ours."""
+    return OPTIONS in layer.metadata and ANNOTATION not in layer.metadata
+
+
 def path_of(layer: Layer) -> Path | None:
     """Return the file that a layer was opened from, if it still exists."""
     text = layer.source.path or layer.metadata.get(IMAGE_PATH)

@@ -19,6 +19,7 @@ from napari_flic._napari.layers.identity import (
     FILE,
     GRID,
     OPTIONS,
+    holds_superpixels,
     placement_on,
     shape_of,
 )
@@ -76,10 +77,6 @@ def restore_metadata(layer: Labels) -> None:
 def is_ours(layer: Labels) -> bool:
     """Say whether we made a layer, or a file or layer that it came from. No other is adopted."""
     return GRID in layer.metadata or bool(_stored(layer))
-
-
-def holds_superpixels(layer: Labels) -> bool:
-    return OPTIONS in layer.metadata and ANNOTATION not in layer.metadata
 
 
 def _is_unplaced(layer: Layer) -> bool:

@@ -14,6 +14,7 @@ from napari_flic._napari.layers.helpers import (
     is_selection_passing,
     users_layers,
 )
+from napari_flic._napari.layers.identity import holds_superpixels
 from napari_flic._napari.messages import Problem
 
 from . import adoption
@@ -149,7 +150,7 @@ class LayerListWatcher:
         before = images.current
         model = adoption.adopt(layer, images.images)
         if model is None:
-            if not images.images and adoption.holds_superpixels(layer):
+            if not images.images and holds_superpixels(layer):
                 model = images.model_of(layer)
                 model.superpixels.use(layer)
                 images.make_current(model)

@@ -7,7 +7,7 @@ from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer
 
 from napari_flic._napari.layers.helpers import users_layers
-from napari_flic._napari.layers.identity import ANNOTATION, OPTIONS
+from napari_flic._napari.layers.identity import holds_superpixels
 from napari_flic._napari.outlines import style_labels
 from napari_flic._replay.timeline import Timeline
 
@@ -49,12 +49,8 @@ class Superpixels:
     @property
     def layers(self) -> list[Labels]:
         """The layers of superpixels that we made for this image, topmost first."""
-        return [
-            layer
-            for layer in users_layers(self._viewer, Labels)
-            if layer in self._owned
-            if OPTIONS in layer.metadata and ANNOTATION not in layer.metadata
-        ]
+        layers = users_layers(self._viewer, Labels)
+        return [layer for layer in layers if layer in self._owned and holds_superpixels(layer)]
 
     def result_for(self, layer: Labels | None) -> ResultLayer | None:
         """Return what is known of a layer of superpixels, if it was made in this session."""
