@@ -1,6 +1,7 @@
 """How an image is read: its channels, axes, level and mask."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from napari.components import ViewerModel
@@ -14,6 +15,7 @@ from napari_flic._napari.layers.identity import GRID, describe_grid, image_key, 
 from napari_flic._napari.layers.inputs import InputSelection, LayerInput, read, scopes_for
 from napari_flic._napari.layers.pixel_size import PixelSize
 from napari_flic._napari.layers.placement import Placement
+from napari_flic._segment.source import ImageSource
 
 NO_IMAGE = "There is no image. Open one, or select an Image layer."
 
@@ -126,6 +128,11 @@ class Inputs:
         """Segment these layers, for as long as they stay selected in napari's list."""
         self.change(selected_channels=self._in_order(layers))
 
+    def keep_selected_channels(self) -> None:
+        """Make the channels that are selected in napari's list the picked ones, as a run does."""
+        self.channels = self.channels_to_segment
+        self.selected_channels = None
+
     def add_file_channel(self, layer: Image) -> None:
         """Take in a further layer of the image's file, and pick it."""
         self.file_channels = in_file_order([*self.file_channels, layer])
@@ -192,6 +199,10 @@ class Inputs:
         """What a run would segment now."""
         layers = self.channels_to_segment
         return InputSelection(self.image, layers, self.axes, self.scope, self.level, self.mask)
+
+    def unmasked_source(self) -> ImageSource:
+        """Return what a run would segment, to learn its shape even while the mask is unusable."""
+        return read(self._viewer, replace(self.selection, mask=None)).source
 
     def read_whole(self, level: int = 0) -> LayerInput:
         """Return the whole image with its channels and no mask, without loading it."""

@@ -2,7 +2,6 @@
 
 import math
 import re
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -93,13 +92,6 @@ def _metadata(model: ImageModel, reading: LayerInput, options: dict[str, Any]) -
     }
 
 
-def _keep_channels(model: ImageModel) -> None:
-    """Make the channels that are selected in napari's list the picked ones."""
-    inputs = model.inputs
-    inputs.channels = inputs.channels_to_segment
-    inputs.selected_channels = None
-
-
 def _select(model: ImageModel, layer: Labels, selected_before: set[Layer]) -> None:
     """Make a result the active layer, unless the user has turned to other layers meanwhile."""
     selection = model.viewer.layers.selection
@@ -157,7 +149,7 @@ def run(model: ImageModel, options: dict[str, Any], recorded: bool = False, note
             sentences.append(f"The image is under '{cover}': hide that to see it.")
         return " ".join(filter(None, sentences))
 
-    _keep_channels(model)
+    model.inputs.keep_selected_channels()
     model.superpixels.run_layers = (model.inputs.image, *reading.layers)
     title = f"Running… {COMPILING_NOTE}" if must_compile(refine=True) else "Running…"
     model.tasks.start("run", lambda progress: work.segment(job, recorded, progress), show, title)
@@ -169,7 +161,7 @@ def run_again(model: ImageModel, note: str = "") -> None:
     options = model.superpixels.result.options
     del options["axes"]
     old_pixel = min(options.pop("spacing"))
-    source = read(model.viewer, replace(model.inputs.selection, mask=None)).source
+    source = model.inputs.unmasked_source()
     if options.get("size"):
         options["size"] *= min(source.spacing) / old_pixel
     if not source.layout.frame_axes:
@@ -245,7 +237,7 @@ def run_to_disk(model: ImageModel, options: dict[str, Any], folder: Path) -> Non
             f"{counted(count, _noun(source))} in {_duration(seconds)}, saved as {short_name(out)}."
         )
 
-    _keep_channels(model)
+    model.inputs.keep_selected_channels()
     selected = set(model.viewer.layers.selection)
     model.tasks.start(
         f"write {out}",

@@ -1,6 +1,5 @@
 """The widget "FLIC superpixels"."""
 
-from dataclasses import replace
 from pathlib import Path
 
 from magicgui.widgets import CheckBox, Container, ProgressBar, PushButton, Slider, Widget
@@ -8,7 +7,6 @@ from napari import Viewer
 from qtpy.QtWidgets import QFileDialog
 from superqt.utils import QSignalDebouncer, QSignalThrottler
 
-from napari_flic._napari.layers.inputs import read
 from napari_flic._napari.messages import reporting
 from napari_flic._napari.model import segmenting, work
 from napari_flic._napari.model.image import ImageModel
@@ -188,7 +186,7 @@ class SuperpixelWidget(Container[Widget]):
         unit = "px"
         if model:
             with reporting(lambda _: None):  # Run will say what is wrong.
-                source = read(model.viewer, replace(model.inputs.selection, mask=None)).source
+                source = model.inputs.unmasked_source()
                 unit = model.inputs.pixel_size.symbol
         is_large = source is not None and segmenting.is_too_large(source)
         made = segmenting.count_made(model, source) if model and source else None
