@@ -15,4 +15,8 @@ An `ImageModel` (`image.py`) is a set of small models:
 The remaining modules are what can be done to an image: `segmenting`, `strokes`, `calibration`,
 `saving`, `exporting`, and `adoption` of labels that come from a file. Whatever takes time goes
 through the image's `tasks`.
+
+A click on Run calls `segmenting.run`, which reads the layers into a `Job` and starts a task. On
+that task's thread, `work.segment` labels the pixels. Back on the GUI thread, `segmenting` puts the
+labels into a `ResultLayer`, and the model's signal `changed` has the docks show it.
 """

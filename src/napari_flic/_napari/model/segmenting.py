@@ -56,13 +56,13 @@ def starting_count(source: ImageSource) -> int:
     Supervoxels are wider, because a slice also cuts through the tips of many.
     """
     shape = source.layout.shape_of(source.layout.spatial_axes)
-    extents = sorted(
-        n * s / min(source.spacing) for n, s in zip(shape, source.spacing, strict=True)
-    )
+    finest = min(source.spacing)
+    extents = sorted(n * step / finest for n, step in zip(shape, source.spacing, strict=True))
     area = extents[-1] * extents[-2] / 512**2
     width = 25 * area ** (1 / 4) if _is_volume(source) else 16 * area ** (1 / 6)
     count = max(DEFAULT_COUNT, math.prod(max(1, extent / width) for extent in extents))
-    return max(1, min(int(float(f"{count:.2g}")), math.prod(shape)))
+    two_digits = int(float(f"{count:.2g}"))
+    return max(1, min(two_digits, math.prod(shape)))
 
 
 def count_made(model: ImageModel, source: ImageSource) -> int | None:
@@ -75,7 +75,7 @@ def count_made(model: ImageModel, source: ImageSource) -> int | None:
     return result.nested.n_segments if is_alike else None
 
 
-def _all_options(model: ImageModel, options: dict[str, Any]) -> dict[str, Any]:
+def _with_contrast_limits(model: ImageModel, options: dict[str, Any]) -> dict[str, Any]:
     """Add the layers' contrast limits to the options, if those are to be used."""
     if not model.inputs.uses_contrast_limits:
         return options
@@ -122,27 +122,14 @@ def run(model: ImageModel, options: dict[str, Any], recorded: bool = False, note
 
     A `recorded` run opens step mode. The `note` ends the report.
     """
-    options = _all_options(model, options)
+    options = _with_contrast_limits(model, options)
     reading, note_on_region = _read_for_run(model, recorded)
     job = reading.source.job(**options)
     metadata = _metadata(model, reading, options)
     selected = set(model.viewer.layers.selection)
 
     def show(outcome: work.Outcome) -> str:
-        model.end_steps()
-        model.tasks.cancel("merge")
-        model.superpixels.merge_count = None
-        result = _put(model, reading, outcome.labels, metadata)
-        _select(model, result.layer, selected)
-        result.layer.metadata.pop(_CUT, None)
-        result.nested = outcome.nested
-        if (nested := outcome.nested) is not None:  # The first cut works out the hierarchy.
-            model.tasks.start("hierarchy", lambda _: nested.cut(1))
-        if outcome.timeline:
-            result.layer.visible = False
-            model.superpixels.recorded = Recorded(result, outcome.timeline)
-            model.steps_changed.emit()
-        model.changed.emit()
+        _show_outcome(model, reading, outcome, metadata, selected)
         made = counted(outcome.superpixels, _noun(reading.source))
         sentences = [f"{made} in {_duration(outcome.seconds)}.", note_on_region, note]
         if cover := model.owned.covered_by():
@@ -155,21 +142,32 @@ def run(model: ImageModel, options: dict[str, Any], recorded: bool = False, note
     model.tasks.start("run", lambda progress: work.segment(job, recorded, progress), show, title)
 
 
-def run_again(model: ImageModel, note: str = "") -> None:
-    """Segment with the latest result's options. A size stays the same number of pixels."""
-    assert model.superpixels.result is not None
-    options = model.superpixels.result.options
-    del options["axes"]
-    old_pixel = min(options.pop("spacing"))
-    source = model.inputs.unmasked_source()
-    if options.get("size"):
-        options["size"] *= min(source.spacing) / old_pixel
-    if not source.layout.frame_axes:
-        options.pop("track", None)
-    run(model, options, note=note)
+def _show_outcome(
+    model: ImageModel,
+    reading: LayerInput,
+    outcome: work.Outcome,
+    metadata: dict[str, Any],
+    selected_before: set[Layer],
+) -> None:
+    """Make a finished run the latest result, and open step mode if it was recorded."""
+    model.end_steps()
+    model.tasks.cancel("merge")
+    model.superpixels.merge_count = None
+    result = _show_labels(model, reading, outcome.labels, metadata)
+    _select(model, result.layer, selected_before)
+    result.layer.metadata.pop(_CUT, None)
+    nested = outcome.nested
+    result.nested = nested
+    if nested is not None:  # The first cut works out the hierarchy, so later ones are quick.
+        model.tasks.start("hierarchy", lambda _: nested.cut(1))
+    if outcome.timeline:
+        result.layer.visible = False
+        model.superpixels.recorded = Recorded(result, outcome.timeline)
+        model.steps_changed.emit()
+    model.changed.emit()
 
 
-def _put(
+def _show_labels(
     model: ImageModel, reading: LayerInput, labels: Array, metadata: dict[str, Any]
 ) -> ResultLayer:
     """Show labels in the latest result's layer, or in a new one if that has been edited."""
@@ -191,19 +189,33 @@ def _put(
     return result
 
 
+def run_again(model: ImageModel, note: str = "") -> None:
+    """Segment with the latest result's options. A size stays the same number of pixels."""
+    assert model.superpixels.result is not None
+    options = model.superpixels.result.options
+    del options["axes"]
+    old_pixel = min(options.pop("spacing"))
+    source = model.inputs.unmasked_source()
+    if options.get("size"):
+        options["size"] *= min(source.spacing) / old_pixel
+    if not source.layout.frame_axes:
+        options.pop("track", None)
+    run(model, options, note=note)
+
+
 def merge(model: ImageModel) -> None:
     """Merge the latest result into `merge_count` superpixels a frame, unless it is so."""
     old = model.superpixels.result
     count = model.superpixels.merge_count
     model.tasks.cancel("merge")
-    if old is None or old.nested is None or count in (None, old.layer.metadata.get(_CUT)):
+    if old is None or old.nested is None or count is None or count == old.layer.metadata.get(_CUT):
         return
-    assert count is not None
     nested = old.nested
 
     def show(labels: Array) -> str:
         metadata = old.layer.metadata | {_CUT: count}
-        _put(model, old.reading, labels, metadata).nested = nested
+        result = _show_labels(model, old.reading, labels, metadata)
+        result.nested = nested
         model.changed.emit()
         return f"Merged to {counted(int(labels.max()), _noun(old.reading.source))}."
 
@@ -216,7 +228,7 @@ def merge(model: ImageModel) -> None:
 def run_to_disk(model: ImageModel, options: dict[str, Any], folder: Path) -> None:
     """Segment the whole image in parts, into OME-Zarr. Other work does not interrupt it."""
     reading = read(model.viewer, model.inputs.selection)
-    options = _all_options(model, options)
+    options = _with_contrast_limits(model, options)
     source = reading.source
     metadata = _metadata(model, reading, options)
     job = source.job(**options)
@@ -224,9 +236,10 @@ def run_to_disk(model: ImageModel, options: dict[str, Any], folder: Path) -> Non
     if f"write {out}" in model.tasks:
         raise InputError(f"{short_name(out)} is being written. Wait for that, or cancel it first.")
     calibration = PixelSize.of(reading.placement, source.axes[: model.layer.ndim]).calibration
+    selected = set(model.viewer.layers.selection)
 
-    def show(found: tuple[list[Any], int, float]) -> str:
-        levels, count, seconds = found
+    def show(written: tuple[list[Any], int, float]) -> str:
+        levels, count, seconds = written
         if model.is_open:
             data = list(map(source.for_layer, levels))
             name = f"{model.layer.name} superpixels"
@@ -238,7 +251,6 @@ def run_to_disk(model: ImageModel, options: dict[str, Any], folder: Path) -> Non
         )
 
     model.inputs.keep_selected_channels()
-    selected = set(model.viewer.layers.selection)
     model.tasks.start(
         f"write {out}",
         lambda progress: work.segment_to_disk(job, out, calibration, progress),

@@ -24,7 +24,7 @@ def warm_up_once(progress: Progress) -> None:
     """Load or compile the engine, or wait for another task that is doing so."""
     with _warming:
         if not _is_warm.is_set():
-            warm_up(lambda _: progress(0))
+            warm_up(lambda _: progress(0))  # The bar stays empty, but Cancel works.
             _is_warm.set()
 
 
@@ -64,5 +64,5 @@ def segment_to_disk(
     from napari_flic._segment.chunked.run import open_levels, run_chunked
 
     started = time.perf_counter()
-    run_chunked(job, out, calibration, None, progress)
+    run_chunked(job, out, calibration, scheduler=None, progress=progress)
     return open_levels(out, job.layout), Output(out).count, time.perf_counter() - started
