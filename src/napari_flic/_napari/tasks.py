@@ -65,7 +65,7 @@ class Task(threading.Thread):
 
     def stop_accepting_cancel(self) -> None:
         with self._deciding:
-            self._on_progress(1.0)
+            self._on_progress(1.0)  # Raises if the task was cancelled before now.
             self._accepts_cancel = False
 
     def _on_progress(self, fraction: float) -> None:

@@ -47,7 +47,8 @@ class Placement:
     def of(
         cls, layer: Layer, start: ArrayLike = 0.0, step: ArrayLike = 1.0, skip: int = 0
     ) -> "Placement":
-        start, step = (np.broadcast_to(each, layer.ndim).astype(float) for each in (start, step))
+        start = np.broadcast_to(start, layer.ndim).astype(float)
+        step = np.broadcast_to(step, layer.ndim).astype(float)
         return cls(unwrapped(layer), start, step, skip)
 
     @property

@@ -119,13 +119,14 @@ def line_up(model: ImageModel, layer: Labels) -> None:
     has_lost_place = _is_unplaced(layer) or (FILE in layer.metadata and _is_unplaced(model.layer))
     placement = grid_by_shape(model, layer) if has_lost_place else None
     model.owned.take(layer)
-    if placement := placement or grid_by_position(model, layer):
-        placement.attach(layer)
-        if (
-            len(model.inputs.axes) == model.layer.ndim
-            and "C" not in model.inputs.axes[placement.skip :]
-        ):
-            layer.metadata.update(model.inputs.grid_metadata(placement))
+    if placement is None:
+        placement = grid_by_position(model, layer)
+    if placement is None:
+        return
+    placement.attach(layer)
+    axes = model.inputs.axes
+    if len(axes) == model.layer.ndim and "C" not in axes[placement.skip :]:
+        layer.metadata.update(model.inputs.grid_metadata(placement))
 
 
 def _in_axes(data: Any, axes: str, wanted: str) -> Any:

@@ -123,7 +123,7 @@ class Inspection:
         for role in ("mean colour", "graph", "seeds"):
             remove(self._viewer, self._helpers.pop(role, None))
         result = self._result
-        (colours, centres, lines) = drawn
+        colours, centres, lines = drawn
         if result is None or result.table is None or not is_present(self._viewer, result.layer):
             return
         source = result.reading.source

@@ -76,8 +76,9 @@ class OwnedLayers:
         """Return where a new layer goes: on top, unless the user has turned to another image."""
         layers = self._viewer.layers
         if is_present(self._viewer, self._inputs.layer) and not self.is_selected:
-            for covering in self.covering_images():
-                return int(layers.index(covering))
+            covering = self.covering_images()
+            if covering:
+                return int(layers.index(covering[0]))
         return len(layers)
 
     @property

@@ -56,9 +56,9 @@ class ResultLayer:
         self.nested = None
         self.table = None
         self._data = self.layer.data
-        self._written = checksum(labels)
-        self._edits: list[tuple[Region, int]] = []
-        self._frame: dict[str, int] = {}
+        self._unedited_checksum = checksum(labels)
+        self._edits: list[tuple[Region, int]] = []  # Each region, with its checksum when last seen.
+        self._frame: dict[str, int] = {}  # The one whose rows are the layer's features.
 
     @property
     def options(self) -> dict[str, Any]:
@@ -78,7 +78,7 @@ class ResultLayer:
     def can_take(self, reading: LayerInput) -> bool:
         """Say whether new labels may replace these, which they may not once edited."""
         same_kind = self.layer.ndim == len(reading.source.layer_axes)
-        return same_kind and self.is_intact and checksum(self.labels) == self._written
+        return same_kind and self.is_intact and checksum(self.labels) == self._unedited_checksum
 
     def replace(self, reading: LayerInput, labels: Array) -> None:
         """Show the labels of a new run in the same layer."""

@@ -89,7 +89,7 @@ class DockWatcher(QObject):  # type: ignore[misc]
     def _become_tab(self) -> None:
         """Share the place of our other dock, if that is open on the same side."""
         dock = _dock_of(self.parent())
-        window = dock and dock.parentWidget()
+        window = None if dock is None else dock.parentWidget()
         if dock is None or not isinstance(window, QMainWindow):
             return
         area = window.dockWidgetArea(dock)
@@ -105,8 +105,12 @@ class DockWatcher(QObject):  # type: ignore[misc]
 
     def _on_tab(self, is_in_front: bool) -> None:
         # Qt sends no Hide event to a tab that goes behind another.
-        if self._is_listening() and _dock_of(self.parent()) is not None:
-            (self._shown if is_in_front else self._hidden)()
+        if not self._is_listening() or _dock_of(self.parent()) is None:
+            return
+        if is_in_front:
+            self._shown()
+        else:
+            self._hidden()
 
     def _is_listening(self) -> bool:
         # The garbage collector may have emptied this object before Qt deletes the widget.
