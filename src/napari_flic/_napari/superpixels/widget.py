@@ -56,34 +56,7 @@ class SuperpixelWidget(Container[Widget]):
         self.recovery = RecoveryOffer(session, report)
         self.tasks = TaskRows(session.scheduler)
         self.steps = StepPanel(session, report)
-        self.run_button = PushButton(name="run_button", text="Run", tooltip="Make the superpixels.")
-        self.cancel_button = PushButton(
-            name="cancel_button", text="Cancel", tooltip="Stop, and keep what was there before."
-        )
-        self.to_disk_button = PushButton(
-            name="to_disk_button",
-            text="Whole image…",
-            tooltip="Segment the whole image in parts, into a folder of your choice. "
-            "Choosing the same folder again resumes.",
-        )
-        self.live = CheckBox(
-            name="live", text="Live update", tooltip="Run again whenever a control changes."
-        )
-        self.step_mode = CheckBox(
-            name="step_mode", text="Step mode", tooltip="Record the run, and watch it step by step."
-        )
-        self.progress = ProgressBar(
-            name="progress", max=100, tooltip="How much of the run is done."
-        )
-        self.granularity = Slider(
-            name="granularity",
-            label="Merge to",
-            min=1,
-            tooltip="Merge the result into fewer superpixels, at once.",
-        )
-        self._large_note = paragraph(_TOO_LARGE)
-        self._progress_row = row(self.progress, self.cancel_button)
-        self._granularity_row = group([with_readout_tooltip(self.granularity)])
+        self._make_run_controls()
         self.sections = {
             title: Folded(title, tooltip, content)
             for title, tooltip, content in (
@@ -119,26 +92,59 @@ class SuperpixelWidget(Container[Widget]):
         self._attach()
         self._warm_up()
 
+    def _make_run_controls(self) -> None:
+        """Make the controls that start, stop and coarsen a run."""
+        self.run_button = PushButton(name="run_button", text="Run", tooltip="Make the superpixels.")
+        self.cancel_button = PushButton(
+            name="cancel_button", text="Cancel", tooltip="Stop, and keep what was there before."
+        )
+        self.to_disk_button = PushButton(
+            name="to_disk_button",
+            text="Whole image…",
+            tooltip="Segment the whole image in parts, into a folder of your choice. "
+            "Choosing the same folder again resumes.",
+        )
+        self.live = CheckBox(
+            name="live", text="Live update", tooltip="Run again whenever a control changes."
+        )
+        self.step_mode = CheckBox(
+            name="step_mode", text="Step mode", tooltip="Record the run, and watch it step by step."
+        )
+        self.progress = ProgressBar(
+            name="progress", max=100, tooltip="How much of the run is done."
+        )
+        self.granularity = Slider(
+            name="granularity",
+            label="Merge to",
+            min=1,
+            tooltip="Merge the result into fewer superpixels, at once.",
+        )
+        self._large_note = paragraph(_TOO_LARGE)
+        self._progress_row = row(self.progress, self.cancel_button)
+        self._granularity_row = group([with_readout_tooltip(self.granularity)])
+
     def _connect(self) -> None:
-        self._live = QSignalDebouncer(parent=self.native)
-        self._live.setTimeout(_LIVE_DELAY_MILLISECONDS)
-        self._live.triggered.connect(self._on_live_delay)
-        self._merging = QSignalThrottler(parent=self.native)
-        self._merging.setTimeout(_MERGE_INTERVAL_MILLISECONDS)
-        self._merging.triggered.connect(self._merge)
-        self._pending: set[str] = set()  # Which of these two have yet to fire.
+        """Have the controls call us, with a timer for those that change many times in a drag."""
+        self._run_timer = QSignalDebouncer(parent=self.native)
+        self._run_timer.setTimeout(_LIVE_DELAY_MILLISECONDS)
+        self._run_timer.triggered.connect(self._run_if_due)
+        self._run_is_due = False
+        self._merge_timer = QSignalThrottler(parent=self.native)
+        self._merge_timer.setTimeout(_MERGE_INTERVAL_MILLISECONDS)
+        self._merge_timer.triggered.connect(self._merge)
+        self._merge_is_due = False
         self.run_button.changed.connect(lambda: self.run())
         self.to_disk_button.changed.connect(self._ask_for_folder)
         self.cancel_button.changed.connect(self._cancel)
         self.step_mode.changed.connect(self._on_step_mode)
         self.granularity.changed.connect(self._on_granularity)
-        for signal in (self.settings.changed, self.live.changed):
-            signal.connect(self._rerun_if_live)
+        self.settings.changed.connect(self._rerun_if_live)
+        self.live.changed.connect(self._rerun_if_live)
 
     @property
     def busy(self) -> bool:
         """Whether any work is under way."""
-        return bool(self._pending) or self._session.scheduler.busy
+        return self._run_is_due or self._merge_is_due or self._session.scheduler.busy
 
     @property
     def _model(self) -> ImageModel | None:
@@ -160,19 +166,20 @@ class SuperpixelWidget(Container[Widget]):
     def _detach(self) -> None:
         """Stop following the session, and leave step mode."""
         self._subscriptions.release()
-        self._pending.clear()
+        self._run_is_due = False
+        self._merge_is_due = False
         self.steps.close()
         if model := self._model:
             model.end_steps()
 
     def _warm_up(self) -> None:
         """Get the engine ready while the user chooses the options."""
+        note = COMPILING_NOTE if must_compile(refine=True) else "Starting…"
 
         def done(_: None) -> str | None:
             is_waiting = self._subscriptions.is_live and self.status.value == note
             return "Ready." if is_waiting else None
 
-        note = COMPILING_NOTE if must_compile(refine=True) else "Starting…"
         self.status.say(note)
         self._session.tasks.start("warm up", work.warm_up_once, done)
 
@@ -182,6 +189,12 @@ class SuperpixelWidget(Container[Widget]):
         self.steps.forget_closed_image()
         for part in (self.inputs, self.inspect, self.saving, self.recovery):
             part.show_model(model)
+        self._suit_to_image(model)
+        self._show_granularity(model)
+        self._show_tasks()
+
+    def _suit_to_image(self, model: ImageModel | None) -> None:
+        """Suit the options and the buttons to the image's shape and size."""
         source = None
         unit = "px"
         if model:
@@ -194,13 +207,17 @@ class SuperpixelWidget(Container[Widget]):
         self.to_disk_button.visible = is_large
         self._large_note.visible = is_large
         self.run_button.text = "Preview visible region" if is_large else "Run"
-        result = model.superpixels.result if model and not model.superpixels.recorded else None
-        self._granularity_row.visible = bool(result and result.nested)
-        if model and result and result.nested:
-            with self.granularity.changed.blocked():
-                self.granularity.max = result.nested.n_segments
-                self.granularity.value = model.superpixels.merge_count or result.nested.n_segments
-        self._show_tasks()
+
+    def _show_granularity(self, model: ImageModel | None) -> None:
+        """Offer to merge the latest result, if it can be merged and step mode is closed."""
+        result = model.superpixels.result if model else None
+        if model is None or result is None or result.nested is None or model.superpixels.recorded:
+            self._granularity_row.visible = False
+            return
+        self._granularity_row.visible = True
+        with self.granularity.changed.blocked():
+            self.granularity.max = result.nested.n_segments
+            self.granularity.value = model.superpixels.merge_count or result.nested.n_segments
 
     def _show_tasks(self) -> None:
         running = self._model.tasks.get("run") if self._model else None
@@ -211,46 +228,47 @@ class SuperpixelWidget(Container[Widget]):
     def _show_steps(self) -> None:
         """Open step mode on the current image's recording, or close it if there is none."""
         self.steps.close()
-        if (model := self._model) and model.superpixels.recorded:
-            if not self.step_mode.value:  # It was unticked during the run.
-                model.end_steps()
-                return
-            for section in self.sections.values():
-                section.collapse()
-            self.steps.open(
-                model.superpixels.recorded.result.reading, model.superpixels.recorded.timeline
-            )
+        model = self._model
+        if model is None or model.superpixels.recorded is None:
+            return
+        if not self.step_mode.value:  # It was unticked during the run.
+            model.end_steps()
+            return
+        for section in self.sections.values():
+            section.collapse()
+        result, timeline = model.superpixels.recorded
+        self.steps.open(result.reading, timeline)
 
     def run(self) -> None:
         """Segment the chosen image, or its visible region if the whole is too large."""
-        self._pending.discard("live")
+        self._run_is_due = False
         with reporting(self.status.say):
             model = self._session.require_image()
             model.tasks.cancel("run")
-            segmenting.run(model, self.settings.values(), self.step_mode.value)
+            segmenting.run(model, self.settings.values(), recorded=self.step_mode.value)
 
     def _cancel(self) -> None:
-        if self._model and (job := self._model.tasks.get("run")):
-            self._session.scheduler.cancel(job)
+        if self._model and (task := self._model.tasks.get("run")):
+            self._session.scheduler.cancel(task)
 
     def _rerun_if_live(self) -> None:
         if self.live.value and self._model:
             self._model.tasks.cancel("run")
-            self._pending.add("live")
-            self._live.throttle()
+            self._run_is_due = True
+            self._run_timer.throttle()
 
-    def _on_live_delay(self) -> None:
-        if "live" in self._pending:
+    def _run_if_due(self) -> None:
+        if self._run_is_due:
             self.run()
 
     def _on_granularity(self, count: int) -> None:
         if model := self._model:
             model.superpixels.merge_count = count
-            self._pending.add("merge")
-            self._merging.throttle()
+            self._merge_is_due = True
+            self._merge_timer.throttle()
 
     def _merge(self) -> None:
-        self._pending.discard("merge")
+        self._merge_is_due = False
         for model in self._session.models:
             with reporting(self.status.say):
                 segmenting.merge(model)
