@@ -34,6 +34,7 @@ _WORDS = {
     "workers": {0: "all cores"} | {count: str(count) for count in range(1, available_cores() + 1)},
 }
 _DEFAULT_WIDTH = 24  # Pixels.
+_STEP = 0.5  # Of the compactness and the smoothing.
 
 
 def _control(name: str) -> Any:
@@ -48,17 +49,17 @@ def _control(name: str) -> Any:
     if description.kind is bool:
         return CheckBox(value=default, **common)
     if name == "compactness":
-        return with_readout_tooltip(
-            FloatSlider(value=default, min=low, max=high, step=0.5, **common)
-        )
-    if description.kind is int:
-        control: Any = SpinBox(min=int(low), max=int(high), **common)
-    else:
-        control = FloatSpinBox(min=low, max=high, step=0.5 if name == "sigma" else None, **common)
+        slider = FloatSlider(value=default, min=low, max=high, step=_STEP, **common)
+        return with_readout_tooltip(slider)
+    control: Any
     if name == "sigma":  # One step below the range stands for the default.
-        control.min = low - 0.5
+        control = FloatSpinBox(value=low - _STEP, min=low - _STEP, max=high, step=_STEP, **common)
         control.native.setSpecialValueText("auto")
-    control.value = default if isinstance(default, int) else control.min
+    elif description.kind is int:
+        first = int(low) if default is None else default
+        control = SpinBox(value=first, min=int(low), max=int(high), **common)
+    else:
+        control = FloatSpinBox(value=low, min=low, max=high, step=None, **common)
     control.native.setKeyboardTracking(False)
     return control
 
@@ -77,11 +78,11 @@ class OptionControls:
         self._count = self.by_name["n_segments"]
         self._size = self.by_name["size"]
         self._count.value = session.count or DEFAULT_COUNT
-        self._count.step = None
+        self._count.step = None  # The step then grows with the number.
         # Room for a size such as "5.98 µm". napari's style sheet would override `setMinimumWidth`.
         self._size.native.setStyleSheet("QAbstractSpinBox { min-width: 98px }")
         self._size.hide()
-        self._pixel = 0.0
+        self._pixel = 0.0  # The size of a pixel, once `_set_pixel` has given one.
         self._is_large = False
         self.measure = ComboBox(
             name="measure",
@@ -98,7 +99,7 @@ class OptionControls:
         self._count.changed.connect(self._on_count)
         for control in self.by_name.values():
             control.changed.connect(self._on_change)
-        self.set_pixel(1.0, "px")
+        self._set_pixel(1.0, "px")
 
     def _on_change(self) -> None:
         self.by_name["refine"].enabled = self.by_name["enforce_connectivity"].value
@@ -127,7 +128,7 @@ class OptionControls:
         self.by_name["track"].visible = frames > 1 and not is_large
         if source is None:
             return
-        self.set_pixel(min(source.spacing), unit)
+        self._set_pixel(min(source.spacing), unit)
         set_quietly(self._count, self._session.count or made or starting_count(source))
         if is_large != self._is_large:
             self._is_large = is_large
@@ -135,7 +136,7 @@ class OptionControls:
             set_quietly(self.measure, "size" if is_large else "n_segments")
             self._show_measure()
 
-    def set_pixel(self, pixel: float, unit: str) -> None:
+    def _set_pixel(self, pixel: float, unit: str) -> None:
         """Show sizes in an image's unit, keeping their value in pixels."""
         self._size.native.setSuffix(f" {unit}")
         if pixel != self._pixel:
@@ -149,11 +150,19 @@ class OptionControls:
     def values(self) -> dict[str, Any]:
         """Return keywords for `flic`."""
         values = {name: control.value for name, control in self.by_name.items()}
-        del values["size" if self.measure.value == "n_segments" else "n_segments"]
+        if self.measure.value == "size":
+            del values["n_segments"]
+        else:
+            del values["size"]
         if self.by_name["track"].native.isHidden():
             values["track"] = False
-        values["refine"] &= values["enforce_connectivity"]  # Refining is done by merging.
-        values["sigma"] = "auto" if values["sigma"] < 0 else values["sigma"]
-        values["workers"] = values["workers"] or None
-        values["convert2lab"] = None if values["convert2lab"] == "auto" else values["convert2lab"]
+        if not values["enforce_connectivity"]:  # Refining is done by merging.
+            values["refine"] = False
+        # A control cannot hold every value that leaves the choice to `flic`.
+        if values["sigma"] < 0:
+            values["sigma"] = "auto"
+        if values["workers"] == 0:
+            values["workers"] = None
+        if values["convert2lab"] == "auto":
+            values["convert2lab"] = None
         return values
