@@ -24,6 +24,7 @@ from napari_flic._napari.model import calibration, segmenting
 from napari_flic._napari.model.annotation import Annotation
 from napari_flic._napari.model.image import ImageModel
 from napari_flic._napari.model.result import ResultLayer
+from napari_flic._napari.model.session import Session
 from napari_flic._napari.outlines import drawing_of
 from napari_flic._napari.superpixels.widget import SuperpixelWidget
 from napari_flic._segment.hierarchy import Hierarchy
@@ -175,7 +176,7 @@ def test_channels_stay_when_one_is_clicked(viewer, driver, widget):
     layers = viewer.add_image(stack, channel_axis=0)
     viewer.layers.selection.update(layers)
     viewer.layers.selection.active = layers[1]  # A selection that no run has used does not last.
-    assert widget.inputs.choices().layers == (layers[1],)
+    assert Session.of(viewer).current.inputs.channels_to_segment == (layers[1],)
     viewer.layers.selection.update(layers)
     driver.run(widget)
     viewer.layers.selection.active = layers[1]

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, TypeVar
 
-from magicgui.widgets import ComboBox, Container, Label, Select, Widget
+from magicgui.widgets import ComboBox, Container, Label, Widget
 from qtpy.QtCore import QSize, Qt
 from qtpy.QtWidgets import QFrame, QLabel, QLayout, QScrollArea, QSizePolicy, QVBoxLayout, QWidget
 from superqt import QCollapsible
@@ -85,7 +85,7 @@ class Offered:
     def __call__(self, _: object) -> list[tuple[str, Any]]:
         return self._entries
 
-    def show(self, control: ComboBox | Select, entries: list[tuple[str, Any]], value: Any) -> None:
+    def show(self, control: ComboBox, entries: list[tuple[str, Any]], value: Any) -> None:
         """Show the model's entries and its value, without that counting as the user's change."""
         with control.changed.blocked():
             if entries != self._entries:
@@ -132,7 +132,7 @@ def with_readout_tooltip(slider: _Slider) -> _Slider:
     return slider
 
 
-def make_scrollable(container: Container[Widget], foot: Sequence[Widget] = ()) -> None:
+def make_scrollable(container: Container[Widget], foot: Sequence[Widget]) -> None:
     """Scroll a dock's contents, above a `foot` that is always in view.
 
     napari would dock magicgui's own scrollable container without its bars.
@@ -149,9 +149,7 @@ def make_scrollable(container: Container[Widget], foot: Sequence[Widget] = ()) -
     area.setWidgetResizable(True)
     area.setFrameShape(QFrame.Shape.NoFrame)
     area.setMinimumSize(*_LEAST_DOCK_SIZE)
-    container.margins = (0, 0, 0, 0)
+    container.margins = (4, 0, 4, 2)
     container.native.layout().addWidget(area, stretch=1)
     for child in foot:
         container.native.layout().addWidget(child.native)
-    if foot:
-        container.margins = (4, 0, 4, 2)

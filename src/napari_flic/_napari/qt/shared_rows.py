@@ -9,7 +9,7 @@ from napari.layers import Labels
 from qtpy.QtWidgets import QFileDialog, QMessageBox, QWidget
 
 from napari_flic._napari.layers.identity import path_of
-from napari_flic._napari.messages import reporting
+from napari_flic._napari.messages import Report, reporting
 from napari_flic._napari.model.adoption import discard_copy, recover
 from napari_flic._napari.model.image import ImageModel
 from napari_flic._napari.model.saving import save
@@ -60,7 +60,7 @@ def ask_to_save(parent: QWidget, model: ImageModel, layer: Labels) -> None:
 class RecoveryOffer:
     """Offers the painting that an earlier session left unsaved on the current image."""
 
-    def __init__(self, session: Session, report: Callable[[str], object]) -> None:
+    def __init__(self, session: Session, report: Report) -> None:
         self._session = session
         self._report = report
         self.note = paragraph()

@@ -1,6 +1,5 @@
 """Controls for what to segment: the image, its axes and pixel size, more channels and a mask."""
 
-from collections.abc import Callable
 from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox, LineEdit, PushButton
@@ -8,8 +7,8 @@ from napari.layers import Image, Labels, Shapes
 
 from napari_flic._napari.layers.axes import guess_axes
 from napari_flic._napari.layers.channels import channel_name
-from napari_flic._napari.layers.inputs import InputSelection, scopes_for
-from napari_flic._napari.messages import reporting
+from napari_flic._napari.layers.inputs import scopes_for
+from napari_flic._napari.messages import Report, reporting
 from napari_flic._napari.model import calibration
 from napari_flic._napari.model.image import ImageModel
 from napari_flic._napari.model.session import Session
@@ -45,7 +44,7 @@ def _describe(model: ImageModel) -> str:
 class ImageControls:
     """`main` lists the controls that are always shown, and `more` holds the folded ones."""
 
-    def __init__(self, session: Session, report: Callable[[str], object]) -> None:
+    def __init__(self, session: Session, report: Report) -> None:
         self._session = session
         self._report = report
         self._scopes = Offered()
@@ -117,9 +116,6 @@ class ImageControls:
         self.contrast.changed.connect(lambda is_on: self._set(uses_contrast_limits=is_on))
         self.pixel_size.native.editingFinished.connect(self._on_pixel_size)
         self.use_file.changed.connect(self._on_use_file)
-
-    def choices(self) -> InputSelection:
-        return self._session.require_image().inputs.selection
 
     def _set(self, **inputs: Any) -> None:
         if model := self._session.current:

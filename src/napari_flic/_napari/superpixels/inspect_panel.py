@@ -1,11 +1,9 @@
 """Controls for how the result is shown, and for its comparison with a ground truth."""
 
-from collections.abc import Callable
-
 from magicgui.widgets import CheckBox, ComboBox, PushButton
 from napari.layers import Labels
 
-from napari_flic._napari.messages import reporting
+from napari_flic._napari.messages import Report, reporting
 from napari_flic._napari.model.image import ImageModel
 from napari_flic._napari.model.inspection import FILLED, LEAK_COLOUR, MEAN_COLOUR, OUTLINES, Look
 from napari_flic._napari.model.session import Session
@@ -28,7 +26,7 @@ _COLOURS = {
 class InspectPanel:
     """The section "Inspect"."""
 
-    def __init__(self, session: Session, report: Callable[[str], object]) -> None:
+    def __init__(self, session: Session, report: Report) -> None:
         self._session = session
         self._report = report
         self.style = narrow(
