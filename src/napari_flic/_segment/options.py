@@ -164,7 +164,6 @@ class Options:
         "How many cores to use; all by default. The result does not depend on it.",
         int,
         limits=(1, math.inf),
-        usual=(1, 256),
         unset=(None,),
     )
 
