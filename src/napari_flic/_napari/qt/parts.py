@@ -38,7 +38,7 @@ class Folded(Container[Widget]):
     def __init__(self, title: str, tooltip: str, content: Widget) -> None:
         super().__init__(labels=False)
         self._title = title
-        self._content = content
+        self._content = content  # Below, only its Qt widget is handed over, so keep it alive.
         section = QCollapsible(title)
         self._collapsible = section
         section.toggleButton().setIconSize(QSize(0, 0))
