@@ -10,7 +10,6 @@ if TYPE_CHECKING:
     from napari import Viewer
     from napari.components import Camera, ViewerModel
     from napari.components.grid import GridCanvas
-    from napari.components.overlays import TextOverlay
     from napari.layers import Layer
     from napari.utils.events import EventEmitter
 
@@ -65,11 +64,6 @@ def camera(viewer: ViewerModel) -> Camera:
 
 def grid(viewer: ViewerModel) -> GridCanvas:
     return viewer.canvas.grid if hasattr(viewer, "canvas") else viewer.grid
-
-
-def text_overlay(viewer: ViewerModel) -> TextOverlay:
-    overlay: Any = viewer.canvas.overlays.text if hasattr(viewer, "canvas") else viewer.text_overlay
-    return overlay  # type: ignore[no-any-return]
 
 
 def canvas_size(viewer: ViewerModel) -> tuple[int, int]:
