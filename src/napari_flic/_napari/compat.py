@@ -58,6 +58,14 @@ def removing_together(viewer: ViewerModel) -> contextlib.AbstractContextManager[
     return getattr(viewer.layers, "batched_update", contextlib.nullcontext)()
 
 
+def measured_extent(layer: Layer) -> Any:
+    """Work out a layer's extent as napari does, for a class that overrides that cached property."""
+    from napari.layers import Layer
+
+    cached: Any = Layer.extent
+    return cached.func(layer)
+
+
 def camera(viewer: ViewerModel) -> Camera:
     return viewer.scene.camera if hasattr(viewer, "scene") else viewer.camera
 

@@ -27,8 +27,7 @@ class Image(napari.layers.Image):
     @property
     def extent(self) -> Any:
         if self.labels is None or self.labels.ndim != self.ndim:
-            cached: Any = napari.layers.Image.extent
-            return cached.func(self)
+            return compat.measured_extent(self)
         corners = np.array([np.zeros(self.ndim), np.subtract(self.data.shape, 1)])
         return self.labels.extent._replace(data=corners)
 
