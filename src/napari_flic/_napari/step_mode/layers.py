@@ -12,6 +12,7 @@ from napari_flic._base.arrays import Array
 from napari_flic._napari import compat
 from napari_flic._napari.layers.helpers import add_helper, remove
 from napari_flic._napari.layers.inputs import LayerInput
+from napari_flic._napari.layers.placement import Placement
 from napari_flic._napari.outlines import drawing_of, highlight, style_labels
 from napari_flic._replay.decision import Decision
 from napari_flic._replay.history import History
@@ -35,6 +36,15 @@ def _label_type(histories: list[History]) -> type[np.integer]:
     return np.uint16 if min(numbers) >= 0 and max(numbers) < 2**16 else np.int32
 
 
+def _to_the_right(reading: LayerInput, history: History) -> Placement:
+    """Return the place of a comparison's second run, which is beside the image."""
+    placement = reading.placement
+    columns = placement.skip + reading.source.layer_axes.index("ZYX"[history.axes[2]])
+    shift = np.zeros(len(placement.start))
+    shift[columns] = history.shape[2] * (1 + GAP) * placement.step[columns]
+    return dataclasses.replace(placement, start=placement.start + shift)
+
+
 class RunLayers:
     """Any of these layers may be deleted by the user; the others carry on.
 
@@ -48,23 +58,15 @@ class RunLayers:
         self._source = reading.source
         self._histories = histories
         self._run = run
-        self._placement = reading.placement
+        self._placement = _to_the_right(reading, histories[0]) if run else reading.placement
         self.title = ""
-        first = histories[0]
-        if run:
-            shift = np.zeros(len(self._placement.start))
-            axis = self._placement.skip + self._source.layer_axes.index("ZYX"[first.axes[2]])
-            shift[axis] = first.shape[2] * (1 + GAP) * self._placement.step[axis]
-            self._placement = dataclasses.replace(
-                self._placement, start=self._placement.start + shift
-            )
-        shape = first.timeline.result.shape
+        shape = histories[0].timeline.result.shape
         ndim = len(self._source.layer_axes)
         self._labels = np.zeros(shape, _label_type(histories))
         self._codes = np.zeros(shape, np.uint8)
         self._colours = np.zeros((*shape, 3), np.uint8)
         self._frame: int | None = None
-        self._filled_frames: dict[int, bool] = {}
+        self._plain_frames: set[int] = set()  # Those for which `_colours` holds the image itself.
         self._all: list[Layer] = []
         self._picture: Image | None = None
         tints = dict(enumerate(marks.TINTS / (255, 255, 255, 1))) | {None: np.zeros(4)}
@@ -99,13 +101,14 @@ class RunLayers:
                 remove(self._viewer, layer)
 
     def show_marks(self, scene: Scene, decision: Decision | None, hurried: bool) -> None:
-        self._marks.show(scene, decision, hurried, (self.title, marks.RUNS[self._run]))
+        self._marks.show(scene, decision, hurried, self.title, marks.RUNS[self._run])
 
     def _volume(self, array: Array, history: History) -> Array:
         """Return a frame of an array on the grid of the labels, in the history's axes."""
         job = history.timeline.job
         frame = array[job.layout.frame_index(job.frames[history.frame], job.layout.label_axes)]
         letters = [axis for axis in job.layout.label_axes if axis in "ZYX"]
+        # Z, Y and X are in reverse alphabetical order. An axis of colours stays last.
         order = [*np.argsort(letters)[::-1], *range(len(letters), frame.ndim)]
         return np.expand_dims(frame.transpose(order), tuple(range(3 - len(letters))))
 
@@ -130,16 +133,19 @@ class RunLayers:
         if not fill and not backdrop:
             remove(self._viewer, self._picture)
             self._picture = None
-            self._filled_frames = {}
+            self._plain_frames.clear()
             return
         for history in self._histories:
-            is_filled = fill and history is scene.history
-            if is_filled or self._filled_frames.get(history.frame, True):
-                colours = scene.mean_colours()[scene.labels] if is_filled else history.picture
-                self._volume(self._colours, history)[:] = colours
-                self._filled_frames[history.frame] = is_filled
-                if self._picture is not None:
-                    redraw(self._picture)
+            if fill and history is scene.history:
+                self._volume(self._colours, history)[:] = scene.mean_colours()[scene.labels]
+                self._plain_frames.discard(history.frame)
+            elif history.frame not in self._plain_frames:
+                self._volume(self._colours, history)[:] = history.picture
+                self._plain_frames.add(history.frame)
+            else:
+                continue
+            if self._picture is not None:
+                redraw(self._picture)
         if self._picture is None:
             layers = self._viewer.layers
             lowest = min((layers.index(each) for each in self._all if each in layers), default=None)
@@ -154,8 +160,11 @@ class RunLayers:
         if history.frame != self._frame:
             self._turn_to(history.frame)
         labels = scene.labels
-        if scene.seeds is not None or scene.chapter.kind == "result":
-            labels = (history.result[1] if scene.seeds is None else history.names).take(labels)
+        # Between the search and the result, regions have no numbers that a user would know.
+        if scene.seeds is not None:
+            labels = history.names.take(labels)
+        elif scene.chapter.kind == "result":
+            labels = history.result[1].take(labels)
         self._volume(self._labels, history)[:] = labels
         colours = {} if hurried else marks.colours_of(scene)
         self._volume(self._codes, history)[:] = marks.tint_codes(scene, colours)

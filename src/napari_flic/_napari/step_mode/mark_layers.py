@@ -6,7 +6,7 @@ these layers keep their lengths where they can, are changed in place, and are re
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from napari.layers import Layer, Points, Vectors
@@ -20,27 +20,41 @@ from napari_flic._replay.views import marks
 from napari_flic._replay.views.canvas import HALO
 
 from .geometry import DISC_WIDTH, LINE_WIDTH, as_discs, as_segments
-from .viewport import Section, Viewport
+from .viewport import Viewport, ViewSlice
 
-_ROOM = 32  # Layers grow by this many entries at a time.
-_LEAST_SPACING = 7  # Seeds closer than this on screen would only hide the image.
-_ROOMY_SPACING = 55  # Seeds this far apart on screen get thicker trails.
+_GROWTH = 32  # Layers grow by this many entries at a time.
+_UNSEEN_RESIZE = 0.05  # A size that changes by a smaller share looks the same.
+# These are in pixels of the screen.
+_LEAST_SPACING = 7  # Seeds closer than this would only hide the image.
+_ROOMY_SPACING = 55  # Seeds this far apart get thicker trails.
+_TITLE_GAP = 36  # A run's title is this far above its image, to leave room for the name of a pass.
+
+
+class _Sketch(NamedTuple):
+    """Strokes and badges in one plane of a history."""
+
+    axes: list[int]  # The two that span the plane.
+    anchor: Array  # Any position in it.
+    strokes: list[marks.Stroke]
+    badges: list[marks.Badge]
 
 
 def redraw(layer: Layer) -> None:
+    """Show data that was changed in place, with none of the slow parts of a refresh."""
     layer.refresh(extent=False, thumbnail=False, highlight=False)
 
 
 def _padded(rows: Array, length: int) -> Array:
     """Add rows of zeros, up to a layer's present length or the next round one."""
     if len(rows) > length:
-        length = math.ceil(len(rows) / _ROOM) * _ROOM
+        length = math.ceil(len(rows) / _GROWTH) * _GROWTH
     return np.concatenate([rows, np.zeros((length - len(rows), *rows.shape[1:]))])
 
 
 def _rgba(colours: list[str], length: int) -> Array:
     """Return colours for napari, followed by transparent ones up to a length."""
-    return _padded(np.reshape([(*rgb(colour), 255) for colour in colours], (-1, 4)), length) / 255
+    opaque = np.reshape([(*rgb(colour), 255) for colour in colours], (-1, 4))
+    return _padded(opaque, length) / 255
 
 
 def _write(layer: Layer, data: Array) -> bool:
@@ -56,21 +70,62 @@ def _write(layer: Layer, data: Array) -> bool:
 def _resize(layer: Points | Vectors, name: str, size: float) -> None:
     """Set a size, unless the change would be too small to see."""
     present = np.ravel(getattr(layer, name))
-    if (np.abs(present / size - 1) > 0.05).any():
+    if (np.abs(present / size - 1) > _UNSEEN_RESIZE).any():
         setattr(layer, name, size)
 
 
-def _labels_in(scene: Scene, section: Section) -> Array:
-    cut = tuple(at if a in section.hidden else slice(None) for a, at in enumerate(section.here))
+def _labels_in(scene: Scene, view: ViewSlice) -> Array:
+    """List the superpixels that reach into the slice on screen."""
+    cut = tuple(view.sliders[axis] if axis in view.hidden else slice(None) for axis in range(3))
     return marks.labels_on(scene.labels[cut])
 
 
+def _seed_spacing(scene: Scene, view: ViewSlice, count: int) -> float:
+    """Return how far apart on screen the seeds of `count` superpixels are, on average."""
+    area_each = np.prod(np.divide(scene.history.shape, view.unit)[view.shown]) / max(count, 1)
+    return math.pow(area_each, 1 / max(len(view.shown), 1))
+
+
+def _side_sketch(scene: Scene, view: ViewSlice) -> _Sketch:
+    """Mark a volume that is seen from the side. Only the box of the pass shows there."""
+    anchor = view.sliders.astype(float)
+    if scene.sweep is None or len(view.hidden) != 1:
+        return _Sketch([1, 2], anchor, [], [])
+    (hidden,) = view.hidden
+    first, last = scene.sweep.box
+    strokes = []
+    if first[hidden] <= anchor[hidden] <= last[hidden]:
+        corners = marks.rectangle(*(first[view.shown] - 0.5), *(last[view.shown] + 0.5))
+        strokes.append(marks.Stroke(corners, marks.pass_colour(scene.sweep), width=3))
+    return _Sketch(view.shown, anchor, strokes, [])
+
+
+def _front_sketch(
+    scene: Scene, view: ViewSlice, present: Array, decision: Decision | None, hurried: bool
+) -> _Sketch:
+    """Mark the pass, the decision and the numbers of the `present` seeds, on rows and columns."""
+    anchor = view.sliders.astype(float)
+    is_3d = not view.hidden
+    if is_3d and (focus := marks.focus(scene)):
+        anchor[0] = focus[0]  # The marks lie in the slice being scanned.
+    unit = view.unit[1:]
+    strokes, badges = marks.sweep_marks(scene, int(anchor[0]), unit, hurried)
+    colours = {} if hurried else marks.colours_of(scene, decision)
+    if decision:
+        strokes += marks.decision_strokes(scene, decision, colours, unit)
+    if decision or _seed_spacing(scene, view, len(present)) > 2 * DISC_WIDTH:
+        numbers = marks.seed_badges(scene, colours, present, decision, unit)
+        badges = numbers + marks.clear_of(badges, numbers, scene, unit)
+    return _Sketch([1, 2], anchor, strokes, badges)
+
+
 class MarkLayers:
-    """`add` makes a helper layer from its kind, data, name and settings."""
+    """The four layers of one run. `add` makes a helper from its kind, data, name and settings."""
 
     def __init__(self, add: Callable[..., Any], viewport: Viewport, ndim: int) -> None:
         self._viewport = viewport
-        flat = {"opacity": 1, "blending": "translucent_no_depth"}
+        blending = "translucent_no_depth"  # So that a volume does not hide the marks inside it.
+        flat = {"opacity": 1, "blending": blending}
         lines = {"vector_style": "line", **flat}
         points = (1, ndim)
         vectors = (1, 2, ndim)
@@ -94,101 +149,77 @@ class MarkLayers:
             border_width=0,
             border_color="transparent",
             antialiasing=0,
-            text={
-                "string": {"constant": ""},
-                "size": 8.5,
-                "color": HALO,
-                "blending": flat["blending"],
-            },
+            text={"string": {"constant": ""}, "size": 8.5, "color": HALO, "blending": blending},
             **flat,
         )
         self._texts: list[str] = []
 
     def show(
-        self, scene: Scene, decision: Decision | None, hurried: bool, title: tuple[str, str]
+        self, scene: Scene, decision: Decision | None, hurried: bool, title: str, title_colour: str
     ) -> None:
-        """Draw the marks for the slice and the zoom on screen. `title` is a text and a colour."""
-        section = self._viewport.section(scene.history)
-        present = _labels_in(scene, section)
-        shown = [axis for axis in range(3) if axis not in section.hidden]
-        area = np.prod(np.divide(scene.history.shape, section.unit)[shown])
-        spacing = float(area / max(len(present), 1)) ** (1 / max(len(shown), 1))
-        has_seeds = scene.seeds is not None and spacing >= _LEAST_SPACING
-        self._show_seeds(scene, section, present if has_seeds else present[:0], spacing)
+        """Draw the marks for the slice and the zoom on screen."""
+        view = self._viewport.view_slice(scene.history)
+        present = _labels_in(scene, view)
+        self._show_seeds(scene, view, present)
+        if 1 in view.shown and 2 in view.shown:  # The rows and the columns.
+            sketch = _front_sketch(scene, view, present, decision, hurried)
+            if title:
+                above = (-0.5 - _TITLE_GAP * view.unit[1], (scene.history.shape[2] - 1) / 2)
+                sketch.badges.append(marks.Badge(above, title, title_colour))
+        else:
+            sketch = _side_sketch(scene, view)
+        self._show_strokes(scene, view, sketch)
+        self._show_badges(scene, view, sketch)
 
-        plane = [1, 2]
-        anchor = section.here.astype(float)
-        strokes: list[marks.Stroke] = []
-        badges: list[marks.Badge] = []
-        if set(section.hidden) <= {0}:
-            if not section.hidden:  # In the 3D view, the marks lie in the slice being scanned.
-                anchor[0] = (marks.focus(scene) or anchor)[0]
-            unit = section.unit[plane]
-            strokes, badges = marks.sweep_marks(scene, int(anchor[0]), unit, hurried)
-            colours = {} if hurried else marks.colours_of(scene, decision)
-            if decision:
-                strokes += marks.decision_strokes(scene, decision, colours, unit)
-            if decision or spacing > 2 * DISC_WIDTH:
-                numbers = marks.seed_badges(scene, colours, present, decision, unit)
-                badges = numbers + marks.clear_of(badges, numbers, scene, unit)
-            if title[0]:
-                top = (-0.5 - 36 * unit[0], (scene.history.shape[2] - 1) / 2)
-                badges.append(marks.Badge(top, *title))
-        elif scene.sweep and len(section.hidden) == 1:  # Seen from the side, only the box shows.
-            (hidden,) = section.hidden
-            plane = shown
-            box = scene.sweep.box
-            if box[0, hidden] <= anchor[hidden] <= box[1, hidden]:
-                corners = marks.rectangle(*(box[0, plane] - 0.5), *(box[1, plane] + 0.5))
-                strokes = [marks.Stroke(corners, marks.pass_colour(scene.sweep), 3)]
-        self._draw(scene, section, anchor, plane, strokes, badges)
+    def _placed(self, scene: Scene, sketch: _Sketch, points: Array, layer: Layer) -> Array:
+        """Turn points in a sketch's plane into a layer's coordinates, padded to its length."""
+        points = _padded(points, len(layer.data))
+        positions = np.broadcast_to(sketch.anchor, (*points.shape[:-1], 3)).copy()
+        positions[..., sketch.axes] = points
+        return self._viewport.to_layer(scene.history, positions)
 
-    def _draw(
-        self,
-        scene: Scene,
-        section: Section,
-        anchor: Array,
-        plane: list[int],
-        strokes: list[marks.Stroke],
-        badges: list[marks.Badge],
-    ) -> None:
-        """Put strokes and badges into their layers, in the `plane` that goes through `anchor`."""
+    def _show_strokes(self, scene: Scene, view: ViewSlice, sketch: _Sketch) -> None:
+        layer = self._scan
+        unit = view.unit[sketch.axes]
+        segments = as_segments(sketch.strokes, unit)
+        _write(layer, as_vectors(self._placed(scene, sketch, segments.ends, layer)))
+        layer.edge_color[:] = _rgba(segments.colours, len(layer.data))
+        _resize(layer, "edge_width", LINE_WIDTH * unit.mean())
+        redraw(layer)
 
-        def lift(points: Array, layer: Layer) -> Array:
-            points = _padded(points, len(layer.data))
-            placed = np.broadcast_to(anchor, (*points.shape[:-1], 3)).copy()
-            placed[..., plane] = points
-            return self._viewport.lift(scene.history, placed)
-
-        unit = section.unit[plane]
-        segments = as_segments(strokes, unit)
-        _write(self._scan, as_vectors(lift(segments.ends, self._scan)))
-        self._scan.edge_color[:] = _rgba(segments.colours, len(self._scan.data))
-        _resize(self._scan, "edge_width", LINE_WIDTH * unit.mean())
-        redraw(self._scan)
-        discs = as_discs(badges, unit * np.equal(plane, section.across))
-        _write(self._numbers, lift(discs.centres, self._numbers))
-        self._numbers.face_color[:] = _rgba(discs.colours, len(self._numbers.data))
-        _resize(self._numbers, "size", DISC_WIDTH * section.unit[2])
-        texts = discs.texts + [""] * (len(self._numbers.data) - len(discs.texts))
+    def _show_badges(self, scene: Scene, view: ViewSlice, sketch: _Sketch) -> None:
+        layer = self._numbers
+        rightward = np.zeros(3)
+        rightward[view.across] = view.unit[view.across]
+        discs = as_discs(sketch.badges, rightward[sketch.axes])
+        _write(layer, self._placed(scene, sketch, discs.centres, layer))
+        layer.face_color[:] = _rgba(discs.colours, len(layer.data))
+        _resize(layer, "size", DISC_WIDTH * view.unit[2])
+        texts = discs.texts + [""] * (len(layer.data) - len(discs.texts))
         if texts != self._texts:
             encoding: Any = {"array": texts, "default": ""}  # napari converts this on assignment.
-            self._numbers.text.string = encoding
+            layer.text.string = encoding
             self._texts = texts
-        redraw(self._numbers)
+        redraw(layer)
 
-    def _show_seeds(self, scene: Scene, section: Section, labels: Array, spacing: float) -> None:
-        """Show the seeds and trails of some labels, which are `spacing` apart on screen."""
+    def _show_seeds(self, scene: Scene, view: ViewSlice, labels: Array) -> None:
+        """Show the seeds and trails of some labels, moved onto the slice on screen."""
+        spacing = _seed_spacing(scene, view, len(labels))
+        if scene.seeds is None or spacing < _LEAST_SPACING:
+            labels = np.empty(0, int)
         seeds = scene.seed_positions[labels]
         trails, owners = scene.trails()
-        room = max(len(self._trails.data), len(scene.history.trails.labels) if len(seeds) else 0)
-        trails = _padded(trails[np.isin(owners, labels)], room)
+        length = len(self._trails.data)
+        if len(seeds):  # Make room for all trails to come, so that the layer grows only once.
+            length = max(length, len(scene.history.trails.labels))
+        trails = _padded(trails[np.isin(owners, labels)], length)
         for points in (seeds, trails):
-            points[..., section.hidden] = section.here[section.hidden]
-        if _write(self._seeds, self._viewport.lift(scene.history, seeds)):
+            points[..., view.hidden] = view.sliders[view.hidden]
+        if _write(self._seeds, self._viewport.to_layer(scene.history, seeds)):
             redraw(self._seeds)
-        _resize(self._seeds, "size", float(np.clip(spacing / 7, 4, 10)) * section.unit[2])
-        if _write(self._trails, as_vectors(self._viewport.lift(scene.history, trails))):
+        diameter = float(np.clip(spacing / 7, 4, 10))  # On screen, as is the width below.
+        _resize(self._seeds, "size", diameter * view.unit[2])
+        if _write(self._trails, as_vectors(self._viewport.to_layer(scene.history, trails))):
             redraw(self._trails)
         width = 2.2 if spacing > _ROOMY_SPACING else 1.2
-        _resize(self._trails, "edge_width", width * section.unit[section.across])
+        _resize(self._trails, "edge_width", width * view.unit[view.across])
