@@ -12,7 +12,7 @@ from napari_flic._replay.storyline import Storyline
 from napari_flic._replay.views import marks
 
 _HEIGHT = 54
-_TITLE = 15
+_TITLE_HEIGHT = 15
 _BOTTOM = Qt.AlignmentFlag.AlignBottom | Qt.AlignmentFlag.AlignHCenter
 _RIGHT = Qt.AlignmentFlag.AlignRight
 
@@ -41,10 +41,6 @@ class ChapterBar(QWidget):  # type: ignore[misc]
     def value(self, step: int) -> None:
         self.sought.emit(float(step))
 
-    @property
-    def max(self) -> int:
-        return self._storyline.last if self._storyline else 0
-
     def show_position(self, storyline: Storyline | None, position: float = -1) -> None:
         self._storyline = storyline
         self.position = position
@@ -59,6 +55,7 @@ class ChapterBar(QWidget):  # type: ignore[misc]
         self.mousePressEvent(event)
 
     def paintEvent(self, _: QPaintEvent) -> None:
+        """Draw a box for each chapter, then the curves, then a line at the present."""
         if (storyline := self._storyline) is None:
             return
         painter = QPainter(self)
@@ -90,7 +87,7 @@ class ChapterBar(QWidget):  # type: ignore[misc]
             painter.setPen(QPen(QColor(marks.RUNS[run]), 1.5))
             for positions, errors in (curve.T for curve in curves):
                 xs = np.interp(positions, storyline.edges, edges)
-                ys = np.interp(errors, storyline.error_range, (_HEIGHT - _TITLE, 3))
+                ys = np.interp(errors, storyline.error_range, (_HEIGHT - _TITLE_HEIGHT, 3))
                 painter.drawPolyline(QPolygonF(list(map(QPointF, xs, ys))))
             if (error := storyline.error_at(run, self.position)) is not None:
                 area = QRectF(0, 1 + 12 * run, self.width() - 5, 14)

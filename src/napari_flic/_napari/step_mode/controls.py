@@ -13,7 +13,7 @@ from napari_flic._replay.views.text import bars_html, legend_html
 from .chapter_bar import ChapterBar
 from .display import Display
 
-_LOUPE = 110
+_LOUPE = 110  # Its side, in pixels of the screen.
 _COMPARISONS = (
     ("Compare", ""),
     ("Scans: forward against back-and-forth", "scan"),
@@ -23,9 +23,9 @@ _COMPARISONS = (
 _HINT = "Point at an outline for the loupe. Click for a turn."
 
 
-def _lines(label: Label, count: int) -> Label:
+def _with_room(label: Label, lines: int) -> Label:
     """Keep room for some lines, so that the controls below stay put as the text changes."""
-    label.min_height = count * label.native.fontMetrics().lineSpacing() + 2
+    label.min_height = lines * label.native.fontMetrics().lineSpacing() + 2
     label.native.setAlignment(Qt.AlignmentFlag.AlignTop)
     return label
 
@@ -58,29 +58,34 @@ class StepControls:
         )
         self.compare = ComboBox(
             name="compare",
-            choices=lambda _: _COMPARISONS[: None if self._has_previous else -1],
+            choices=lambda _: _COMPARISONS if self._has_previous else _COMPARISONS[:-1],
             tooltip="Show a second run beside this one: with the other way of scanning, with the "
             "other way of updating the seeds, or the one before you last pressed Run.",
         )
-        choices = self.compare.native.view()
-        choices.setMinimumWidth(choices.fontMetrics().horizontalAdvance(_COMPARISONS[-1][0]) + 40)
         self.follow_camera = CheckBox(
             name="follow_camera", text="Follow", tooltip="Zoom in on the superpixel being scanned."
         )
         self.fill = CheckBox(
             name="fill", text="Mean colours", tooltip="Fill each superpixel with its mean colour."
         )
-        self.follow = CheckBox(
+        self.follow_slice = CheckBox(
             name="follow",
             text="Slice",
             value=True,
             tooltip="Go to the slice being scanned. Untick to stay on a slice of your choice.",
         )
-        self.caption = _lines(paragraph(name="caption"), 2)
-        self.explanation = _lines(paragraph(name="explanation"), 2)
+        self.caption = _with_room(paragraph(name="caption"), lines=2)
+        self.explanation = _with_room(paragraph(name="explanation"), lines=2)
         self.loupe = Label(name="loupe", visible=False, tooltip="The pixel among its neighbours.")
         self.loupe.native.setFixedSize(_LOUPE, _LOUPE)
         self.inspector = paragraph(rich=True, name="inspector")
+        self._lay_out()
+
+    def _lay_out(self) -> None:
+        """Put the widgets into rows, which make up `widget`."""
+        # The list of comparisons opens wider than its narrow box, to show the longest in full.
+        choices = self.compare.native.view()
+        choices.setMinimumWidth(choices.fontMetrics().horizontalAdvance(_COMPARISONS[-1][0]) + 40)
         # At the least widths that Qt would give them, these rows would not fit the dock.
         for button in (self.back, self.play, self.forward, self.save):
             button.min_width = 50
@@ -90,7 +95,7 @@ class StepControls:
         parts = [
             row(self.back, self.play, self.forward, self.save),
             row(self.step_size, self.speed, narrow(self.compare)),
-            row(self.follow_camera, self.fill, self.follow),
+            row(self.follow_camera, self.fill, self.follow_slice),
             self.caption,
             self.explanation,
             row(self.loupe, self.inspector),
@@ -106,16 +111,15 @@ class StepControls:
 
     def _explain(self, display: Display) -> None:
         """Show the loupe, or else the chapter's purpose and the legend."""
-        scene = display.asked_scene
+        scene = display.explained_scene
         decision = display.decision
         playback = display.playback
         self.loupe.visible = decision is not None
         if decision is None:
-            self.explanation.value = playback.storyline.section_at(
-                playback.position
-            ).chapter.purpose
+            section = playback.storyline.section_at(playback.position)
+            self.explanation.value = section.chapter.purpose
             hint = "" if scene.seeds is None else _HINT
-            self.inspector.value = f"{legend_html(scene.chapter.kind, 2)}<small>{hint}</small>"
+            self.inspector.value = f"{legend_html(scene.chapter.kind)}<small>{hint}</small>"
             return
         self.explanation.value = decision.verdict
         self.inspector.value = bars_html(scene, decision)

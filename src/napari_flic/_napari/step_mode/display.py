@@ -60,12 +60,13 @@ class Display:
         for layers, title in zip(self._runs, storyline.titles, strict=True):
             layers.title = title
         self.scenes = playback.scenes()
-        self._asked = 0  # The run that `decision` is about.
+        self._explained_run = 0
         self.decision: Decision | None = None
 
     @property
-    def asked_scene(self) -> Scene:
-        return self.scenes[self._asked]
+    def explained_scene(self) -> Scene:
+        """The scene of the run that `decision` is about."""
+        return self.scenes[self._explained_run]
 
     def remove(self, reframe: bool = False) -> None:
         """With `reframe`, and after a comparison, the camera goes back to the whole image."""
@@ -85,7 +86,7 @@ class Display:
         hurried = self.playback.hurried
         first = self.scenes[0]
         viewport = self._runs[0].viewport
-        self._asked = 0
+        self._explained_run = 0
         self.decision = decide(first)
         if not self._runs[0].fits_viewer:
             return
@@ -104,6 +105,7 @@ class Display:
         self.follow_view()
 
     def look_at_all(self, share: float = 1.0, room: float = _ROOM_AROUND_ALL) -> None:
+        """Move the camera `share` of the way to a view `room` times as large as all runs."""
         if not self._runs[0].fits_viewer:
             return
         history = self.scenes[0].history
@@ -120,15 +122,15 @@ class Display:
         if self._is_changing or not self._runs[0].fits_viewer:
             return
         for run, (layers, scene) in enumerate(zip(self._runs, self.scenes, strict=True)):
-            decision = self.decision if run == self._asked else None
+            decision = self.decision if run == self._explained_run else None
             layers.show_marks(scene, decision, self.playback.hurried)
 
     def _under(self, world: ArrayLike) -> tuple[int, tuple[int, ...] | None]:
         """Return the run under the mouse, and the position in it."""
         for run, (layers, scene) in enumerate(zip(self._runs, self.scenes, strict=True)):
-            if layers.fits_viewer and (
-                position := layers.viewport.position_at(scene.history, world)
-            ):
+            if not layers.fits_viewer:
+                continue
+            if position := layers.viewport.position_at(scene.history, world):
                 return run, position
         return 0, None
 
@@ -136,9 +138,9 @@ class Display:
         """Explain the pixel under the mouse, and say whether that changes anything."""
         run, position = self._under(world)
         decision = decide(self.scenes[run], position)
-        if (run, decision) == (self._asked, self.decision):
+        if (run, decision) == (self._explained_run, self.decision):
             return False
-        self._asked = run
+        self._explained_run = run
         self.decision = decision
         self.follow_view()
         return True
@@ -146,7 +148,7 @@ class Display:
     def label_at(self, world: ArrayLike) -> int:
         """Return the search's label under the mouse, or 0."""
         scene = self.scenes[0]
-        (_, position) = self._under(world)
+        _, position = self._under(world)
         if position is None or not scene.history.log.count:
             return 0
         # Merging renumbers the superpixels, so later stages look up the search's last labels.

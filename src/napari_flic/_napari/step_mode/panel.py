@@ -31,6 +31,7 @@ from napari_flic._replay.views.text import joint_caption
 from .controls import StepControls
 from .display import Display
 
+_LEFT_BUTTON = 1
 _CLICK_SLOP = 4  # Pixels on screen that the mouse may move in a click.
 _TICK_MILLISECONDS = 33
 _LONGEST_TICK = 0.25  # Seconds. A slow machine plays for longer rather than skip a pass.
@@ -50,7 +51,7 @@ class StepPanel(StepControls):
         self._display: Display | None = None
         self._latest: Timeline | None = None
         self._image_id: object = None  # Of the layer that `_latest` was recorded on.
-        self._previous: Timeline | None = None
+        self._previous: Timeline | None = None  # The run before `_latest`, to compare with.
         self._bindings = Bindings(viewer)
         super().__init__()
         self._timer = QTimer(self.widget.native)
@@ -63,7 +64,7 @@ class StepPanel(StepControls):
         self.timeline.sought.connect(lambda position: self._change(lambda p: p.seek(position)))
         self.step_size.changed.connect(lambda by: self._change(lambda p: p.set_step_size(by)))
         self.speed.changed.connect(lambda speed: self._change(lambda p: p.set_speed(speed)))
-        for box in (self.follow, self.follow_camera, self.fill):
+        for box in (self.follow_slice, self.follow_camera, self.fill):
             box.changed.connect(lambda: self._show())
         self.compare.changed.connect(self._on_compare)
         self.save.changed.connect(self._ask_to_export)
@@ -81,7 +82,7 @@ class StepPanel(StepControls):
         self._latest = timeline
         self._image_id = reading.placement.anchor.unique_id
         self._reset_comparison(has_previous=self._previous is not None)
-        self.follow.visible = timeline.result.ndim > 2
+        self.follow_slice.visible = timeline.result.ndim > 2
         self._bindings.event(self._viewer.layers.selection.events.changed, self._bind_keys)
         self._bindings.mouse(self._viewer.mouse_drag_callbacks, self._on_press)
         self._bindings.mouse(self._viewer.mouse_move_callbacks, self._on_hover)
@@ -99,6 +100,10 @@ class StepPanel(StepControls):
     def _has_own_layer(self) -> bool:
         model = self._session.current
         return model is not None and model.owned.is_selected
+
+    def _has_mouse(self) -> bool:
+        """Say whether the mouse is ours to use. In the 3D view, it points at no one pixel."""
+        return self._has_own_layer() and self._viewer.dims.ndisplay == 2
 
     def _bind_keys(self) -> None:
         """Hold our keys for just as long as one of the image's own layers is selected."""
@@ -136,8 +141,9 @@ class StepPanel(StepControls):
         display.change_to(playback)
         # Two runs lie side by side in one world, so a camera cannot be close to both.
         self.follow_camera.enabled = len(timelines) == 1
-        with self.follow_camera.changed.blocked():
-            self.follow_camera.value &= self.follow_camera.enabled
+        if not self.follow_camera.enabled:
+            with self.follow_camera.changed.blocked():
+                self.follow_camera.value = False
         display.look_at_all()
         self._show()
 
@@ -149,8 +155,11 @@ class StepPanel(StepControls):
         timeline = self._latest
         if self._display is None or timeline is None:
             return
+        if choice == "previous" and self._previous:
+            self._present(timeline, self._previous)
+            return
         if choice in ("", "previous"):
-            self._present(timeline, *([self._previous] if choice and self._previous else []))
+            self._present(timeline)
             return
 
         def record(progress: Progress) -> Timeline:
@@ -200,16 +209,19 @@ class StepPanel(StepControls):
         seconds = min(now - self._ticked_at, _LONGEST_TICK)
         self._ticked_at = now
         playback.advance(seconds)
-        if not playback.playing:
+        if playback.playing:
+            self._show(camera_share=1 - np.exp(-seconds / _CAMERA_SECONDS))
+        else:
             self.pause()
-        self._show(1 - np.exp(-seconds / _CAMERA_SECONDS) if playback.playing else 1)
+            self._show()
 
     def _show(self, camera_share: float = 1) -> None:
         """Show the present moment on the canvas and in the controls."""
         if (display := self._display) is None:
             return
-        is_following = self.follow_camera.value
-        display.show(self.fill.value, self.follow.value, camera_share if is_following else 0)
+        if not self.follow_camera.value:
+            camera_share = 0
+        display.show(self.fill.value, self.follow_slice.value, camera_share)
         self.timeline.show_position(display.playback.storyline, display.playback.position)
         self.caption.value = joint_caption(display.scenes)
         self._explain(display)
@@ -221,13 +233,9 @@ class StepPanel(StepControls):
     def _on_hover(self, _: ViewerModel, event: Any) -> None:
         """Explain the pixel under the mouse, while play is paused."""
         display = self._display
-        is_idle = not self._timer.isActive() and not event.is_dragging and self._has_own_layer()
-        if (
-            display
-            and is_idle
-            and self._viewer.dims.ndisplay == 2
-            and display.point_at(event.position)
-        ):
+        if display is None or self._timer.isActive() or event.is_dragging:
+            return
+        if self._has_mouse() and display.point_at(event.position):
             self._explain(display)
 
     def _on_press(self, _: ViewerModel, event: Any) -> Iterator[None]:
@@ -240,12 +248,13 @@ class StepPanel(StepControls):
             if np.abs(event.pos - pressed_at).max() > _CLICK_SLOP:
                 return
             yield
-        is_click = button == 1 and self._has_own_layer() and self._viewer.dims.ndisplay == 2
+        is_click = button == _LEFT_BUTTON and self._has_mouse()
         if is_click and self._display and (label := self._display.label_at(position)):
             self.pause()
             self._change(lambda playback: playback.go_to_turn(label))
 
     def _ask_to_export(self) -> None:
+        """Ask for a file, and save the runs on show there with the chosen step and speed."""
         self.pause()
         name, kind = QFileDialog.getSaveFileName(
             self.widget.native, "Export the run", "flic.html", ";;".join(_FORMATS)

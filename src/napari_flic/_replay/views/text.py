@@ -9,8 +9,8 @@ from .loupe import bar_lengths, faded, note_on, ranked
 _BAR_WIDTH = 56
 
 
-def legend_html(kind: str, columns: int) -> str:
-    """Return the legend of a kind of chapter, as a table."""
+def legend_html(kind: str) -> str:
+    """Return the legend of a kind of chapter, as a table with two entries in a row."""
     cells = []
     for symbol, meaning, colours in marks.LEGENDS[kind]:
         signs = "".join(f'<b style="color:{colour}">{symbol}</b>' for colour in colours)
@@ -18,7 +18,7 @@ def legend_html(kind: str, columns: int) -> str:
             f'<td align="center" bgcolor="{marks.PAPER}" style="white-space:nowrap">{signs}</td>'
             f'<td style="white-space:nowrap"><small>&nbsp;{meaning}&nbsp;</small></td>'
         )
-    rows = ["".join(cells[start : start + columns]) for start in range(0, len(cells), columns)]
+    rows = ["".join(cells[start : start + 2]) for start in range(0, len(cells), 2)]
     return f"<table><tr>{'</tr><tr>'.join(rows)}</tr></table>"
 
 
@@ -29,12 +29,10 @@ def joint_caption(scenes: list[Scene]) -> str:
     if left == right:
         return scenes[0].caption
     shared = next((i for i, (a, b) in enumerate(zip(left, right, strict=False)) if a != b), 0)
-    lines = (
-        left[:shared],
-        [f"Left: {', '.join(left[shared:])}"],
-        [f"Right: {', '.join(right[shared:])}"],
-    )
-    return "\n".join(" · ".join(line) for line in lines if line)
+    lines = [f"Left: {', '.join(left[shared:])}", f"Right: {', '.join(right[shared:])}"]
+    if shared:
+        lines.insert(0, " · ".join(left[:shared]))
+    return "\n".join(lines)
 
 
 def bars_html(scene: Scene, decision: Decision) -> str:
@@ -45,13 +43,10 @@ def bars_html(scene: Scene, decision: Decision) -> str:
     rows = []
     for seed in seeds:
         colour = colours[seed.label]
-        parts = "".join(
-            f'<td width="{width}" bgcolor="{shade}"></td>'
-            for length, shade in zip(
-                bar_lengths(seed, longest), (colour, faded(colour)), strict=True
-            )
-            if (width := round(length * _BAR_WIDTH))
-        )
+        parts = ""
+        for length, shade in zip(bar_lengths(seed, longest), (colour, faded(colour)), strict=True):
+            if width := round(length * _BAR_WIDTH):
+                parts += f'<td width="{width}" bgcolor="{shade}"></td>'
         rows.append(
             f'<tr><td align="center" bgcolor="{marks.PAPER}" style="color:{colour}">'
             f"<b>{scene.history.names[seed.label]}</b>&nbsp;</td>"
