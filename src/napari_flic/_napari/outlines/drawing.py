@@ -20,6 +20,7 @@ _MARGIN = 64
 # While the user zooms or paints, a drawing that nearly fits is kept for this long.
 _PAUSE_MS = 60
 _NEARLY_SAME_ZOOM = 1.25
+_SAME_ZOOM = 1.00001  # But for rounding.
 
 
 class Drawing:
@@ -29,7 +30,7 @@ class Drawing:
         self._viewer = viewer
         self._labels = labels
         self.layer = sheet.Image.under(viewer, labels, colour)
-        self.shows_all = True
+        self.shows_all = True  # Otherwise, only the bold label is drawn.
         self.bold_label: int | None = None
         self._later = Delayed(viewer, self.draw, _PAUSE_MS)
         self._reader = WindowReader(viewer, self.draw)
@@ -54,10 +55,10 @@ class Drawing:
         needed = Raster.on_screen(self._viewer, plane, density=screen_density(self._viewer))
         if needed is None:
             return
-        zoomed = abs(math.log(needed.step / drawn.step))
-        if not drawn.covers(needed) or zoomed > math.log(_NEARLY_SAME_ZOOM):
+        zoom_factor = max(needed.step / drawn.step, drawn.step / needed.step)
+        if not drawn.covers(needed) or zoom_factor > _NEARLY_SAME_ZOOM:
             self.draw()
-        elif zoomed > 1e-5:
+        elif zoom_factor > _SAME_ZOOM:
             self.draw_soon()
 
     def follow_labels(self) -> None:

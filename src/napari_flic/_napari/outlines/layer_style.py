@@ -25,7 +25,7 @@ from .drawing import Drawing
 from .timing import Delayed
 
 _STYLES: "weakref.WeakValueDictionary[Any, LayerStyle]" = weakref.WeakValueDictionary()
-_TRANSPARENT = "under outlines"
+_TRANSPARENT = "under outlines"  # The name of the colormap that hides the filled labels.
 
 
 def has_outlines(layer: Labels) -> bool:
@@ -40,6 +40,7 @@ def drawing_of(layer: Labels) -> Drawing | None:
 
 
 def style_of(viewer: ViewerModel, layer: Labels) -> "LayerStyle | None":
+    """Return a layer's style, which is made on first use. One outside the viewer has none."""
     viewer = compat.unwrapped(viewer)
     layer = compat.unwrapped(layer)
     if layer not in viewer.layers:
@@ -71,11 +72,13 @@ class LayerStyle:
         self._labels = labels
         self._outlines = False
         self._over: Image | None = None
-        self._chosen: Rgb | None = None
+        self._chosen_colour: Rgb | None = None
         self._colour = rgb(OUTLINE)
         self._has_highlighted = False
         self._is_updating = False
-        self._filled = label_colormap(49, 0.5) if has_outlines(labels) else labels.colormap
+        self._filled_colormap = labels.colormap
+        if has_outlines(labels):  # A duplicate of an outlined layer. It gets napari's default.
+            self._filled_colormap = label_colormap(49, 0.5)
         self.drawing: Drawing | None = None
         self._duplicates: list[Labels] = []
         # Layers are not added, moved or removed while napari is in the middle of doing so.
@@ -114,8 +117,8 @@ class LayerStyle:
             compat.grid(viewer).events.enabled,
         ):
             on(emitter, lambda _: self._update())
-        on(events.colormap, lambda _: self._give_way())
-        on(events.contour, lambda _: self._give_way())
+        on(events.colormap, lambda _: self._on_restyled())
+        on(events.contour, lambda _: self._on_restyled())
         on(viewer.layers.events.inserted, lambda event: self._on_inserted(event.value))
         on(viewer.layers.events.removed, lambda event: self._on_removed(event.value))
         on(viewer.layers.events.reordered, lambda _: self._update_later.request())
@@ -123,11 +126,11 @@ class LayerStyle:
 
     def choose(self, outlines: bool, over: Image | None, colour: Rgb | None) -> None:
         """Show outlines or not, in a colour or else in one that suits the image `over`."""
-        if (outlines, over, colour) == (self._outlines, self._over, self._chosen):
+        if (outlines, over, colour) == (self._outlines, self._over, self._chosen_colour):
             return
         self._outlines = outlines
         self._over = over
-        self._chosen = colour
+        self._chosen_colour = colour
         self._image_bindings.release()
         if over is not None:
             self._image_bindings.event(over.events.colormap, lambda _: self._recolour())
@@ -145,12 +148,12 @@ class LayerStyle:
             self.drawing.draw_soon()
 
     def _recolour(self) -> None:
-        colour = self._chosen or _colour_over(self._viewer, self._over)
+        colour = self._chosen_colour or _colour_over(self._viewer, self._over)
         if self.drawing and colour != self._colour:
             self.drawing.layer.colormap = sheet.colormap(colour)
         self._colour = colour
 
-    def _give_way(self) -> None:
+    def _on_restyled(self) -> None:
         """Stop drawing outlines when the user gives the layer colours or contours of its own."""
         was_outlined = self._outlines and (self.drawing is not None or not self._labels.visible)
         is_restyled = self._labels.contour or not has_outlines(self._labels)
@@ -212,10 +215,14 @@ class LayerStyle:
                 _STYLES.pop(labels.unique_id, None)
         finally:
             self._is_updating = False
+        self._style_duplicates()
+
+    def _style_duplicates(self) -> None:
+        """Style the layer's new duplicates like it, since they copy its transparent colormap."""
         while self._duplicates:
             duplicate = self._duplicates.pop()
-            if duplicate.unique_id not in _STYLES and (style := style_of(viewer, duplicate)):
-                style.choose(self._outlines, self._over, self._chosen)
+            if duplicate.unique_id not in _STYLES and (style := style_of(self._viewer, duplicate)):
+                style.choose(self._outlines, self._over, self._chosen_colour)
                 style._update()
 
     def _show_drawing(self, redraw: bool) -> None:
@@ -264,13 +271,14 @@ class LayerStyle:
         elif self._labels in layers:
             layers.selection.active = self._labels
         else:  # Deleting the labels has selected the layer below them.
-            others = list(layers)[: layers.index(helper)] or list(layers)[1:2]
-            layers.selection.active = others[-1] if others else None
+            index = layers.index(helper)
+            nearest = index - 1 if index > 0 else 1  # The one below the helper, or else above.
+            layers.selection.active = layers[nearest] if nearest < len(layers) else None
 
     def _set_transparent(self, transparent: bool) -> None:
         labels = self._labels
         if transparent and not has_outlines(labels):
-            self._filled = labels.colormap
+            self._filled_colormap = labels.colormap
             labels.colormap = CyclicLabelColormap(colors=np.zeros((2, 4)), name=_TRANSPARENT)
         elif has_outlines(labels) and not transparent:
-            labels.colormap = self._filled
+            labels.colormap = self._filled_colormap

@@ -38,7 +38,8 @@ class Window:
         axes = list(plane.axes)
         factors = np.divide(plane.layer_shape, [each.shape for each in levels])
         pixel = np.linalg.norm(plane.to_world[:2, :2], axis=0)
-        fine_enough = (factors[:, axes] * pixel <= raster.step * 1.001).all(axis=1)
+        largest = raster.step * 1.001  # Rounding must not rule out a level that fits exactly.
+        fine_enough = (factors[:, axes] * pixel <= largest).all(axis=1)
         level = int(max(np.flatnonzero(fine_enough), default=0))
         array = levels[level]
         factor = factors[level]
@@ -90,7 +91,8 @@ def sample(labels: Array, window: Window, plane: Plane, raster: Raster) -> Array
     matrix = np.linalg.inv(plane.to_world @ to_plane) @ raster.to_world
     matrix[:2, 2] += 1e-7  # A centre exactly on a border always falls to the same side.
     down, across = (np.arange(length) + 0.5 for length in raster.shape)
-    if abs(matrix[0, 1]) * len(across) + abs(matrix[1, 0]) * len(down) < 1e-6:
+    slant = abs(matrix[0, 1]) * len(across) + abs(matrix[1, 0]) * len(down)  # In label pixels.
+    if slant < 1e-6:
         rows = np.floor(matrix[0, 0] * down + matrix[0, 2]).astype(np.intp)
         columns = np.floor(matrix[1, 1] * across + matrix[1, 2]).astype(np.intp)
         return _sample_upright(labels, rows, columns)

@@ -73,10 +73,12 @@ class WindowReader:
         """Note that the labels may have changed. The old ones serve until the new are read."""
         self._is_stale = True
 
+    def _has_all_of(self, window: Window) -> bool:
+        return self._kept is not None and not self._is_stale and self._kept[0].contains(window)
+
     def get(self, window: Window) -> tuple[Window, Array] | None:
         """Return what is at hand of a window's slice, and start reading if that is not enough."""
-        is_enough = self._kept and not self._is_stale and self._kept[0].contains(window)
-        if not is_enough and not self.is_busy:
+        if not self._has_all_of(window) and not self.is_busy:
             self._is_stale = False
             if self._has_window:
                 self._tasks.start("read", lambda _: (window, window.read()), self._keep)

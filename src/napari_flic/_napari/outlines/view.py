@@ -38,6 +38,7 @@ class Plane:
         point = np.append(viewer.dims.point[offset:] / factors, 1)
         index = np.linalg.inv(matrix)[np.ix_(hidden, [*hidden, -1])] @ point[[*hidden, -1]]
         to_world = matrix[np.ix_([rows, columns, -1], [rows, columns, -1])]
+        # napari counts from the centre of the first pixel, and a plane from its corner.
         to_world[:2, 2] -= to_world[:2, :2].sum(axis=1) / 2
         to_world[:2] *= factors[[rows, columns], None]
         shape = finest(layer).shape
@@ -105,7 +106,8 @@ class Raster:
     def covers(self, other: "Raster") -> bool:
         """Say whether this reaches as far as another, but for rounding to whole pixels."""
         ours, theirs = (bounding_box(each.to_world, each.shape) for each in (self, other))
-        return bool(((ours - theirs) * [[1], [-1]] <= max(self.step, other.step)).all())
+        slack = max(self.step, other.step)
+        return bool((ours[0] - theirs[0] <= slack).all() and (theirs[1] - ours[1] <= slack).all())
 
     def affine(self, plane: Plane) -> Array:
         """Return the affine that puts an image of these pixels over every slice of the layer.
@@ -114,10 +116,12 @@ class Raster:
         """
         affine = np.eye(len(plane.layer_matrix))
         for axis, corner in zip(plane.axes, self.corner, strict=True):
-            affine[axis, [axis, -1]] = self.step, corner + self.step / 2
+            affine[axis, axis] = self.step
+            affine[axis, -1] = corner + self.step / 2
             affine[axis] /= plane.unit_factors[axis]
         for axis in plane.hidden:
             row = plane.layer_matrix[axis]
             shape = np.array(plane.layer_shape)
-            affine[axis, [axis, -1]] = abs(row[:-1]) @ shape, row @ [*(shape - 1) / 2, 1]
+            affine[axis, axis] = abs(row[:-1]) @ shape  # As deep as the whole layer,
+            affine[axis, -1] = row @ [*(shape - 1) / 2, 1]  # and centred on it.
         return affine
