@@ -50,39 +50,47 @@ def _slow_turns(storyline: Storyline, count: int) -> list[int]:
     by_pass = np.concatenate(moves).reshape(-1, 2)
     if count >= len(turns):
         return list(turns.tolist())
+    # Cut the turns into groups with equally many moves. A turn with none counts for a little.
     work = np.cumsum(by_pass.sum(axis=1) + 1)
-    groups = np.split(
-        np.arange(len(turns)), work.searchsorted(work[-1] * np.arange(1, count) / count)
-    )
+    cuts = work.searchsorted(work[-1] * np.arange(1, count) / count)
+    groups = np.split(np.arange(len(turns)), cuts)
     # The best turn to watch is busy in both passes, and easy to see.
     interest = by_pass.min(axis=1) * np.concatenate(clarity)
     return [int(turns[group[interest[group].argmax()]]) for group in groups if len(group)]
+
+
+def _legs(storyline: Storyline, slow_turns: list[int], seconds: float) -> list[Leg]:
+    """Divide a storyline into legs, which take about so many seconds in all."""
+    slow_seconds = len(slow_turns) * (_ARRIVAL + 2 * (_PASS + _REST))
+    shares = sum(_SHARES[section.chapter.kind] for section in storyline.sections)
+    seconds_a_share = (seconds - slow_seconds) / shares
+    legs = []
+    for section in storyline.sections:
+        kind = section.chapter.kind
+        at = section.start
+        seconds_a_step = seconds_a_share * _SHARES[kind] / section.chapter.steps
+        for turn in slow_turns:
+            if section.start <= turn < section.stop:
+                if turn > at:
+                    legs.append(Leg(turn, (turn - at) * seconds_a_step, "hurried"))
+                legs.append(Leg(turn + _HOLD, _ARRIVAL, "slow"))
+                for end in (turn + 1, turn + 2):
+                    legs += [Leg(end - _HOLD, _PASS, "slow"), Leg(end, _REST, "slow")]
+                at = turn + 2
+        if section.stop > at:
+            pace: Pace = "hurried" if kind == "search" else "steady"
+            legs.append(Leg(section.stop, (section.stop - at) * seconds_a_step, pace))
+    return legs
 
 
 class PlaybackSchedule:
     """Maps seconds of play to positions, and back."""
 
     def __init__(self, storyline: Storyline, speed: float = 1.0) -> None:
+        # Below 1×, more turns are slow, each at its usual pace. Above, everything is faster.
         stretch = 1 / min(speed, 1)
         self.slow_turns = _slow_turns(storyline, round(_SLOW_TURNS * stretch))
-        slow_seconds = len(self.slow_turns) * (_ARRIVAL + 2 * (_PASS + _REST))
-        shares = sum(_SHARES[section.chapter.kind] for section in storyline.sections)
-        seconds_a_share = (SECONDS * stretch - slow_seconds) / shares
-        legs: list[Leg] = []
-        for section in storyline.sections:
-            kind = section.chapter.kind
-            at = section.start
-            seconds_a_step = seconds_a_share * _SHARES[kind] / section.chapter.steps
-            for turn in self.slow_turns:
-                if section.start <= turn < section.stop:
-                    if turn > at:
-                        legs.append(Leg(turn, (turn - at) * seconds_a_step, "hurried"))
-                    legs.append(Leg(turn + _HOLD, _ARRIVAL, "slow"))
-                    for at in (turn + 1, turn + 2):
-                        legs += [Leg(at - _HOLD, _PASS, "slow"), Leg(at, _REST, "slow")]
-            if section.stop > at:
-                pace: Pace = "hurried" if kind == "search" else "steady"
-                legs.append(Leg(section.stop, (section.stop - at) * seconds_a_step, pace))
+        legs = _legs(storyline, self.slow_turns, SECONDS * stretch)
         times = np.cumsum([0, *(leg.seconds for leg in legs)])
         self.seconds = SECONDS / speed
         self.times = times * (self.seconds / times[-1])

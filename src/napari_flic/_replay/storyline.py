@@ -38,6 +38,28 @@ class Section(NamedTuple):
         return self.start + self.chapter.steps
 
 
+def _latest_begun(chapters: list[Chapter], chapter: Chapter) -> Chapter:
+    """Return a run's own counterpart of a chapter, or else the one at which it waits."""
+    index = bisect.bisect_right(chapters, chapter.key, key=lambda each: each.key) - 1
+    return chapters[max(index, 0)]
+
+
+def _sections(timelines: Sequence[Timeline]) -> list[Section]:
+    """Make a section for each chapter that any run has, from the first run that has it."""
+    runs = [chapters_of(timeline) for timeline in timelines]
+    by_key = {chapter.key: chapter for chapters in reversed(runs) for chapter in chapters}
+    argument = argument_of(timelines)
+    sections = []
+    start = -1
+    for key in sorted(by_key):
+        chapter = by_key[key]
+        if argument and chapter.kind == "search":
+            chapter = chapter._replace(purpose=argument)
+        sections.append(Section(chapter, start, tuple(_latest_begun(run, chapter) for run in runs)))
+        start += chapter.steps
+    return sections
+
+
 class Storyline:
     """The chapters of all runs, paired up. Steps are counted in the first run."""
 
@@ -45,17 +67,7 @@ class Storyline:
         self.timelines = tuple(timelines)
         self.titles = titles_of(self.timelines)
         self.histories = [histories_of(timeline) for timeline in timelines]
-        runs = [chapters_of(timeline) for timeline in timelines]
-        by_key = {chapter.key: chapter for chapters in runs[::-1] for chapter in chapters}
-        if argument := argument_of(self.timelines):
-            searches = {key: each for key, each in by_key.items() if each.kind == "search"}
-            by_key |= {key: each._replace(purpose=argument) for key, each in searches.items()}
-        self.sections: list[Section] = []
-        for key in sorted(by_key):
-            start = self.sections[-1].stop if self.sections else -1
-            latest = (bisect.bisect_right(run, key, key=lambda c: c.key) - 1 for run in runs)
-            shown = tuple(run[max(index, 0)] for run, index in zip(runs, latest, strict=True))
-            self.sections.append(Section(by_key[key], start, shown))
+        self.sections = _sections(self.timelines)
         self.edges = [-1, *(section.stop for section in self.sections)]
         self.last = self.edges[-1]
         widths = np.cumsum([0, *(_WIDTHS[section.chapter.kind] for section in self.sections)])
@@ -75,16 +87,7 @@ class Storyline:
                 offset = (position - section.start) * (chapter.steps / section.chapter.steps)
                 scene = scene_at(history, chapter, min(offset, chapter.steps), by_pixel)
             else:
-                ended = scene_at(history, chapter, chapter.steps)
-                scene = Scene(
-                    history,
-                    chapter,
-                    ended.labels,
-                    "Waiting: this run has no such stage",
-                    seeds=ended.seeds,
-                    time=ended.time,
-                    moves=ended.moves,
-                )
+                scene = _waiting_scene(history, chapter)
             if len(histories) > 1:
                 caption = f"Frame {chapter.frame + 1} of {len(histories)} · {scene.caption}"
                 scene = dataclasses.replace(scene, caption=caption)
@@ -183,6 +186,13 @@ class Storyline:
             return None
         begun = [curve for curve in self.curves[run] if curve[0, 0] - 1 <= position]
         return float(np.interp(position, *begun[-1].T)) if begun else None
+
+
+def _waiting_scene(history: History, chapter: Chapter) -> Scene:
+    """Return the end of a chapter without its marks, for a run that waits for the other."""
+    end = scene_at(history, chapter, chapter.steps)
+    caption = "Waiting: this run has no such stage"
+    return Scene(history, chapter, end.labels, caption, end.seeds, end.time, end.moves)
 
 
 def _position_of_move(history: History, scan: int, step: int, move: int) -> float:
