@@ -30,6 +30,7 @@ class Chapter(NamedTuple):
 
 
 def _start_purpose(timeline: Timeline, frame: int) -> str:
+    """Say what a frame's search begins from, and why a grid has many more cells than wanted."""
     count = timeline.logs[frame].count
     wanted = timeline.counts[frame]
     origin = timeline.origins[frame]

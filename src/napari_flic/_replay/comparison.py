@@ -38,23 +38,23 @@ def counterpart(job: Job, option: str) -> Job:
     return dataclasses.replace(job, options=options, settings=settings)
 
 
-def is_comparable(first: Timeline, second: Timeline) -> bool:
+def _is_comparable(first: Timeline, second: Timeline) -> bool:
     """Say whether two runs have labels of one shape, so that they can play side by side."""
     same_axes = first.job.layout.label_axes == second.job.layout.label_axes
     return same_axes and first.result.shape == second.result.shape
 
 
 def is_of_same_image(first: Timeline, second: Timeline) -> bool:
-    """Say whether two comparable runs also segmented the same pixels."""
+    """Say whether two runs segmented the same pixels, and can play side by side."""
     same_pixels = np.array_equal(first.job.image, second.job.image, equal_nan=True)
-    return same_pixels and is_comparable(first, second)
+    return same_pixels and _is_comparable(first, second)
 
 
 def check_comparable(first: Timeline, second: Timeline) -> None:
     """Refuse two runs that cannot play side by side."""
     one = first.job.layout
     other = second.job.layout
-    if not is_comparable(first, second):
+    if not _is_comparable(first, second):
         raise InputError(
             f"Cannot compare a run of shape {first.result.shape} ({one.label_axes}) with one of "
             f"shape {second.result.shape} ({other.label_axes}). Record both on the same image."

@@ -43,11 +43,12 @@ class History:
         self.frame = frame
         self.log = timeline.logs[frame]
         job = timeline.job
+        # For each of slice, row and column, its index in "ZYX". False sorts first.
         self.axes = sorted(range(AXES), key=lambda axis: "ZYX"[axis] in job.layout.axes)
         self.shape = tuple(job.volume_shape[axis] for axis in self.axes)
         spacing = job.settings.spacing
         self.aspect = spacing[self.axes[1]] / spacing[self.axes[2]]  # A pixel's height over width.
-        self.names = timeline.names[frame]
+        self.names = timeline.names[frame]  # The number that a user sees for each label.
         self.moves_before = np.concatenate([[0], self.log.passes["moves"]]).astype(np.int64)
 
     def in_label_axes(self, points: Array) -> Array:

@@ -55,10 +55,11 @@ def _replay(state: SearchState, moves: Array, start: int, stop: int) -> None:
     """Redo or undo logged moves. The sums are exact, so either direction gives one state."""
     undo = stop < start
     for step in range(abs(stop - start)):
-        move = 3 * (start - 1 - step if undo else start + step)
-        index = at(moves, move)
-        target = at(moves, move + 1)
-        source = at(moves, move + 2)
+        move = start - 1 - step if undo else start + step
+        row = 3 * move  # `at` treats the table of moves as flat.
+        index = at(moves, row)
+        target = at(moves, row + 1)
+        source = at(moves, row + 2)
         if undo:
             source, target = target, source
         z, y, x = position_of(state.lattice, index)
@@ -98,7 +99,7 @@ class SearchLog:
         self._seeds_by_iteration: list[Array] = []
         self.neighbours: tuple[int, ...] = ()
         self.inertia = 0.0  # How much nearer, squared, a seed must be to win a pixel.
-        self._position = 0
+        self._position = 0  # The moves that `state` has had.
         self._buffers: list[tuple[Array, Array]] = []
 
     def begin(self, image: Array, state: SearchState, unit: float) -> None:
@@ -138,6 +139,7 @@ class SearchLog:
         all_passes = [self.passes]
         done = 0
         for moves, passes in self._buffers:
+            # The engine logs no old label: it is that of the superpixel whose pass it was.
             sources = np.repeat(passes["label"], np.diff(passes["moves"], prepend=0))
             passes["moves"] += done
             done += len(moves)
@@ -190,7 +192,8 @@ class SearchLog:
         labels = [label for label in dict.fromkeys([own, *around]) if label]
         point = np.concatenate([state.lattice.coordinates(np.array(pixel)), state.features[pixel]])
         gaps = (seeds[labels] - point) * self.scales
-        spatial, colour = (np.linalg.norm(part, axis=1) for part in np.hsplit(gaps, [AXES]))
+        spatial = np.linalg.norm(gaps[:, :AXES], axis=1)
+        colour = np.linalg.norm(gaps[:, AXES:], axis=1)
         distances = np.hypot(colour, spatial)
         if winner is None:
             winner = own

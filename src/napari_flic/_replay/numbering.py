@@ -14,7 +14,10 @@ Origin = Literal["grid", "given", "previous"]
 
 
 def origins_and_names(job: Job, counts: list[int]) -> tuple[list[Origin], list[Array]]:
-    """Take the number of seeds in each frame. Entry 0 of its names is for the pixels left out."""
+    """Return each frame's origin and its names, given how many seeds each frame has.
+
+    A *name* is the number that a user sees for a label. Entry 0 is for the pixels left out.
+    """
     frames = job.frames
     options = job.options
     names = []

@@ -60,6 +60,7 @@ class Scene:
         past = trails.times < self.time
         labels = trails.labels[past]
         starts = trails.points[past]
+        # Each segment ends where the next begins, but a seed's latest ends where it is now.
         ends = np.roll(starts, -1, axis=0)
         is_latest = np.diff(labels, append=0) != 0
         ends[is_latest] = self.seed_positions[labels[is_latest]]
@@ -70,7 +71,7 @@ class Scene:
         history = self.history
         timeline = self.history.timeline
         if self.chapter.kind == "result" and history.frame == len(timeline.logs) - 1:
-            return timeline.merged()
+            return timeline.last_frame()
         scan = math.ceil(self.time) - 1
         first = self.moves
         if self.on_move:
@@ -80,7 +81,7 @@ class Scene:
         complete = self.time == scan + 1
         step = timeline.step_in(history.frame, first, self.moves, scan, complete)
         if step.scan < 0:
-            return timeline.grid()
+            return timeline.first_frame()
         if scan < 0:  # Between two frames of a stack.
             return timeline.frame(step._replace(first=step.last), "iteration")
         return timeline.frame(step, "pixel" if self.on_move else "pass")
@@ -126,9 +127,11 @@ def _search_scene(
     changed = _reached(history, sweep, history.pixels[first:last])
     moves = first + len(changed)
     labels, seeds = history.search_state(moves, scan)
-    takers = log.moves[history.moves_before[scan - scan % 2] : moves, 1]
-    on_move = by_pixel and not sweep.complete and len(changed) > 0
-    on_move = on_move and history.position(changed[-1]) == sweep.cursor
+    first_of_turn = history.moves_before[scan - scan % 2]
+    takers = log.moves[first_of_turn:moves, 1]
+    on_move = False
+    if by_pixel and not sweep.complete and len(changed):
+        on_move = history.position(changed[-1]) == sweep.cursor
     outcome = _pixels_moved(len(changed))
     if on_move:
         place = tuple(history.in_label_axes(np.array([sweep.cursor]))[0].tolist())
@@ -180,7 +183,7 @@ def _merged(
     regions = merging.regions.ravel()
     # Where several regions have become one, all but the largest are shown as having joined it.
     sizes = np.bincount(old, np.bincount(regions, minlength=len(old)))[old]
-    ranks = sizes * len(old) + old
+    ranks = sizes * len(old) + old  # By size, with ties broken by label.
     largest = np.zeros(count + 1)
     np.maximum.at(largest, new, ranks)
     joined = np.flatnonzero((ranks < largest[new])[regions])

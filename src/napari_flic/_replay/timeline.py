@@ -47,17 +47,15 @@ class Timeline:
         self._first_move = np.cumsum([0, *(len(log.moves) for log in logs)])
         self._first_pass = np.cumsum([0, *(len(log.passes) for log in logs)])
         self.origins, self.names = origins_and_names(job, [log.count for log in logs])
-        ends = [log.passes["moves"] + m for log, m in zip(logs, self._first_move, strict=False)]
+        ends = [log.passes["moves"] + self._first_move[index] for index, log in enumerate(logs)]
         # An entry for each pass, and one more for the end.
         self.moves_before = np.concatenate([[0], *ends]).astype(np.int64)
         self.passes = len(self.moves_before) - 1
         self.moves = int(self.moves_before[-1])
-        lengths = [2 * log.count for log in logs if log.count]
-        self.iteration_ends = np.cumsum(
-            [0, *np.repeat(lengths, job.options.max_num_iter)], dtype=int
-        )
-        self.counts = counts
-        self.histories: list[Any] = []  # See history.py.
+        lengths = [2 * log.count for log in logs for _ in range(log.iterations)]
+        self.iteration_ends = np.cumsum([0, *lengths], dtype=int)  # In passes.
+        self.counts = counts  # The superpixels of each frame's result.
+        self.histories: list[Any] = []  # Filled by `history.histories_of`.
         self.result = number_across_frames(job, result, counts)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -148,7 +146,7 @@ class Timeline:
         nothing = np.empty((0, labels.ndim), np.int64)
         return Frame(labels, seeds, iteration, None, None, None, nothing, (), caption, stage)
 
-    def _in_all(self, counts: list[int]) -> int:
+    def _total(self, counts: list[int]) -> int:
         """Count the superpixels of all frames. A tracked one is the same in each."""
         return max(counts) if self.job.options.track else sum(counts)
 
@@ -166,20 +164,27 @@ class Timeline:
             how = "merged and refined"
         return f"Result · {count:,} superpixels · {how}"
 
-    def grid(self) -> Frame:
-        """Return the first frame, from before the search."""
+    def first_frame(self) -> Frame:
+        """Return the frame from before the search."""
         with self.lock:
             labels, seeds = self._state(0, 0)
-        count = self._in_all([log.count for log in self.logs])
+        count = self._total([log.count for log in self.logs])
         return self._still(labels, seeds, 0, self.start_caption(0, count), "grid")
 
-    def merged(self) -> Frame:
-        """Return the last frame, which shows the result."""
-        caption = self.result_caption(self._in_all(self.counts))
+    def last_frame(self) -> Frame:
+        """Return the frame that shows the result."""
+        caption = self.result_caption(self._total(self.counts))
         iterations = self.job.options.max_num_iter
         return self._still(
             self.result.copy(), self._result_seeds.copy(), iterations, caption, "result"
         )
+
+    def _box(self, log: int, scan: int) -> tuple[slice, ...]:
+        """Return the box that one of a log's passes scans, as an index of the whole label array."""
+        row = self.logs[log].passes[scan]
+        corners = np.array([row["first"], -row["minus_last"]])
+        first, last = self.in_label_axes(log, corners).tolist()
+        return tuple(slice(a, b + 1) for a, b in zip(first, last, strict=True))
 
     def frame(self, step: Step, by: StepSize) -> Frame:
         """Return the frame at the end of a step."""
@@ -202,11 +207,8 @@ class Timeline:
         box = None
         direction = None
         if by != "iteration":
-            row = log.passes[scan]
-            corners = np.array([row["first"], -row["minus_last"]])
-            low, high = self.in_label_axes(index, corners).tolist()
-            label = int(names[row["label"]])
-            box = tuple(slice(a, b + 1) for a, b in zip(low, high, strict=True))
+            label = int(names[log.passes["label"][scan]])
+            box = self._box(index, scan)
             words.append(f"superpixel {turn + 1:,} of {log.count:,}")
         if by in ("pixel", "pass"):
             direction = self.direction(scan)
@@ -230,10 +232,12 @@ class Frames(Sequence[Frame]):
         check_step_size(by)
         self.timeline = timeline
         self.by = by
-        passes_a_step = 2 if by == "superpixel" else 1
-        every = np.arange(0, timeline.passes + 1, passes_a_step)
-        self._cuts = timeline.iteration_ends if by == "iteration" else every
-        self._length = 2 + (timeline.moves if by == "pixel" else len(self._cuts) - 1)
+        if by == "iteration":
+            self._passes_before = timeline.iteration_ends
+        else:
+            self._passes_before = np.arange(0, timeline.passes + 1, 2 if by == "superpixel" else 1)
+        steps = timeline.moves if by == "pixel" else len(self._passes_before) - 1
+        self._length = steps + 2  # With the grid and the result.
 
     def __len__(self) -> int:
         return self._length
@@ -242,14 +246,14 @@ class Frames(Sequence[Frame]):
         timeline = self.timeline
         before = self.timeline.moves_before
         if index == 0:
-            return timeline.grid()
+            return timeline.first_frame()
         if index == len(self) - 1:
-            return timeline.merged()
+            return timeline.last_frame()
         if self.by == "pixel":
             scan = int(before.searchsorted(index - 1, "right")) - 1
             step = Step(index - 1, index, scan, complete=False)
         else:
-            start, stop = self._cuts[index - 1 : index + 1].tolist()
+            start, stop = self._passes_before[index - 1 : index + 1].tolist()
             step = Step(int(before[start]), int(before[stop]), stop - 1, complete=True)
         return timeline.frame(step, self.by)
 
