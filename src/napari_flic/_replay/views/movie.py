@@ -10,7 +10,7 @@ import numpy as np
 from napari_flic._base.arrays import Array
 from napari_flic._base.progress import Progress
 from napari_flic._render.colours import rgb
-from napari_flic._replay.decision import decide
+from napari_flic._replay.decision import Decision, decide
 from napari_flic._replay.scene import Scene
 from napari_flic._replay.schedule import SECONDS_A_PIXEL, PlaybackSchedule
 from napari_flic._replay.storyline import Storyline
@@ -30,10 +30,13 @@ _BARS = 160  # The height of the bars under the loupe.
 _MOST_PIXEL_STEPS = 375  # Five minutes. Every move of a run would take days.
 
 
+def _blank(height: int, width: int) -> Array:
+    return np.full((height, width, 3), rgb(marks.PAPER), np.uint8)
+
+
 def _foot(storyline: Storyline, position: float, scenes: list[Scene], width: int) -> Array:
-    """Draw the caption, the chapter's purpose, and the chapters with the convergence curves."""
-    canvas = Canvas(np.full((_FOOT, width, 3), rgb(marks.PAPER), np.uint8))
-    current = storyline.section_at(position)
+    """Draw the caption, the chapter's purpose, and the timeline."""
+    canvas = Canvas(_blank(_FOOT, width))
     for run, scene in enumerate(scenes):
         left = 8 + run * (_SIDE + _GAP)
         if len(scenes) == 1:
@@ -44,8 +47,17 @@ def _foot(storyline: Storyline, position: float, scenes: list[Scene], width: int
             if error is not None:
                 title += f" · colour error {error:.1f}%"
             canvas.text((14, left), title, marks.RUNS[run], 15)
-    for line, text in enumerate(textwrap.wrap(current.chapter.purpose, width // 6)[:2]):
+    purpose = storyline.section_at(position).chapter.purpose
+    letters = width // 6  # As many as fit in a line.
+    for line, text in enumerate(textwrap.wrap(purpose, letters)[:2]):
         canvas.text((35 + 15 * line, 8), text, "#C3C8D0", 13)
+    _draw_timeline(canvas, storyline, position, width)
+    return canvas.to_array()
+
+
+def _draw_timeline(canvas: Canvas, storyline: Storyline, position: float, width: int) -> None:
+    """Draw a box for each chapter, then the curves of colour error, then a line at the present."""
+    current = storyline.section_at(position)
     top = _FOOT - 52
     bottom = _FOOT - 6
     edges = 8 + storyline.shares * (width - 16)
@@ -65,7 +77,16 @@ def _foot(storyline: Storyline, position: float, scenes: list[Scene], width: int
         )
     x = float(np.interp(position, storyline.edges, edges))
     canvas.line([(top - 2, x), (bottom + 2, x)], marks.INK, 2)
-    return canvas.to_array()
+
+
+def _decision_panel(scene: Scene, decision: Decision) -> Array:
+    """Draw the loupe above its bars."""
+    panel = _blank(_SIDE, _SIDE)
+    side = _SIDE - _BARS - _GAP
+    left = (_SIDE - side) // 2
+    panel[:side, left : left + side] = draw_loupe(scene, decision, side)
+    panel[-_BARS:] = draw_bars(scene, decision, (_BARS, _SIDE))
+    return panel
 
 
 def draw_shot(
@@ -81,28 +102,23 @@ def draw_shot(
     first = scenes[0]
     size = (_SIDE, _SIDE)
     whole = View.of(first.history, size)
-    decision = decide(first)
     close = whole
     if close_on is not None and (found := storyline.pass_at(close_on)):
         history, scan = found
         close = View.of(first.history, size, history.boxes[scan])
     if len(scenes) > 1:
-        is_slow = not hurried and first.superpixel
-        panels = [draw_scene(s, close if is_slow else whole, hurried=hurried) for s in scenes]
+        view = close if first.superpixel and not hurried else whole
+        left, right = (draw_scene(scene, view, hurried=hurried) for scene in scenes)
+    elif decision := decide(first):
+        left = _decision_panel(first, decision)
+        right = draw_scene(first, close, decision=decision, hurried=hurried)
     else:
-        panels = [
-            draw_scene(first, whole, hurried=hurried),
-            draw_scene(first, close, decision=decision, hurried=hurried),
-        ]
+        left = draw_scene(first, whole, hurried=hurried)
         if first.chapter.kind == "result":
-            panels[1] = draw_scene(first, whole, fill=True)
-    if decision and len(scenes) == 1:
-        panels[0] = np.full((*size, 3), rgb(marks.PAPER), np.uint8)
-        side = _SIDE - _BARS - _GAP
-        left = (_SIDE - side) // 2
-        panels[0][:side, left : left + side] = draw_loupe(first, decision, side)
-        panels[0][-_BARS:] = draw_bars(first, decision, (_BARS, _SIDE))
-    top = np.hstack([panels[0], np.full((_SIDE, _GAP, 3), rgb(marks.PAPER), np.uint8), panels[1]])
+            right = draw_scene(first, whole, fill=True)
+        else:
+            right = draw_scene(first, close, hurried=hurried)
+    top = np.hstack([left, _blank(_SIDE, _GAP), right])
     return np.vstack([top, _foot(storyline, position, scenes, top.shape[1])])
 
 
