@@ -3,6 +3,7 @@
 import importlib.util
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from PIL import GifImagePlugin, Image
@@ -35,7 +36,7 @@ def write_gif(shots: Shots, path: Path) -> None:
     """Store only what changes. A palette for each change avoids the bands of a single one."""
     images: list[Image.Image] = []
     ticks_shown: list[int] = []
-    stored = None
+    stored = None  # The colour that each pixel had when it was last written.
     miscoloured = np.zeros(1, bool)
     for picture, ticks in shots:
         if stored is None:
@@ -74,7 +75,8 @@ def write_mp4(shots: Shots, path: Path) -> None:
     import imageio.v2  # Only this format needs it.
 
     settings = {"fps": 1 / TICK_SECONDS, "macro_block_size": 2, "quality": 7}
-    with imageio.v2.get_writer(path, "FFMPEG", **settings) as writer:  # type: ignore[arg-type]
+    open_writer: Any = imageio.v2.get_writer  # Its annotations differ between imageio's releases.
+    with open_writer(path, "FFMPEG", **settings) as writer:
         for picture, ticks in shots:
             for _ in range(ticks):
-                writer.append_data(picture)  # type: ignore[attr-defined]
+                writer.append_data(picture)
