@@ -73,10 +73,17 @@ def tinted(colours: Array, codes: Array) -> Array:
 def _outlined(picture: Array, labels: Array, strength: float) -> Array:
     """Draw light outlines with a dark shadow, so that they show on any colour."""
     light = outline(labels)
+    # Turned half round, the labels give the pixels on the other side of each border.
     dark = outline(labels[::-1, ::-1])[::-1, ::-1] & ~light
     picture[dark] = picture[dark] * (1 - 0.62 * strength)
     picture[light] = picture[light] + (255 - picture[light]) * 0.85 * strength
     return picture
+
+
+def _draw_bold_outline(picture: Array, region: Array) -> None:
+    """Draw a thick light line just inside a region, and a thin dark one just outside."""
+    picture[ndimage.binary_dilation(region) & ~region] = rgb(HALO)
+    picture[region & ~ndimage.binary_erosion(region, iterations=3)] = rgb(marks.OWN)
 
 
 def _draw_trails(canvas: Canvas, scene: Scene, view: View, present: Array, bold: bool) -> None:
@@ -114,16 +121,15 @@ def draw_scene(
     labels = view.sample(plane, 0)
     picture = _outlined(picture, labels, float(np.clip(width / _FULL_OUTLINE_WIDTH, 0.5, 1)))
     if scene.superpixel and roomy and not hurried:
-        own = labels == scene.superpixel
-        picture[ndimage.binary_dilation(own) & ~own] = rgb(HALO)
-        picture[own & ~ndimage.binary_erosion(own, iterations=3)] = rgb(marks.OWN)
+        _draw_bold_outline(picture, labels == scene.superpixel)
     canvas = Canvas(picture)
 
     if scene.seeds is not None and width > _LEAST_WIDTH_FOR_SEEDS:
         _draw_trails(canvas, scene, view, present, bold=roomy)
         for point in view.on_picture(scene.seed_positions[present, 1:]):
             canvas.dot(point, float(np.clip(width / 12, 2, 5.5)), marks.SEED)
-    small = bool(scene.superpixel) and not roomy
+    # Around a small superpixel, the arrows are shorter and the strokes thinner.
+    small = scene.superpixel > 0 and not roomy
     strokes, badges = marks.sweep_marks(scene, depth, view.unit * (0.6 if small else 1), hurried)
     if decision:
         strokes += marks.decision_strokes(scene, decision, colours, view.unit)

@@ -13,14 +13,14 @@ from .canvas import HALO, Canvas
 from .drawing import View
 
 _CELLS = 5  # The pixel, its neighbours, and one more ring around them.
-MOST_BARS = 5  # As many as a pixel of a flat image usually has candidates.
+_MOST_BARS = 5  # As many as a pixel of a flat image usually has candidates.
 BARS_CAPTION = "Distance to each seed: bright is colour, dim is space"
 
 
 def ranked(decision: Decision) -> list[Candidate]:
     """List the winner and the next nearest. The pixel's own seed is always among them."""
     order = sorted(decision.candidates, key=lambda seed: (not seed.wins, seed.distance))
-    kept = sorted(order, key=lambda seed: not seed.was_own)[:MOST_BARS]
+    kept = sorted(order, key=lambda seed: not seed.was_own)[:_MOST_BARS]
     return [seed for seed in order if seed in kept]
 
 
@@ -39,7 +39,9 @@ def faded(colour: str) -> str:
 
 def note_on(seed: Candidate) -> str:
     """Say whether a candidate is the pixel's own seed, and whether it wins."""
-    return ", ".join(word for word, holds in (("own", seed.was_own), ("wins", seed.wins)) if holds)
+    if seed.was_own:
+        return "own, wins" if seed.wins else "own"
+    return "wins" if seed.wins else ""
 
 
 def draw_loupe(scene: Scene, decision: Decision, side: int) -> Array:
@@ -63,6 +65,7 @@ def draw_loupe(scene: Scene, decision: Decision, side: int) -> Array:
     ]
     near = middle + 0.07
     far = middle + 0.93
+    # The frame goes on past its start, so that this corner is joined like the others.
     frame = [(near, near), (near, far), (far, far), (far, near), (near, near), (near, far)]
     for lines, colour in ((borders, marks.OWN), ([frame], marks.TRAIL)):
         for shade, width in ((HALO, cell / 8), (colour, cell / 14)):
@@ -71,7 +74,7 @@ def draw_loupe(scene: Scene, decision: Decision, side: int) -> Array:
     for step in history.neighbours[history.neighbours[:, 0] == 0, 1:]:
         if label := int(labels[tuple(step + middle)]):
             text = str(history.names[label])
-            size = cell * min(0.4, 1.2 / (len(text) + 0.6))
+            size = cell * min(0.4, 1.2 / (len(text) + 0.6))  # A long number shrinks to fit.
             canvas.badge((step + middle + 0.5) * cell, text, colours[label], size)
     return canvas.to_array()
 
@@ -82,14 +85,15 @@ def draw_bars(scene: Scene, decision: Decision, size: tuple[int, int]) -> Array:
     colours = marks.colours_of(scene, decision)
     seeds = ranked(decision)
     longest = max(seed.distance for seed in seeds)
-    room = size[1] - 170
+    left = 60  # The bars begin after the badges,
+    room = size[1] - 170  # and the longest leaves room for its text.
     canvas.text((12, 12), BARS_CAPTION, marks.INK, 14)
     for index, seed in enumerate(seeds):
         y = 40 + 25 * index
         colour = colours[seed.label]
-        first, second = np.cumsum(bar_lengths(seed, longest)) * room + 60
+        bright_end, dim_end = np.cumsum(bar_lengths(seed, longest)) * room + left
         canvas.badge((y, 32), str(scene.history.names[seed.label]), colour, 14)
-        canvas.rectangle(y - 7, 60, y + 7, second, faded(colour))
-        canvas.rectangle(y - 7, 60, y + 7, first, colour)
-        canvas.text((y, second + 8), f"{seed.distance:.2f}  {note_on(seed)}", marks.INK, 14)
+        canvas.rectangle(y - 7, left, y + 7, dim_end, faded(colour))
+        canvas.rectangle(y - 7, left, y + 7, bright_end, colour)
+        canvas.text((y, dim_end + 8), f"{seed.distance:.2f}  {note_on(seed)}", marks.INK, 14)
     return canvas.to_array()

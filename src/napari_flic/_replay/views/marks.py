@@ -44,11 +44,14 @@ LEGENDS: dict[str, tuple[tuple[str, str, Sequence[str]], ...]] = {
 }
 CLOSE_UP = 2.25  # How many times its box fits into a view that follows a superpixel.
 BADGE_ROOM = 28  # On screen, between a seed's number and the deciding pixel.
+# An arrow's head, on screen: its length, and how far it reaches to either side.
+_ARROW_LENGTH = 11
+_ARROW_SPREAD = 7
 
-# Codes of tints. Neighbour `i` has `_FIRST + 2 * i`, and the pixels that it took have one more.
+# Rows of `TINTS`. Each neighbour has two: a pale one, and then one for the pixels that it took.
 _OWN = 1
 _CHANGED = 2
-_FIRST = 3
+_FIRST_NEIGHBOUR = 3
 TINTS = np.array(
     [
         (0, 0, 0, 0),
@@ -96,12 +99,12 @@ def tint_codes(scene: Scene, colours: dict[int, str]) -> Array:
     """Return each pixel's row of `TINTS`."""
     table = np.zeros(int(scene.labels.max()) + 1, np.uint8)
     for label, colour in colours.items():
-        table[label] = _OWN if colour == OWN else _FIRST + 2 * NEIGHBOURS.index(colour)
+        table[label] = _OWN if colour == OWN else _FIRST_NEIGHBOUR + 2 * NEIGHBOURS.index(colour)
     codes = table[scene.labels]
     if not scene.superpixel:
         codes.flat[scene.changed] = _CHANGED
     elif colours:
-        codes.flat[scene.changed] += 1
+        codes.flat[scene.changed] += 1  # From a neighbour's pale tint to its strong one.
     return np.asarray(codes)
 
 
@@ -146,21 +149,24 @@ def sweep_marks(
     start, end = (bottom, top) if sweep.backward else (top, bottom)
     # A sweep of the whole image has no room outside its box.
     gap = 12 if scene.superpixel else -14
-    rails = (left - gap * unit[1], right + gap * unit[1])
+    arrow_columns = (left - gap * unit[1], right + gap * unit[1])
     strokes = [Stroke(box, colour, 1.5)] if scene.superpixel else []
     tip = end + sign * gap * unit[0]
-    for x in rails:
-        barb = tip - sign * 11 * unit[0]
-        head = [(barb, x - 7 * unit[1]), (tip, x), (barb, x + 7 * unit[1])]
-        strokes += [Stroke(np.array(line), colour, 3) for line in ([(start, x), (tip, x)], head)]
+    barb = tip - sign * _ARROW_LENGTH * unit[0]
+    spread = _ARROW_SPREAD * unit[1]
+    for x in arrow_columns:
+        shaft = [(start, x), (tip, x)]
+        head = [(barb, x - spread), (tip, x), (barb, x + spread)]
+        strokes += [Stroke(np.array(shaft), colour, 3), Stroke(np.array(head), colour, 3)]
     if sweep.complete or sweep.cursor[0] == depth:
         y = sweep.cursor[1] + sign / 2
-        ends = (left, right) if sweep.complete else rails
+        ends = (left, right) if sweep.complete else arrow_columns
         strokes.append(Stroke(np.array([(y, ends[0]), (y, ends[1])]), colour, 4.5))
     if not scene.superpixel:
         return strokes, []
     text = "backward pass" if sweep.backward else "forward pass"
-    if not sweep.backward and math.ceil(scene.time) % 2 == 0:
+    is_second_of_turn = math.ceil(scene.time) % 2 == 0
+    if is_second_of_turn and not sweep.backward:
         text = f"second {text}"
     return strokes, [Badge((start - sign * 15 * unit[0], (left + right) / 2), text, colour)]
 
@@ -194,7 +200,7 @@ def seed_badges(
             continue
         point = scene.seed_positions[label, 1:]
         if decision:  # A number steps aside rather than cover the deciding pixel.
-            away = (point - decision.position[1:]) / unit + (0, 1e-6)
+            away = (point - decision.position[1:]) / unit + (0, 1e-6)  # Never of length 0.
             room = BADGE_ROOM + 0.5 / unit.min()
             point = point + away * max(room / np.hypot(*away) - 1, 0) * unit
         badges.append(Badge((point[0], point[1]), str(scene.history.names[label]), colours[label]))

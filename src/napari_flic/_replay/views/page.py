@@ -52,7 +52,9 @@ def _script() -> str:
 def still_of(storyline: Storyline) -> bytes:
     """Draw a pass half done as a JPEG, for viewers that run no scripts."""
     turns = PlaybackSchedule(storyline).slow_turns
-    position = turns[len(turns) // 2] + 0.65 if turns else storyline.last
+    position: float = storyline.last
+    if turns:
+        position = turns[len(turns) // 2] + 0.65  # Far enough for some pixels to have moved.
     file = io.BytesIO()
     shot = draw_shot(storyline, position, close_on=math.ceil(position))
     Image.fromarray(shot).save(file, "jpeg", quality=80)

@@ -44,8 +44,10 @@ class ArrayStore:
         values = np.ravel(array)
         if values.dtype.kind == "f":
             lag = 0
+            type_name = "f64"
             raw = values.astype("<f8").tobytes()
         else:
+            type_name = {"uint8": "u8", "int16": "i16"}.get(values.dtype.name, "i32")
             gaps = values.astype("<i4")
             gaps[lag:] -= gaps[:-lag].copy()
             folded = (gaps << 1) ^ (gaps >> 31)  # 0, -1, 1, -2... become 0, 1, 2, 3...
@@ -60,7 +62,7 @@ class ArrayStore:
             "bytes": len(chunk),
             "length": len(values),
             "lag": lag,
-            "type": {"uint8": "u8", "int16": "i16"}.get(values.dtype.name, "i32") if lag else "f64",
+            "type": type_name,
         }
         if entry not in self.entries:
             self.entries.append(entry)
@@ -80,8 +82,9 @@ def _search_data(history: History, store: ArrayStore) -> dict[str, Any]:
         counts = log.state.counts.copy()
     sums[0] = 0
     trails = history.trails
-    a_round = 2 * log.count
-    rounds = range(0 if log.joint else log.iterations + 1)
+    fixed_seeds = []  # With separate updates, those before each iteration and after the last.
+    if not log.joint:
+        fixed_seeds = [log.seeds(2 * log.count * i) for i in range(log.iterations + 1)]
     return {
         "count": log.count,
         "iterations": log.iterations,
@@ -94,7 +97,7 @@ def _search_data(history: History, store: ArrayStore) -> dict[str, Any]:
         "labels": store.add(history.search_state(0, 0)[0]),
         "sums": store.add(sums),
         "counts": store.add(counts),
-        "fixedSeeds": [store.add(log.seeds(i * a_round)[:, columns]) for i in rounds],
+        "fixedSeeds": [store.add(seeds[:, columns]) for seeds in fixed_seeds],
         "pixels": store.add(history.pixels),
         "takers": store.add(log.moves[:, 1]),
         "movesBefore": store.add(history.moves_before),
@@ -127,7 +130,9 @@ def _clean_up_data(history: History, entry: int, store: ArrayStore) -> dict[str,
 
 
 def _history_data(history: History, store: ArrayStore) -> dict[str, Any]:
-    # A pixel's coordinates as the user counts them: -1 marks an axis of the history's own.
+    """Describe one frame of a run."""
+    # To find what each of the user's coordinates stands for, convert an impossible position.
+    # -1, -2 and -3 come back for the slice, row and column, and the frame's place for the rest.
     probes = history.in_label_axes(np.array([[-1, -2, -3]]))[0]
     return {
         "shape": history.shape,
