@@ -16,6 +16,7 @@ from .colours import Rgb, shadow_colour
 LINE = 128  # The top bit.
 FULL = 127  # The greatest strength.
 _SHADOW_OPACITY = 0.4
+_PAINTED_OPACITY = 0.85  # In `paint`, so that the picture still shows through the lines.
 # Crowding is judged in square cells of this many pixels.
 _CELL = 16
 _CELLS_BLURRED = 2  # So that the strength changes smoothly from cell to cell.
@@ -30,7 +31,8 @@ def _sides(labels: Array) -> tuple[Array, Array]:
     """Mark the pixels just before a change of label, and those just after one."""
     down = labels[:-1] != labels[1:]
     across = labels[:, :-1] != labels[:, 1:]
-    before, after = np.zeros((2, *labels.shape), np.bool_)
+    before = np.zeros(labels.shape, np.bool_)
+    after = np.zeros(labels.shape, np.bool_)
     before[:-1] = down
     after[1:] = down
     before[:, :-1] |= across
@@ -83,9 +85,9 @@ def palette(colour: Rgb) -> Array:
     return table.reshape(-1, 4)
 
 
-def paint(picture: Array, drawing: Array, colour: Rgb, opacity: float = 0.85) -> None:
+def paint(picture: Array, drawing: Array, colour: Rgb) -> None:
     """Blend a drawing into an 8-bit RGB picture."""
     drawn = drawing > 0
     over = palette(colour).astype(np.float32)[drawing[drawn]]
-    alpha = opacity * over[:, 3:]
+    alpha = _PAINTED_OPACITY * over[:, 3:]
     picture[drawn] = np.rint(picture[drawn] * (1 - alpha) + 255 * over[:, :3] * alpha)
