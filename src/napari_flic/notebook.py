@@ -31,7 +31,7 @@ from napari_flic._replay.storyline import Storyline
 from napari_flic._replay.views.page import embedded, still_of
 from napari_flic._segment.frames import number_across_frames, run
 from napari_flic._segment.job import Job
-from napari_flic._segment.options import DEFAULT_COUNT, DESCRIPTIONS
+from napari_flic._segment.options import DEFAULT_COUNT, DESCRIPTIONS, Options
 
 __all__ = ["Explorer", "explore"]
 
@@ -48,8 +48,37 @@ def _control(kind: Any, name: str, **settings: Any) -> Any:
     return kind(description=description.label, tooltip=description.help, style=_STYLE, **settings)
 
 
-def _slider(description: str, tooltip: str, **settings: Any) -> Any:
-    kind = settings.pop("kind", ipywidgets.IntSlider)
+def _option_controls(options: Options) -> dict[str, Any]:
+    """Make the widgets of the main options, by name. The first is for the size or the number."""
+    slider = {"continuous_update": False, "layout": {"width": "480px"}}
+    # The first slider is logarithmic, so its ends are powers of ten.
+    if options.size:
+        name = "size"
+        value = options.size
+        scale = {"min": np.log10(value) - 1, "max": np.log10(value) + 1, "readout_format": ".3g"}
+    else:
+        name = "n_segments"
+        value = options.n_segments or DEFAULT_COUNT
+        scale = {"min": 0, "max": max(4, np.log10(value) + 1), "readout_format": ".0f"}
+    return {
+        name: _control(ipywidgets.FloatLogSlider, name, value=value, step=0.02, **scale, **slider),
+        "compactness": _control(
+            ipywidgets.FloatSlider,
+            "compactness",
+            value=options.compactness,
+            step=0.5,
+            max=max(DESCRIPTIONS["compactness"].usual[1], options.compactness),
+            **slider,
+        ),
+        "adaptive": _control(ipywidgets.Checkbox, "adaptive", value=options.adaptive),
+        "refine": _control(ipywidgets.Checkbox, "refine", value=options.refine),
+    }
+
+
+def _slider(
+    description: str, tooltip: str, kind: Any = ipywidgets.IntSlider, **settings: Any
+) -> Any:
+    """Make a slider that changes the view, and not the superpixels."""
     layout = {"width": "300px"}
     return kind(description=description, tooltip=tooltip, style=_STYLE, layout=layout, **settings)
 
@@ -62,8 +91,8 @@ class _Outlines(ipywidgets.VBox):  # type: ignore[misc]
         self.picture = ipywidgets.Image(
             format="png", layout={"max_width": "100%", "align_self": "flex-start"}
         )
-        self._letters = "".join(letter for letter in "ZYX" if letter in layout.axes)[-2:]
-        closest = max(np.log2(max(layout.shape_of(self._letters)) / _FEWEST_PIXELS), 1)
+        self._shown_axes = "".join(letter for letter in "ZYX" if letter in layout.axes)[-2:]
+        most_doublings = max(np.log2(max(layout.shape_of(self._shown_axes)) / _FEWEST_PIXELS), 1)
         self.zoom = _slider(
             "Zoom",
             "How many times to enlarge the image.",
@@ -71,7 +100,7 @@ class _Outlines(ipywidgets.VBox):  # type: ignore[misc]
             base=2,
             value=1,
             min=0,
-            max=np.ceil(closest),
+            max=np.ceil(most_doublings),
             step=0.25,
             readout_format=".1f",
         )
@@ -86,7 +115,7 @@ class _Outlines(ipywidgets.VBox):  # type: ignore[misc]
                 max=layout.length(axis) - 1,
             )
             for axis in layout.label_axes
-            if axis not in self._letters
+            if axis not in self._shown_axes
         }
         sliders = [self.across, self.down, self.zoom, *self.positions.values()]
         rows = ipywidgets.Box(sliders, layout={"flex_flow": "row wrap"})
@@ -102,6 +131,7 @@ class _Outlines(ipywidgets.VBox):  # type: ignore[misc]
         self._draw()
 
     def _draw(self) -> None:
+        """Draw the part of the image that the sliders choose."""
         job = self._job
         at = {axis: slider.value for axis, slider in self.positions.items()}
         position = tuple(at[axis] for axis in job.layout.frame_axes)
@@ -110,16 +140,15 @@ class _Outlines(ipywidgets.VBox):  # type: ignore[misc]
             volume = job.load(position)[0]
             self._loaded = frame, volume, display_range(volume, job.settings.lab)
         _, volume, intensity = self._loaded
-        lengths = job.layout.shape_of(self._letters)
+        lengths = job.layout.shape_of(self._shown_axes)
         cuts: dict[str, Any] = {axis: at.get(axis, 0) for axis in "ZYX"}
-        for axis, length, place in zip(
-            self._letters, lengths, (self.down, self.across), strict=True
-        ):
+        places = (self.down, self.across)
+        for axis, length, place in zip(self._shown_axes, lengths, places, strict=True):
             shown = max(round(length / self.zoom.value), 1)
             first = round((length - shown) * place.value / 100)
             cuts[axis] = slice(first, first + shown)
             place.disabled = shown == length
-        spacing = tuple(job.settings.spacing["ZYX".index(axis)] for axis in self._letters)
+        spacing = tuple(job.settings.spacing["ZYX".index(axis)] for axis in self._shown_axes)
         size = fitted_size(lengths, spacing, _PICTURE)
         cut = tuple(cuts.values())
         picture = to_rgb(resample(volume[cut], size), intensity)
@@ -136,46 +165,12 @@ class Explorer(ipywidgets.VBox):  # type: ignore[misc]
         job = Job.of(image, **options)
         self._image = image
         self._given = options
-        chosen = job.options
-        slider = {"continuous_update": False, "layout": {"width": "480px"}}
-        # The first slider is logarithmic, so its ends are powers of ten.
-        if chosen.size:
-            name = "size"
-            value = chosen.size
-            low = np.log10(value) - 1
-            high = np.log10(value) + 1
-        else:
-            name = "n_segments"
-            value = chosen.n_segments or DEFAULT_COUNT
-            low = 0
-            high = max(4, np.log10(value) + 1)
-        self._controls = {
-            name: _control(
-                ipywidgets.FloatLogSlider,
-                name,
-                value=value,
-                min=low,
-                max=high,
-                step=0.02,
-                readout_format=".3g" if chosen.size else ".0f",
-                **slider,
-            ),
-            "compactness": _control(
-                ipywidgets.FloatSlider,
-                "compactness",
-                value=chosen.compactness,
-                step=0.5,
-                max=max(DESCRIPTIONS["compactness"].usual[1], chosen.compactness),
-                **slider,
-            ),
-            "adaptive": _control(ipywidgets.Checkbox, "adaptive", value=chosen.adaptive),
-            "refine": _control(ipywidgets.Checkbox, "refine", value=chosen.refine),
-        }
+        self._controls = _option_controls(job.options)
         self._outlines = _Outlines(job)
         self._status = ipywidgets.HTML()
-        self._stage = ipywidgets.HTML()
+        self._player = ipywidgets.HTML()
         self._tabs = ipywidgets.Tab(
-            [self._outlines, self._stage], titles=["Outlines", "Watch it work"]
+            [self._outlines, self._player], titles=["Outlines", "Watch it work"]
         )
         super().__init__(
             [*self._controls.values(), self._status, self._tabs], layout={"max_width": "1000px"}
@@ -212,18 +207,18 @@ class Explorer(ipywidgets.VBox):  # type: ignore[misc]
         self._status.value = f"{sum(counts):,} superpixels in {1000 * seconds:,.0f} ms"
         self._job = job
         self._labels = number_across_frames(job, volumes, counts)
-        self._stage.value = ""
+        self._player.value = ""
         self._show_player()
 
     def _show_player(self, _: Any = None) -> None:
         """Record the run, but only once its tab is open."""
-        if self._tabs.selected_index != _PLAYER_TAB or self._stage.value:
+        if self._tabs.selected_index != _PLAYER_TAB or self._player.value:
             return
         try:
             storyline = Storyline([record_job(self._job, None)[0]])
-            self._stage.value = embedded(storyline, still_of(storyline))
+            self._player.value = embedded(storyline, still_of(storyline))
         except MemoryError as error:
-            self._stage.value = html.escape(str(error))
+            self._player.value = html.escape(str(error))
 
 
 def explore(image: ArrayLike, **options: Any) -> Explorer:
