@@ -33,7 +33,7 @@ __all__ = [
 _SHARE_OF_DIAGONAL = 0.0039  # On the images of BSDS500, this is the usual 2 pixels and a bit.
 
 
-def _like(labels: Array, other: Array, name: str) -> Array:
+def _same_shape(labels: Array, other: Array, name: str) -> Array:
     """Return `other`, if it has the shape of the labels."""
     if other.shape != labels.shape:
         raise InputError(f"{name} has shape {other.shape}, but must match labels: {labels.shape}.")
@@ -44,7 +44,7 @@ def _inside(labels: Array, mask: ArrayLike | None) -> Array:
     """Mark the pixels to measure."""
     if mask is None:
         return np.ones(labels.shape, np.bool_)
-    inside: Array = _like(labels, np.asarray(as_array_like(mask, "mask")), "mask") != 0
+    inside: Array = _same_shape(labels, np.asarray(as_array_like(mask, "mask")), "mask") != 0
     if not inside.any():
         raise InputError("mask is empty, so there is nothing to measure. Leave it out or widen it.")
     return inside
@@ -53,7 +53,7 @@ def _inside(labels: Array, mask: ArrayLike | None) -> Array:
 def _overlap(labels: ArrayLike, truth: ArrayLike, mask: ArrayLike | None) -> sparse.csr_array:
     """Count the pixels that each superpixel, a row, shares with each true region, a column."""
     labels = checked_labels(labels)
-    truth = _like(labels, checked_labels(truth, "truth"), "truth")
+    truth = _same_shape(labels, checked_labels(truth, "truth"), "truth")
     inside = _inside(labels, mask)
     return overlap(renumbered(labels[inside]), renumbered(truth[inside]))
 
@@ -62,9 +62,18 @@ def _true_boundary(
     labels: Array, truth: ArrayLike, is_boundary: bool, mask: ArrayLike | None
 ) -> Array:
     """Mark the true boundary pixels within the mask."""
-    truth = _like(labels, checked_labels(truth, "truth"), "truth")
+    truth = _same_shape(labels, checked_labels(truth, "truth"), "truth")
     boundary = truth != 0 if is_boundary else outline(truth)
     return np.asarray(boundary & _inside(labels, mask))
+
+
+def _outline_with_diagonals(regions: Array) -> Array:
+    """Mark the pixels whose successor along an axis, or along the diagonal, has another label."""
+    edge = outline(regions)
+    here = (slice(-1),) * regions.ndim
+    there = (slice(1, None),) * regions.ndim
+    edge[here] |= regions[here] != regions[there]
+    return edge
 
 
 def _check_tolerance(tolerance: float) -> None:
@@ -142,18 +151,10 @@ def matched_boundary_recall(
     if tolerance is None:
         tolerance = _SHARE_OF_DIAGONAL * math.hypot(*labels.shape)
     _check_tolerance(tolerance)
-
-    def with_diagonals(regions: Array) -> Array:
-        edge = outline(regions)
-        here = (slice(-1),) * regions.ndim
-        there = (slice(1, None),) * regions.ndim
-        edge[here] |= regions[here] != regions[there]
-        return edge
-
     if not truth_is_boundary:
-        truth = with_diagonals(checked_labels(truth, "truth"))
-    wanted = np.argwhere(_true_boundary(labels, truth, True, mask))
-    found = np.argwhere(with_diagonals(labels))
+        truth = _outline_with_diagonals(checked_labels(truth, "truth"))
+    wanted = np.argwhere(_true_boundary(labels, truth, is_boundary=True, mask=mask))
+    found = np.argwhere(_outline_with_diagonals(labels))
     if len(wanted) == 0:
         return 1.0
     if len(found) == 0:
