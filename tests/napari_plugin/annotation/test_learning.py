@@ -401,7 +401,7 @@ def test_a_model_that_does_not_suit_an_image_says_so_and_changes_nothing(work, w
     colour = work.add_image(np.stack([IMAGE // 4] * 3, axis=-1).astype(np.uint8))
     workflow.load(tmp_path / "m.flicmodel")
     work.wait()
-    assert "flat images with 1 channel" in workflow.obstacle(work.model)
+    assert "flat images with 1 channel" in workflow.following.obstacle(work.model)
     assert tuple(colour.scale) == (1, 1)
 
 
@@ -446,3 +446,22 @@ def test_adding_objects_needs_no_setup_and_closing_all_starts_a_new_job(work, wo
     assert not work.model.superpixels.layer.visible
     work.close()
     assert workflow.stage is Stage.MARK
+
+
+def test_a_model_gives_its_pixel_size_once_the_right_channel_is_picked(work, workflow, tmp_path):
+    work.add_image(IMAGE)
+    set_pixel_size(work.model, "0.5 um")
+    mark(work, MARKS)
+    taught = table_of(count(work))["area"].sum()
+    workflow.save_model(tmp_path / "m.flicmodel")
+    work.wait()
+    work.close()
+    other = work.add_image(IMAGE[::-1])
+    nuclei_layer = work.add_image(IMAGE)
+    work.model.inputs.pick_channels([other, nuclei_layer])
+    workflow.load(tmp_path / "m.flicmodel")
+    work.wait()
+    assert tuple(nuclei_layer.scale) == (1, 1)
+    work.model.inputs.pick_channels([nuclei_layer])
+    assert table_of(count(work))["area"].sum() == taught
+    assert tuple(nuclei_layer.scale) == (0.5, 0.5)

@@ -167,7 +167,7 @@ class AnnotationWidget(Container[Widget]):
             pages[stage].show_model()
         pages[stage].widget.visible = True
         model = self._session.current
-        obstacle = self._workflow.obstacle(model) if model and stage > Stage.MARK else ""
+        obstacle = self._workflow.following.obstacle(model) if model and stage > Stage.MARK else ""
         self.hint.say(Problem(obstacle) if obstacle else pages[stage].hint)
         if model and model.layer.unique_id != self._shown_image:  # It spoke of another image.
             self._shown_image = model.layer.unique_id

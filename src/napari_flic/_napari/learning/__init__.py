@@ -4,6 +4,7 @@
 
     classes      the names and colours of classes, and what is counted
     teaching     which marks teach which image, as a `TrainingSet` that a thread can use
+    following    gives open images the channels and pixel size of a loaded model
     trainer      that thread's work, with the features that a stroke leaves unchanged
     predicting   keeps each image's `prediction` layer up to date
     counting     keeps its `objects` up to date, which `mending` edits

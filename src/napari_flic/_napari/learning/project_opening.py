@@ -181,7 +181,7 @@ class _Opening:
             raise DamagedError("its image has no such level")
         inputs.pick_channels(self._images[number] for number in entry["channels"])
         inputs.change(mask=self._mask(model, entry["mask"]))
-        self._workflow.following.add(model)
+        self._workflow.following.leave_alone(model)
         if "superpixels" in entry and model.superpixels.layer is None:
             model.superpixels.show_only(self._add_labels(model, entry["superpixels"]))
         marks = self._annotation(model, entry["marks"], False) if "marks" in entry else None

@@ -23,15 +23,16 @@ from napari_flic._napari.model.session import Session
 from napari_flic._napari.model.strokes import PAINT, holds_objects
 from napari_flic._napari.tasks import Tasks
 
-from .classes import Choices, Classes, Kind, marks_of, merged_names
+from .classes import Choices, Classes, Kind, marks_of
 from .counting import Counts
 from .folder import FolderResult, process_folder
+from .following import Following, take_classes
 from .mending import ADD, SELECT
 from .objects import WALLS, objects_of, paint_objects
 from .overlays import Stage, show_picked_channels, show_stage
 from .predicting import Predicting
 from .prediction import Prediction
-from .recipes import follow_pixel_size, follow_reading, reading_of, use_files_calibration
+from .recipes import reading_of
 from .superpixels import make_superpixels
 from .teaching import Teaching, finished
 from .trainer import Trainer, TrainingSet
@@ -57,6 +58,7 @@ class Workflow:
         self.tasks = Tasks(session.scheduler, self._report)
         self.classes = Classes(session)
         self.teaching = Teaching(session, self.classes)
+        self.following = Following(self.classes, self.teaching)
         self.predicting = Predicting(session, self.classes, self.teaching)
         self.counts = Counts(session, self.classes, self.teaching)
         self.stage = Stage.MARK
@@ -65,8 +67,6 @@ class Workflow:
         self.selected_object = 0
         self.folder_result: FolderResult | None = None
         self.project_path: Path | None = None
-        # The images that are already read as the loaded model says.
-        self.following: weakref.WeakSet[ImageModel] = weakref.WeakSet()
         self._awaiting_superpixels: weakref.WeakSet[ImageModel] = weakref.WeakSet()
         self._unpicked: MutableMapping[ImageModel, set[Hashable]] = weakref.WeakKeyDictionary()
         self._had_images = False
@@ -179,43 +179,6 @@ class Workflow:
         self._had_images = bool(session.images)
         self.classes.forget_closed(Kind.taught(loaded.settings) if loaded else None)
 
-    def _read_as_a_batch_would(self, model: ImageModel) -> None:
-        """Take an image's calibration from its file, and its other choices from a loaded model."""
-        use_files_calibration(model)
-        loaded = self.teaching.loaded
-        if loaded is None or model in self.following:
-            return
-        self.following.add(model)
-        reading = loaded.recipe.reading if loaded.recipe else None
-        if reading and model.inputs.image.rgb == loaded.settings.rgb:
-            follow_reading(model, reading)
-        if self.obstacle(model):  # An image that the model does not suit stays as it is.
-            return
-        if reading and reading.pixel_size:
-            follow_pixel_size(model, reading.pixel_size, reading.unit)
-        self._take_classes(self.classes.choices_for(model), loaded)
-
-    def obstacle(self, model: ImageModel) -> str:
-        """Say why a loaded model cannot be used on an image, or return "" if it can."""
-        if self.teaching.loaded is None or not model.is_image:
-            return ""
-        try:
-            self.teaching.planned(self.teaching.view_of(model))
-        except AdviceError:
-            taught = Kind.taught(self.teaching.loaded.settings)
-            channels = "RGB" if taught.rgb else counted(taught.channels, "channel")
-            return (
-                f"The loaded model does not suit this image: it was taught on "
-                f"{'volumes' if taught.is_volume else 'flat images'} with {channels}. Pick the "
-                "same channels under Mark, choose another image, or press Unload."
-            )
-        return ""
-
-    def _take_classes(self, choices: Choices, loaded: TrainedModel) -> None:
-        choices.names = merged_names(choices.names, loaded.names)
-        if choices.counting is None and loaded.recipe:
-            choices.counting = loaded.recipe.counting
-
     def _work_on(self, model: ImageModel) -> None:
         superpixels = model.superpixels.layer
         if superpixels is not None and model in self._awaiting_superpixels:
@@ -232,7 +195,7 @@ class Workflow:
             return
         if "read calibration" in model.tasks:
             return
-        self._read_as_a_batch_would(model)
+        self.following.follow(model)
         if self.stage is Stage.CHECK:
             self.predicting.update(model)
         elif self.stage is Stage.COUNT:
@@ -302,11 +265,11 @@ class Workflow:
             if Kind.of(model) == Kind.taught(loaded.settings):
                 self.classes.require_no_clash(model, loaded.names, path.name)
         self.teaching.use(loaded, path.name)
-        self.following.clear()
+        self.following.start_again()
         choices = self.classes.by_kind.setdefault(Kind.taught(loaded.settings), Choices())
         choices.counting = None
         choices.counts_marks = False
-        self._take_classes(choices, loaded)
+        take_classes(choices, loaded)
         self._report(f"Loaded {short_name(path)}.")
         if not self.session.images:
             self.go_to(Stage.FOLDER)
@@ -337,7 +300,7 @@ class Workflow:
             training = TrainingSet(loaded.settings, [], loaded.names, loaded)
         else:
             model = self.session.require_image()
-            self._read_as_a_batch_would(model)
+            self.following.follow(model)
             training = self.teaching.prepare(model).training
         recipe = self.recipe()
         trainer = self.teaching.trainer
