@@ -2,7 +2,8 @@
 
 import contextlib
 import enum
-from collections.abc import Iterator
+import weakref
+from collections.abc import Hashable, Iterator, MutableMapping
 
 from napari.layers import Labels, Layer
 
@@ -31,7 +32,7 @@ def _set_visible(layer: Layer | None, visible: bool) -> None:
         layer.visible = visible
 
 
-def show_stage(
+def _show_stage(
     model: ImageModel, stage: Stage, prediction: Prediction | None, with_unsure: bool
 ) -> None:
     """Show the layers that belong to a stage, and hide the image's others."""
@@ -65,12 +66,51 @@ def show_stage(
         selection.active = shown.layer
 
 
-def show_picked_channels(model: ImageModel) -> None:
+def _show_picked_channels(model: ImageModel) -> None:
     """Show just the channels that the classifier sees, of those that a file was split into."""
     for layer in model.inputs.channels:
         _set_visible(layer, True)
     for layer in model.inputs.file_channels:
         _set_visible(layer, layer in model.inputs.channels)
+
+
+class Overlays:
+    """Arranges the layers only when there is a reason, since the user may show others meanwhile."""
+
+    def __init__(self) -> None:
+        self._arranged_for: Hashable = None
+        self._unpicked: MutableMapping[ImageModel, set[Hashable]] = weakref.WeakKeyDictionary()
+
+    def arrange_again(self) -> None:
+        """Have the next `update` arrange the layers, even if nothing has changed."""
+        self._arranged_for = None
+
+    def update(
+        self, model: ImageModel, stage: Stage, prediction: Prediction | None, with_unsure: bool
+    ) -> None:
+        """Arrange the layers if the stage or its layers have changed."""
+        self._follow_picked_channels(model)
+        objects = objects_of(model)
+        state: list[Hashable] = [model.layer.unique_id, stage, with_unsure]
+        state.append(holds_objects(model.annotations.current))
+        if prediction:
+            state.append(prediction.layer.unique_id)
+        if objects:
+            walls = objects.settings.get(WALLS)
+            state += [objects.layer.unique_id, walls, model.viewer.dims.ndisplay]
+        # Until there is something of ours to make room for, the layers are as the user left them.
+        has_overlays = stage is not Stage.MARK or prediction or objects
+        if self._arranged_for is None or (has_overlays and tuple(state) != self._arranged_for):
+            _show_stage(model, stage, prediction, with_unsure)
+        self._arranged_for = tuple(state)
+
+    def _follow_picked_channels(self, model: ImageModel) -> None:
+        """Hide the channels that have just been unticked."""
+        inputs = model.inputs
+        unpicked = {each.unique_id for each in inputs.file_channels if each not in inputs.channels}
+        if unpicked != self._unpicked.get(model, set()):
+            self._unpicked[model] = unpicked
+            _show_picked_channels(model)
 
 
 @contextlib.contextmanager

@@ -2,7 +2,7 @@
 
 import dataclasses
 import weakref
-from collections.abc import Callable, Hashable, MutableMapping
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -28,8 +28,8 @@ from .counting import Counts
 from .folder import FolderResult, process_folder
 from .following import Following, take_classes
 from .mending import ADD, SELECT
-from .objects import WALLS, objects_of, paint_objects
-from .overlays import Stage, show_picked_channels, show_stage
+from .objects import paint_objects
+from .overlays import Overlays, Stage
 from .predicting import Predicting
 from .prediction import Prediction
 from .recipes import reading_of
@@ -68,9 +68,8 @@ class Workflow:
         self.folder_result: FolderResult | None = None
         self.project_path: Path | None = None
         self._awaiting_superpixels: weakref.WeakSet[ImageModel] = weakref.WeakSet()
-        self._unpicked: MutableMapping[ImageModel, set[Hashable]] = weakref.WeakKeyDictionary()
         self._had_images = False
-        self._shown: Hashable = None
+        self._overlays = Overlays()
         # The session holds a function strongly, which is what keeps the workflow alive.
         session.changed.connect(lambda: self._look_again())
         session.edited.connect(self._on_edited)
@@ -127,7 +126,7 @@ class Workflow:
             vars(self.classes.choices).update(counting=None, guesses_again=False)
         if stage is Stage.CHECK:  # Only painting corrects a prediction.
             self.session.tools.tool = PAINT
-        self._shown = None
+        self._overlays.arrange_again()
         self.session.changed.emit()
 
     def make_superpixels(self) -> None:
@@ -185,7 +184,7 @@ class Workflow:
             self._awaiting_superpixels.discard(model)
             if superpixels.visible:  # See `bare_image`.
                 superpixels.opacity = _SUPERPIXEL_OPACITY
-            self._shown = None
+            self._overlays.arrange_again()
         if self.stage is Stage.MARK:
             if marks_of(model):
                 self.predicting.prepare_features(model)
@@ -204,33 +203,6 @@ class Workflow:
                 self.choose(counting=guess, guesses_again=guess.of == 1)
             self.counts.update(model)
 
-    def _follow_picked_channels(self, model: ImageModel) -> None:
-        """Hide the channels that have just been unticked. The user can show them again."""
-        inputs = model.inputs
-        unpicked = {each.unique_id for each in inputs.file_channels if each not in inputs.channels}
-        if unpicked != self._unpicked.get(model, set()):
-            self._unpicked[model] = unpicked
-            show_picked_channels(model)
-
-    def _show_overlay(self, model: ImageModel) -> None:
-        """Arrange the layers when the stage or its layers change, and else leave them alone."""
-        prediction = self.prediction
-        objects = objects_of(model)
-        layers = [model.layer, prediction and prediction.layer, objects and objects.layer]
-        state = (
-            tuple(layer and layer.unique_id for layer in layers),
-            self.stage,
-            self.shows_unsure,
-            objects and objects.settings.get(WALLS),
-            holds_objects(model.annotations.current),
-            self.session.viewer.dims.ndisplay if objects else None,
-        )
-        # Until there is something of ours to make room for, the layers are as the user left them.
-        has_overlays = self.stage is not Stage.MARK or prediction or objects or self._shown is None
-        if state != self._shown and has_overlays:
-            show_stage(model, self.stage, prediction, self.shows_unsure)
-        self._shown = state
-
     def _update(self) -> None:
         self._forget_closed()
         self.classes.keep_in_annotations()
@@ -244,8 +216,7 @@ class Workflow:
                 self._work_on(model)
         except AdviceError as error:
             self._report(problem(error))
-        self._follow_picked_channels(model)
-        self._show_overlay(model)
+        self._overlays.update(model, self.stage, self.prediction, self.shows_unsure)
 
     def accept(self) -> None:
         """Copy the prediction into the marks, and go back to marking."""
