@@ -17,7 +17,8 @@ _WIDTHS = (3, 4, 6, 8, 12, 16, 24, 32)
 class CheckPage:
     def __init__(self, workflow: Workflow) -> None:
         self._workflow = workflow
-        self._session = session = workflow.session
+        session = workflow.session
+        self._session = session
         self.unsure = CheckBox(
             text="Show unsure",
             tooltip="Whiten the places where two classes are about as likely. Mark those next.",

@@ -36,9 +36,11 @@ _MEND_HINTS = {
 
 
 def _shown_columns(table: pd.DataFrame, objects: Annotation) -> pd.DataFrame:
+    """Pick the few columns that fit in the dock, and give them headings for people."""
     size, unit = objects.settings[layers.SIZE]
     names = objects.settings.get(layers.CHANNELS, [])
-    headings = {"label": "Object"} | {c: c.upper() for c in table.columns if len(c) == 1}
+    frame_axes = [column for column in table.columns if len(column) == 1]
+    headings = {"label": "Object"} | {axis: axis.upper() for axis in frame_axes}
     headings["area"] = f"{size.capitalize()}, {unit}"
     means = table.filter(like="intensity_mean").columns
     if len(means) == 1:
@@ -184,16 +186,17 @@ class CountPage:
         self._smallest_label.value = f"Smallest, in {self._size_unit(model, counting)}"
 
     def _size_unit(self, model: ImageModel | None, counting: Counting) -> str:
+        """Return the unit of the smallest size: that in which it was typed, or else the table's."""
         objects = layers.objects_of(model) if model else None
         unit = objects.settings.get(layers.SIZE, ["", "px²"])[1] if objects else "px²"
-        if counting.smallest is not None and counting.smallest_unit:  # As it was typed.
-            length = (
-                "px" if counting.smallest_unit == PIXEL else unit_symbol(counting.smallest_unit)
-            )
-            return f"{length}{unit[-1]}"
-        return str(unit)
+        if counting.smallest is None or counting.smallest_unit is None:
+            return str(unit)
+        length = "px" if counting.smallest_unit == PIXEL else unit_symbol(counting.smallest_unit)
+        power = unit[-1]
+        return f"{length}{power}"
 
     def _summary(self, model: ImageModel, objects: Annotation, table: pd.DataFrame) -> str:
+        """Word the count and the mean size, and say if they no longer hold."""
         workflow = self._workflow
         if workflow.counts.is_counting:
             return "Counting…"
@@ -222,18 +225,14 @@ class CountPage:
         objects = layers.objects_of(model) if model else None
         table = layers.table_of(objects)
         can_count = bool(model and model.is_image and workflow.teaching.can_learn(model))
-        is_settled = False
+        is_settled = False  # Whether counting again would change nothing.
         if model and objects and table is not None:
             self.summary.value = self._summary(model, objects, table)
             self.table.show_table(_shown_columns(table, objects), workflow.selected_object)
-            is_settled = workflow.counts.is_current(model, objects)
-            self.table.setEnabled(
-                workflow.counts.is_measured(model, objects) or self.table.hasFocus()
-            )
-            is_partial = layers.CLASS not in objects.settings or "screen" in objects.settings.get(
-                layers.SCOPE, ""
-            )
-            is_settled = is_settled and not is_partial
+            is_current = workflow.counts.is_current(model, objects)
+            is_settled = is_current and not layers.is_partial(objects)
+            is_measured = workflow.counts.is_measured(model, objects)
+            self.table.setEnabled(is_measured or self.table.hasFocus())
         else:
             self.summary.value = "Counting…" if workflow.counts.is_counting else ""
             self.table.show_table(pd.DataFrame(), 0)
@@ -252,12 +251,8 @@ class CountPage:
         objects = layers.objects_of(model)
         table = layers.table_of(objects)
         counts = self._workflow.counts
-        if (
-            not objects
-            or table is None
-            or counts.is_counting
-            or not counts.is_measured(model, objects)
-        ):
+        is_ready = objects and counts.is_measured(model, objects) and not counts.is_counting
+        if objects is None or table is None or not is_ready:
             raise InputError("The objects are still being measured. Try again in a moment.")
         name = f"{model.layer.name} objects"
         if path := ask_for_path(self.widget.native, "Save table", model, name, {"CSV": (".csv",)}):

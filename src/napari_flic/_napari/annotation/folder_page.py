@@ -58,7 +58,8 @@ def _recipe_lines(recipe: Recipe, names: dict[int, str]) -> list[str]:
 class FolderPage:
     def __init__(self, workflow: Workflow) -> None:
         self._workflow = workflow
-        self._session = session = workflow.session
+        session = workflow.session
+        self._session = session
         self.plan = paragraph()
         self.process = button(
             session,

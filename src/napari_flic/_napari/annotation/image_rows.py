@@ -37,7 +37,8 @@ def _ask_where(parent: QWidget, expected: Path) -> Path | None:
 class ImageRows:
     def __init__(self, workflow: Workflow) -> None:
         self._workflow = workflow
-        self._session = session = workflow.session
+        session = workflow.session
+        self._session = session
         self.open_project = button(
             session,
             "Open project…",

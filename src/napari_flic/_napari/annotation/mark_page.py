@@ -23,7 +23,8 @@ class MarkPage:
 
     def __init__(self, workflow: Workflow) -> None:
         self._workflow = workflow
-        self._session = session = workflow.session
+        session = workflow.session
+        self._session = session
         self.make_superpixels = button(
             session,
             "Make superpixels",

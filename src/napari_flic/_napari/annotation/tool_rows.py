@@ -31,7 +31,8 @@ _NUMBER_WIDTH = 96
 class ToolRows:
     def __init__(self, workflow: Workflow) -> None:
         self._workflow = workflow
-        self._session = session = workflow.session
+        session = workflow.session
+        self._session = session
         tools = session.tools
         self._class_binding = Bindings(session.viewer)
         self.classes = ClassTable(workflow.classes)

@@ -40,8 +40,10 @@ class AnnotationWidget(Container[Widget]):
     """
 
     def __init__(self, napari_viewer: Viewer) -> None:
-        self._session = session = Session.of(napari_viewer)
-        self._workflow = workflow = Workflow.of(session)
+        session = Session.of(napari_viewer)
+        workflow = Workflow.of(session)
+        self._session = session
+        self._workflow = workflow
         keep_polling(session.scheduler)
         self._canvas = CanvasTools(workflow)
         self.status = StatusLine()
@@ -100,7 +102,8 @@ class AnnotationWidget(Container[Widget]):
         self._stage_layout.setContentsMargins(0, 2, 2, 2)
         self._stage_layout.setSpacing(5)
         for each in scrolled:
-            self._stage_layout.addWidget(each.native, int(each is self.objects.widget))
+            stretch = 1 if each is self.objects.widget else 0  # Its table takes the spare height.
+            self._stage_layout.addWidget(each.native, stretch)
         self._stage_layout.addStretch()
         area = QScrollArea()
         area.setWidget(inner)
@@ -147,6 +150,7 @@ class AnnotationWidget(Container[Widget]):
             self.objects.show_model()
 
     def _show_model(self) -> None:
+        """Make every control show the workflow as it is now, and hide the other stages' pages."""
         stage = self._workflow.stage
         self.stages.blockSignals(True)
         self.stages.setCurrentIndex(stage)

@@ -33,6 +33,7 @@ from napari_flic._napari.tasks import Tasks
 from . import objects as layers
 from .classes import Classes, marks_of
 from .teaching import Prepared, Teaching, as_sentence
+from .trainer import TrainingSet
 from .view import ImageView
 
 Work = Callable[[Progress], Objects]
@@ -69,6 +70,22 @@ def _counting_marks(view: ImageView, marks: Annotation, counting: Counting, regi
         )
 
     return work
+
+
+def _has_classifier(training: TrainingSet) -> bool:
+    """Say whether there is a loaded model, or else two marked classes to learn from."""
+    marked = {value for each in training.marked for value in np.unique(each.marks).tolist()}
+    return training.loaded is not None or len(marked - {0}) > 1
+
+
+def _left_out(found: Objects, counting: Counting) -> list[str]:
+    """Word how many objects were too small, or at the edge."""
+    sentences = []
+    if found.specks:
+        sentences.append(f"Left out {counted(found.specks, 'speck')}.")
+    if found.at_border and not counting.border:
+        sentences.append(f"Left out {found.at_border:,} at the edge.")
+    return sentences
 
 
 class Counts:
@@ -132,6 +149,7 @@ class Counts:
             self._report(problem(error))
 
     def _counting_prediction(self, prepared: Prepared, counting: Counting, region: Region) -> Work:
+        """Return work that learns, classifies a region, and makes its objects."""
         trainer = self._teaching.trainer
 
         def work(progress: Progress) -> Objects:
@@ -168,28 +186,24 @@ class Counts:
         prepared = self._teaching.prepare(model)
         view = prepared.view
         region = view.worked_on()
-        scopes = [] if view.is_small else ["in the part on screen"]
-        marked = {v for each in prepared.training.marked for v in np.unique(each.marks).tolist()}
-        has_classifier = prepared.training.loaded is not None or len(marked - {0}) > 1
+        scopes = [] if view.is_small else [layers.ON_SCREEN]
         marks = marks_of(model)
-        if marks and (choices.counts_marks or not has_classifier):
+        if marks and (choices.counts_marks or not _has_classifier(prepared.training)):
             work = _counting_marks(view, marks, counting, region)
             scopes.append("as painted")
         else:
             work = self._counting_prediction(prepared, counting, region)
         name = prepared.training.names[counting.of]
+        image_key = self._teaching.image_key(model)
 
         def show(found: Objects) -> str | None:
             if not model.is_open:
                 return None
-            mended = layers.objects_of(model)
-            notes = [*map(as_sentence, found.notes), *prepared.notes]
-            if mended and layers.is_mended(mended):
-                notes.insert(0, f"Your mends stay in '{mended.layer.name}', which is now hidden.")
-            if found.at_border and not counting.border:
-                notes.insert(0, f"Left out {found.at_border:,} at the edge.")
-            if found.specks:
-                notes.insert(0, f"Left out {counted(found.specks, 'speck')}.")
+            sentences = [f"Counted {counted(len(found.table), 'object')}."]
+            sentences += _left_out(found, counting)
+            earlier = layers.objects_of(model)
+            if earlier and layers.is_mended(earlier):
+                sentences.append(f"Your mends stay in '{earlier.layer.name}', which is now hidden.")
             objects = layers.put_objects(view, found.labels, region)
             objects.settings[layers.CLASS] = counting.of
             objects.settings[layers.CLASS_NAME] = name
@@ -202,13 +216,12 @@ class Counts:
                 self._measured[objects.layer] = image_key
             self._started_for = None
             model.changed.emit()
-            return " ".join([f"Counted {counted(len(found.table), 'object')}.", *notes])
+            return " ".join([*sentences, *map(as_sentence, found.notes), *prepared.notes])
 
         def fail(error: Exception) -> str:
             self._session.changed.emit()
             return problem(error)
 
-        image_key = self._teaching.image_key(model)
         self._tasks.start("count", work, show, "Counting…", on_error=fail)
 
     def measure_edited(self) -> None:

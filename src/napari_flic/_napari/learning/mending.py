@@ -91,6 +91,7 @@ class Split(Mend):
         return line
 
     def finish(self) -> str:
+        """Cut each object. Its first piece keeps its label, and the others get new ones."""
         is_click = len(set(self._path)) <= _CLICK_PIXELS
         matrix = viewer_matrix(self._model.viewer, self.layer)
         spacing = np.linalg.norm(matrix[:-1, :-1], axis=0)

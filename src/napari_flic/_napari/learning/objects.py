@@ -1,5 +1,6 @@
 """An image's layers of objects: made from a class or painted one by one, and measured."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -29,6 +30,7 @@ SIZE = "size"  # What the table's `area` is, such as ["area", "µm²"].
 CHANNELS = "channels"  # The name of each channel in the table.
 WALLS = "walls"  # The class that lies between them, if any.
 SCOPE = "scope"  # What was counted, if not the prediction of the whole image.
+ON_SCREEN = "in the part on screen"  # Within a scope: the image was too large to count whole.
 UNEDITED = "flic_unedited"  # In a layer's metadata: nothing is lost if its objects are replaced.
 
 
@@ -42,6 +44,11 @@ def objects_of(model: ImageModel) -> Annotation | None:
 def is_mended(objects: Annotation | None) -> bool:
     """Say whether objects hold work of the user's, which counting again would not bring back."""
     return objects is not None and UNEDITED not in objects.layer.metadata
+
+
+def is_partial(objects: Annotation) -> bool:
+    """Say whether objects were only painted one by one, or counted in only a part of the image."""
+    return CLASS not in objects.settings or ON_SCREEN in objects.settings.get(SCOPE, "")
 
 
 def _add(model: ImageModel, labels: Any, placement: Placement) -> Annotation:
@@ -96,7 +103,7 @@ def _painted_boxes(labels: Any) -> list[Region]:
     if not isinstance(labels, SparseLabels):
         return [whole(labels.shape)]
     chunks = labels.chunks
-    used = np.zeros([-(-n // c) for n, c in zip(labels.shape, chunks, strict=True)], bool)
+    used = np.zeros([math.ceil(n / c) for n, c in zip(labels.shape, chunks, strict=True)], bool)
     for region in labels.regions():
         used[tuple(side.start // c for side, c in zip(region, chunks, strict=True))] = True
     boxes = []

@@ -33,8 +33,11 @@ _PREVIEW_FROM_PIXELS = 1 << 20
 
 
 def _marked_box(marked: MarkedPart) -> Region:
-    places = zip(np.nonzero(marked.marks), marked.part.core, strict=True)
-    return tuple(slice(s.start + int(i.min()), s.start + int(i.max()) + 1) for i, s in places)
+    """Return the region of the image that just holds a part's marks."""
+    box = []
+    for indices, side in zip(np.nonzero(marked.marks), marked.part.core, strict=True):
+        box.append(slice(side.start + int(indices.min()), side.start + int(indices.max()) + 1))
+    return tuple(box)
 
 
 def _preview(prepared: Prepared, part: Part) -> tuple[Prepared, Part] | None:
@@ -171,6 +174,7 @@ class Predicting:
         return [part for part in parts if part.core not in done]
 
     def _start(self, model: ImageModel, key: Hashable) -> None:
+        """Start a task that learns from the marks, and predicts the parts that are missing."""
         if self.areas(model) is not None and self.by_image[model].view.is_small:
             return
         parts = self._missing(model, key)
@@ -185,7 +189,7 @@ class Predicting:
             if preview and len(parts) == 1:
                 prepared, small = preview
                 parts = [small]
-                shown_key = "preview"
+                shown_key = "preview"  # It equals no key, so the whole part follows.
 
         def work(progress: Progress) -> tuple[TrainedModel, list[PartClasses]]:
             trained = trainer.learn(prepared.training, progress)

@@ -94,6 +94,7 @@ class _Opening:
         self.notes: list[str] = []
 
     def _from_file(self, entry: dict[str, Any], path: Path) -> Image:
+        """Open a file once, and return the layer in it that an entry describes."""
         if path not in self._opened:
             try:
                 if entry["plugin"] is None:
@@ -116,6 +117,7 @@ class _Opening:
         return next((each for each in alike if each.name == entry["name"]), alike[0])
 
     def open_images(self, paths: dict[str, Path]) -> None:
+        """Find each image among the open layers, in its file, or in the project itself."""
         for entry in self._contents.header["images"]:
             layer = _matching(entry, users_layers(self._viewer, Image), self._images)
             if layer is None and "path" in entry:
@@ -172,6 +174,7 @@ class _Opening:
         return layer
 
     def restore_work(self, entry: dict[str, Any]) -> ImageModel:
+        """Give one image its channels, mask, superpixels, marks and objects."""
         model = self._session.model_of(self._images[entry["image"]])
         inputs = model.inputs
         model.tasks.cancel("read calibration")  # The project's own calibration holds.
@@ -184,9 +187,11 @@ class _Opening:
         self._workflow.following.leave_alone(model)
         if "superpixels" in entry and model.superpixels.layer is None:
             model.superpixels.show_only(self._add_labels(model, entry["superpixels"]))
-        marks = self._annotation(model, entry["marks"], False) if "marks" in entry else None
+        marks = None
+        if "marks" in entry:
+            marks = self._annotation(model, entry["marks"], is_objects=False)
         if "objects" in entry:
-            objects = self._annotation(model, entry["objects"], True)
+            objects = self._annotation(model, entry["objects"], is_objects=True)
             objects.layer.preserve_labels = True
             if not entry["objects"]["is_mended"]:
                 objects.layer.metadata[UNEDITED] = True
@@ -195,11 +200,12 @@ class _Opening:
         return model
 
     def restore_choices(self) -> None:
+        """Bring back the classes, what is counted, and any loaded model."""
         header = self._contents.header
         for entry in header["choices"]:
             self._workflow.classes.by_kind[Kind(**entry["kind"])] = Choices(
                 names={int(value): str(name) for value, name in entry["names"].items()},
-                counting=entry["counting"] and Counting(**entry["counting"]),
+                counting=Counting(**entry["counting"]) if entry["counting"] else None,
                 counts_marks=bool(entry["counts_marks"]),
                 width=int(entry["width"]),
             )

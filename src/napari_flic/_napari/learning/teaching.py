@@ -138,7 +138,7 @@ class Teaching:
 
     def view_of(self, model: ImageModel, level: int | None = None) -> ImageView:
         """See an image with its channels in the order of the model, or of the first teacher."""
-        recipe = self.loaded and self.loaded.recipe
+        recipe = self.loaded.recipe if self.loaded else None
         order = recipe.reading.channels if recipe else None
         if not isinstance(order, ChannelChoice):
             first = next(iter(self._teachers(model)), model)

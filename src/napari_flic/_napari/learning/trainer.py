@@ -22,7 +22,7 @@ from napari_flic._base.memory import memory_limit
 from napari_flic._base.progress import Progress
 from napari_flic._base.tiling import Part
 
-_CACHED_BYTES = 10**9
+_CACHED_BYTES = 10**9  # The most that is kept of features, on a computer with plenty of memory.
 
 
 class PlannedImage(NamedTuple):
@@ -52,6 +52,14 @@ class TrainingSet:
     loaded: TrainedModel | None
 
 
+class _Learned(NamedTuple):
+    """A model, with what it was learned from."""
+
+    example_keys: list[Hashable]
+    loaded: TrainedModel | None
+    model: TrainedModel
+
+
 class Trainer:
     """Keeps features, examples and the latest model. Any number of threads may use it."""
 
@@ -60,7 +68,7 @@ class Trainer:
         self._features: dict[tuple[Hashable, ...], FrameFeatures] = {}  # The last used is last.
         self._describing: dict[Hashable, threading.Event] = {}
         self._examples: dict[Hashable, Examples] = {}
-        self._latest: tuple[list[Hashable], TrainedModel | None, TrainedModel] | None = None
+        self._latest: _Learned | None = None
 
     def has_described(self, image: PlannedImage, part: Part) -> bool:
         return image.key_of(part) in self._features
@@ -113,8 +121,8 @@ class Trainer:
         with self._lock:
             self._examples = found
             latest = self._latest
-        if latest and latest[0] == list(found) and latest[1] is loaded:
-            return latest[2]
+        if latest and latest.example_keys == list(found) and latest.loaded is loaded:
+            return latest.model
         examples = Examples.joined([Examples.none(training.settings), *found.values()])
         if loaded is None:
             model = TrainedModel.learn(training.settings, examples, training.names)
@@ -123,7 +131,7 @@ class Trainer:
         else:
             model = TrainedModel.learn(loaded.settings, examples, training.names, loaded.estimator)
         with self._lock:
-            self._latest = list(found), loaded, model
+            self._latest = _Learned(list(found), loaded, model)
         return model
 
     def classify(

@@ -48,8 +48,11 @@ class Workflow:
 
     @classmethod
     def of(cls, session: Session) -> "Workflow":
-        if (workflow := _WORKFLOWS.get(id(session))) is None:
-            workflow = _WORKFLOWS[id(session)] = cls(session)
+        """Return a session's workflow, which is made on first use."""
+        workflow = _WORKFLOWS.get(id(session))
+        if workflow is None:
+            workflow = cls(session)
+            _WORKFLOWS[id(session)] = workflow
         return workflow
 
     def __init__(self, session: Session) -> None:
@@ -110,9 +113,9 @@ class Workflow:
         model = self.session.current
         marks = marks_of(model) if model else None
         highest = int(marks.labels.max()) if marks else max(self.classes.names)
-        return (
-            Counting(min(highest, 2) or 1) if chosen == 1 or chosen > highest else Counting(chosen)
-        )
+        if 1 < chosen <= highest:
+            return Counting(chosen)
+        return Counting(2 if highest >= 2 else 1)
 
     def go_to(self, stage: Stage, keeps_object_mode: bool = False) -> None:
         """Turn to a stage. Checking predicts, and counting counts, for as long as they last."""
@@ -123,7 +126,8 @@ class Workflow:
         if model and holds_objects(model.annotations.current) and not keeps_object_mode:
             paint_objects(model, False)
         if self.classes.choices.guesses_again and stage < Stage.COUNT:
-            vars(self.classes.choices).update(counting=None, guesses_again=False)
+            self.classes.choices.counting = None
+            self.classes.choices.guesses_again = False
         if stage is Stage.CHECK:  # Only painting corrects a prediction.
             self.session.tools.tool = PAINT
         self._overlays.arrange_again()
@@ -147,6 +151,7 @@ class Workflow:
         self.go_to(Stage.MARK)
 
     def _look_again(self) -> None:
+        """Ask for one `_update`, however many events come before it runs."""
         self.session.scheduler.later(self._update)
 
     def _on_view_moved(self) -> None:
@@ -163,6 +168,7 @@ class Workflow:
         self.session.changed.emit()
 
     def _forget_closed(self) -> None:
+        """Drop the predictions, features and choices of images that are no longer open."""
         session = self.session
         for model, prediction in list(self.predicting.by_image.items()):
             if not model.is_open:
@@ -178,13 +184,16 @@ class Workflow:
         self._had_images = bool(session.images)
         self.classes.forget_closed(Kind.taught(loaded.settings) if loaded else None)
 
-    def _work_on(self, model: ImageModel) -> None:
+    def _fade_new_superpixels(self, model: ImageModel) -> None:
         superpixels = model.superpixels.layer
         if superpixels is not None and model in self._awaiting_superpixels:
             self._awaiting_superpixels.discard(model)
             if superpixels.visible:  # See `bare_image`.
                 superpixels.opacity = _SUPERPIXEL_OPACITY
             self._overlays.arrange_again()
+
+    def _work_on(self, model: ImageModel) -> None:
+        """Start whatever the stage still lacks for an image: features, a prediction or a count."""
         if self.stage is Stage.MARK:
             if marks_of(model):
                 self.predicting.prepare_features(model)
@@ -204,6 +213,7 @@ class Workflow:
             self.counts.update(model)
 
     def _update(self) -> None:
+        """Bring all the parts in line with the viewer. Every change ends up here."""
         self._forget_closed()
         self.classes.keep_in_annotations()
         self.predicting.recolour()
@@ -213,6 +223,7 @@ class Workflow:
             return
         try:
             if model.is_image:
+                self._fade_new_superpixels(model)
                 self._work_on(model)
         except AdviceError as error:
             self._report(problem(error))
@@ -257,7 +268,7 @@ class Workflow:
     def recipe(self) -> Recipe:
         """Return how a folder would be read and counted: just as the current image is."""
         loaded = self.teaching.loaded
-        stored = (loaded and loaded.recipe) or Recipe()
+        stored = loaded.recipe if loaded and loaded.recipe else Recipe()
         if loaded and not self.session.images:
             return stored
         model = self.session.require_image()
