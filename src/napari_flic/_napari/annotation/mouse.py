@@ -1,4 +1,4 @@
-"""The mouse and the keys on the canvas, while the annotation dock is open."""
+"""The mouse on the canvas, while the annotation dock is open."""
 
 import contextlib
 import dataclasses
@@ -6,19 +6,18 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from napari.layers import Image, Labels
+from napari.layers import Labels
 
 from napari_flic._napari.layers.bindings import Bindings
 from napari_flic._napari.layers.coordinates import Pixel, pixels_between, to_pixel
 from napari_flic._napari.learning import mending
 from napari_flic._napari.learning.objects import objects_of
-from napari_flic._napari.learning.overlays import Stage, bare_image
+from napari_flic._napari.learning.overlays import Stage
 from napari_flic._napari.learning.selecting import select_object
 from napari_flic._napari.learning.workflow import Workflow
 from napari_flic._napari.messages import reporting
 from napari_flic._napari.model import segmenting
 from napari_flic._napari.model.brush import brush_width
-from napari_flic._napari.model.history import REDO_KEY, UNDO_KEY
 from napari_flic._napari.model.image import ImageModel
 from napari_flic._napari.model.strokes import (
     MERGE,
@@ -31,10 +30,10 @@ from napari_flic._napari.model.strokes import (
 )
 from napari_flic._napari.outlines import highlight
 
+from .keys import CanvasKeys
 from .pointer import is_in_3d, pixel_under
 from .stacking import require_in_view
 
-BARE_KEY = "H"
 _ERASERS = {"Shift", "Alt", "Control"}
 _CLICK_SLOP = 4  # Pixels on screen that the mouse may move in a click.
 
@@ -49,13 +48,11 @@ class CanvasTools:
     def __init__(self, workflow: Workflow) -> None:
         session = workflow.session
         self._workflow = workflow
-        self._keys: list[Bindings] = []
-        self._keys_are_for: object = None
+        self._keys = CanvasKeys(workflow)
         self._session = session
         self._viewer = session.viewer
         self._report = session.tool_reported.emit
         self.bindings = Bindings(session.viewer)
-        self._is_panning = False
         self._shows_brush = False
         self._click_is_waiting = False  # For the superpixels that it found missing.
         self._highlighted: Labels | None = None
@@ -80,29 +77,10 @@ class CanvasTools:
 
     def _bind_keys(self) -> None:
         """Hold our keys for just as long as one of the image's own layers is selected."""
-        layer = self._viewer.layers.selection.active
-        is_wanted = bool(self.bindings) and self._has_own_layer()
-        wanted_for = is_wanted, layer and layer.unique_id
-        if wanted_for == self._keys_are_for:
-            return
-        self._keys_are_for = wanted_for
-        while self._keys:
-            self._keys.pop().release()
-        if not is_wanted:
-            return
-        on_viewer = Bindings(self._viewer)
-        on_viewer.key("Space", lambda _: (yield from self._pan_while_held()))
-        on_viewer.key(UNDO_KEY, lambda _: self._session.undo())
-        on_viewer.key(REDO_KEY, lambda _: self._session.redo())
-        self._keys.append(on_viewer)
-        # The active layer's own number keys would come before the viewer's.
-        if isinstance(layer, Image | Labels):
-            self._keys.append(Bindings(layer))
-        choose_class = self._workflow.classes.choose
-        for bindings in self._keys:
-            bindings.key(BARE_KEY, lambda _: (yield from self._bare_while_held()))
-            for number in range(1, 10):
-                bindings.key(str(number), lambda _, value=number: choose_class(value))
+        if self.bindings and self._has_own_layer():
+            self._keys.hold()
+        else:
+            self._keys.release()
 
     def detach(self) -> None:
         self.bindings.release()
@@ -117,30 +95,13 @@ class CanvasTools:
         self._click_is_waiting = False
         return type(report)(f"{report} Click again.") if is_due else report
 
-    def _bare_while_held(self) -> Iterator[None]:
-        model = self._session.current
-        with bare_image(model) if model else contextlib.nullcontext():
-            yield
-
-    def _pan_while_held(self) -> Iterator[None]:
-        # This hides napari's own use of the key, so it does that job as well.
-        layer = self._viewer.layers.selection.active
-        mode = "" if layer is None else layer.mode
-        self._is_panning = True
-        if layer is not None:
-            layer.mode = "pan_zoom"
-        yield
-        self._is_panning = False
-        if layer is not None:
-            layer.mode = mode
-
     def _is_in_charge(self) -> bool:
         """Say whether the mouse is ours: not on another's layer, nor under a tool of napari's."""
         if not self._has_own_layer():
             return False
         active = self._viewer.layers.selection.active
         is_free = active is None or active.mode == "pan_zoom"
-        return is_free and not self._is_resting() and not self._is_panning
+        return is_free and not self._is_resting() and not self._keys.is_panning
 
     def _is_resting(self) -> bool:
         """Say whether the stage or the tool leaves the mouse to napari."""
@@ -209,6 +170,7 @@ class CanvasTools:
         self._shows_brush = layer is not None
 
     def _on_hover(self, _: Any, event: Any) -> None:
+        """Outline the superpixel under the mouse, and show the brush's reach."""
         model = self._session.current
         layer = model.superpixels.layer if model and self._is_in_charge() else None
         if self._workflow.stage is Stage.COUNT:
@@ -221,9 +183,11 @@ class CanvasTools:
         if layer is not None and is_flat and layer.visible:
             pixel = pixel_under(self._viewer, layer, event)
             self._highlighted = layer
-            highlight(self._viewer, layer, (pixel and label_at(layer, pixel)) or None)
+            label = label_at(layer, pixel) if pixel else 0
+            highlight(self._viewer, layer, label or None)
 
     def _on_drag(self, _: Any, event: Any) -> Iterator[None]:
+        """Follow a press to its release. At each `yield`, napari puts the next move in `event`."""
         model = self._session.current
         if event.button != 1 or model is None:
             return

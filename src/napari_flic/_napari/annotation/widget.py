@@ -19,8 +19,9 @@ from .check_page import CheckPage
 from .count_page import CountPage
 from .folder_page import FolderPage
 from .image_rows import ImageRows
+from .keys import BARE_KEY
 from .mark_page import MarkPage
-from .mouse import BARE_KEY, CanvasTools
+from .mouse import CanvasTools
 from .tool_rows import ToolRows
 
 _TABS = {
