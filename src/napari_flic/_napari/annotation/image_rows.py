@@ -75,7 +75,8 @@ class ImageRows:
         self.widget = group(
             [files, group([self.image]), self.channel_names, self._loaded], labels=False
         )
-        self.widget.native.layout().insertWidget(3, self.channels)
+        layout = self.widget.native.layout()
+        layout.insertWidget(layout.indexOf(self._loaded.native), self.channels)
 
     def show_model(self) -> None:
         model = self._session.current
@@ -122,9 +123,8 @@ class ImageRows:
         if earlier := self._workflow.project_path:
             filters = f"Project (*{project_file.SUFFIX})"
             text = QFileDialog.getSaveFileName(parent, "Save project", str(earlier), filters)[0]
-            path = (
-                Path(text.removesuffix(project_file.SUFFIX) + project_file.SUFFIX) if text else None
-            )
+            stem = text.removesuffix(project_file.SUFFIX)
+            path = Path(stem + project_file.SUFFIX) if text else None
         else:
             formats = {"Project": (project_file.SUFFIX,)}
             path = ask_for_path(parent, "Save project", model, model.layer.name, formats)
