@@ -3,7 +3,8 @@
 Start at `analysis`, the one path from an image to its classes and objects. The dock, the command
 and the public `classifier` all take it, and `arrays` makes a script's array into its input.
 
-- Planning: `parts` cuts a large image, and `cluster` sends the parts to dask.
+- Planning: `plan` fits an image to a model, `parts` cuts a large one, and `cluster` sends the
+  parts to dask.
 - Describing: `frames` makes a part's superpixels, and `features` a row of numbers for each, from
   their `averages` and the `graph` of their neighbours.
 - Learning: `teaching` turns marks into `examples`, from which `trained` makes a model. It is a

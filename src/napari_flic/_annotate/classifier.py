@@ -20,21 +20,13 @@ from napari_flic._io.calibration import length_unit
 from napari_flic._io.input_image import Reading
 from napari_flic._segment.job import Job
 
-from .analysis import (
-    Plan,
-    class_probabilities,
-    classify,
-    count,
-    describe_part,
-    on_threads,
-    plan_for,
-    wanted_for,
-)
+from .analysis import class_probabilities, classify, count, describe_part, on_threads, wanted_for
 from .appearance import appearance
 from .arrays import array_input, axes_by_marks
 from .examples import Examples
 from .frames import DEFAULT_OPTIONS, FeatureSettings
 from .model_file import load_model, save_model
+from .plan import Plan, plan_for
 from .recipe import Counting, Recipe, class_value
 from .teaching import examples_in
 from .trained import TrainedModel

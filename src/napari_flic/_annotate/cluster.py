@@ -10,7 +10,8 @@ from napari_flic._base.tiling import Part
 from napari_flic._segment.chunked.tasks import TaskRunner, reader, task
 from napari_flic._segment.job import Job
 
-from .analysis import ClassifyParts, PartClasses, Plan, Wanted, classify_part
+from .analysis import ClassifyParts, PartClasses, Wanted, classify_part
+from .plan import Plan
 from .trained import TrainedModel
 
 _PARTS_A_ROUND = 128  # Their results are held in memory together.

@@ -5,9 +5,9 @@ import numpy as np
 from napari_flic._base.arrays import Array, lengths
 from napari_flic._base.tiling import Part
 
-from .analysis import Plan
 from .examples import Examples, examples_under
 from .frames import FrameFeatures
+from .plan import Plan
 
 
 def examples_in(features: FrameFeatures, plan: Plan, part: Part, marks: Array) -> Examples:

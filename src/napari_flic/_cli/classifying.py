@@ -15,17 +15,16 @@ from PIL import Image
 from napari_flic._annotate.analysis import (
     Classified,
     ClassifyParts,
-    Plan,
     Zeros,
     class_areas,
     classify,
     count,
     on_threads,
-    plan_for,
     wanted_for,
 )
 from napari_flic._annotate.appearance import appearance
 from napari_flic._annotate.objects import Objects
+from napari_flic._annotate.plan import Plan, plan_for
 from napari_flic._annotate.recipe import Counting
 from napari_flic._annotate.trained import TrainedModel
 from napari_flic._base.memory import is_large, memory_limit

@@ -8,14 +8,9 @@ import numpy as np
 import pandas as pd
 from napari.layers import Labels
 
-from napari_flic._annotate.analysis import (
-    PartClasses,
-    classify,
-    count,
-    plan_for,
-    wanted_for,
-)
+from napari_flic._annotate.analysis import PartClasses, classify, count, wanted_for
 from napari_flic._annotate.objects import Objects, make_objects
+from napari_flic._annotate.plan import plan_for
 from napari_flic._annotate.recipe import Counting
 from napari_flic._base.arrays import Region
 from napari_flic._base.errors import AdviceError, InputError

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from napari.layers import Layer
 
-from napari_flic._annotate.analysis import plan_for
 from napari_flic._annotate.appearance import appearance
 from napari_flic._annotate.frames import FeatureSettings
+from napari_flic._annotate.plan import plan_for
 from napari_flic._annotate.recipe import Recipe
 from napari_flic._annotate.trained import TrainedModel
 from napari_flic._base.arrays import Region

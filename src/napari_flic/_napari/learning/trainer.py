@@ -6,15 +6,10 @@ from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from napari_flic._annotate.analysis import (
-    PartClasses,
-    Plan,
-    Wanted,
-    classify_part,
-    describe_part,
-)
+from napari_flic._annotate.analysis import PartClasses, Wanted, classify_part, describe_part
 from napari_flic._annotate.examples import Examples
 from napari_flic._annotate.frames import FeatureSettings, FrameFeatures
+from napari_flic._annotate.plan import Plan
 from napari_flic._annotate.teaching import examples_in
 from napari_flic._annotate.trained import TrainedModel
 from napari_flic._base.arrays import Array
