@@ -465,3 +465,18 @@ def test_a_model_gives_its_pixel_size_once_the_right_channel_is_picked(work, wor
     work.model.inputs.pick_channels([nuclei_layer])
     assert table_of(count(work))["area"].sum() == taught
     assert tuple(nuclei_layer.scale) == (0.5, 0.5)
+
+
+@pytest.mark.parametrize("counts_marks", [False, True], ids=["predicted", "painted"])
+@pytest.mark.parametrize(
+    ("size", "unit", "expected"),
+    [(150, "pixel", 12), (400, "pixel", 0), (4e7, "nanometer", 12), (1e8, "nanometer", 0)],
+)
+def test_the_smallest_size_keeps_the_unit_that_it_was_typed_in(
+    work, workflow, counts_marks, size, unit, expected
+):
+    work.add_image(IMAGE)
+    set_pixel_size(work.model, "0.5 um")  # A nucleus has about 250 pixels, or 63 µm².
+    mark(work, TRUTH + 1)
+    workflow.choose(counts_marks=counts_marks)
+    assert count(work, smallest=size, smallest_unit=unit).labels.max() == expected

@@ -10,7 +10,7 @@ from napari.layers import Labels
 
 from napari_flic._annotate.analysis import PartClasses, classify, count, wanted_for
 from napari_flic._annotate.objects import Objects, make_objects
-from napari_flic._annotate.plan import plan_for
+from napari_flic._annotate.plan import plan_for, smallest_in_image
 from napari_flic._annotate.recipe import Counting
 from napari_flic._base.arrays import Region
 from napari_flic._base.errors import AdviceError, InputError
@@ -29,7 +29,6 @@ from . import objects as layers
 from .classes import Classes, marks_of
 from .teaching import Prepared, Teaching, as_sentence
 from .trainer import TrainingSet
-from .view import ImageView
 
 Work = Callable[[Progress], Objects]
 
@@ -45,8 +44,11 @@ def _cropped(image: InputImage, region: Region) -> InputImage:
     )
 
 
-def _counting_marks(view: ImageView, marks: Annotation, counting: Counting, region: Region) -> Work:
+def _counting_marks(
+    prepared: Prepared, marks: Annotation, counting: Counting, region: Region
+) -> Work:
     """Return work that makes objects of a class as it is painted, with no classifier."""
+    view = prepared.view
     classes = np.array(view.seen(marks.layer)[region])
 
     def work(progress: Progress) -> Objects:
@@ -60,7 +62,7 @@ def _counting_marks(view: ImageView, marks: Annotation, counting: Counting, regi
             split=counting.split,
             walls=counting.walls,
             border=counting.border,
-            smallest=counting.smallest,
+            smallest=smallest_in_image(counting, prepared.image.plan),
             progress=progress,
         )
 
@@ -184,7 +186,7 @@ class Counts:
         scopes = [] if view.is_small else [layers.ON_SCREEN]
         marks = marks_of(model)
         if marks and (choices.counts_marks or not _has_classifier(prepared.training)):
-            work = _counting_marks(view, marks, counting, region)
+            work = _counting_marks(prepared, marks, counting, region)
             scopes.append("as painted")
         else:
             work = self._counting_prediction(prepared, counting, region)
