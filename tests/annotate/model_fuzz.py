@@ -24,7 +24,7 @@ from napari_flic import Classifier
 from napari_flic._annotate.recipe import Counting, Recipe, recipe_as_plain
 from napari_flic._base.errors import AdviceError
 from napari_flic._io.channels import ChannelChoice
-from napari_flic._io.input_image import PixelSize, Reading
+from napari_flic._io.input_image import Reading, TypedPixelSize
 
 STORED = Path(__file__).parents[1] / "released" / "stored"
 SPARE_BYTES = 10**9
@@ -45,7 +45,9 @@ PIPELINE = json.loads("""
 RECIPE = recipe_as_plain(
     Recipe(
         Reading(
-            ChannelChoice(("DAPI",), (0,)), taught_axes="YX", pixel_size=PixelSize((1, 1), "YX")
+            ChannelChoice(("DAPI",), (0,)),
+            taught_axes="YX",
+            pixel_size=TypedPixelSize((1, 1), "YX"),
         ),
         Counting(2, walls=1, smallest=3.0),
     )

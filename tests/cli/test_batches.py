@@ -20,7 +20,7 @@ from napari_flic._annotate.model_file import load_model, save_model
 from napari_flic._annotate.recipe import Counting, Recipe
 from napari_flic._cli import classifying, main, processes
 from napari_flic._io.channels import ChannelChoice
-from napari_flic._io.input_image import PixelSize, Reading
+from napari_flic._io.input_image import Reading, TypedPixelSize
 
 NAMES = {1: "background", 2: "nucleus"}
 DAPI, TRUTH = nuclei(shape=(120, 120))  # 16 nuclei.
@@ -108,7 +108,7 @@ def test_a_model_without_names_takes_them_from_the_first_file(tmp_path, classify
 
 def test_typed_axes_and_pixel_size_are_used_and_a_file_that_differs_is_noted(tmp_path, classify):
     typed = {"taught_axes": "TYX", "axes_were_typed": True, "unit": "micrometer"}
-    model = saved(tmp_path / "m.flicmodel", pixel_size=PixelSize((0.5, 0.5), "YX"), **typed)
+    model = saved(tmp_path / "m.flicmodel", pixel_size=TypedPixelSize((0.5, 0.5), "YX"), **typed)
     write(tmp_path / "in" / "a.tif", np.stack([DAPI] * 2), "ZYX", step=None)
     write(tmp_path / "in" / "b.tif", np.stack([DAPI] * 2), "TYX", step=0.8)
     counts = classify(model, tmp_path / "in")[1]

@@ -14,7 +14,7 @@ from typing import Any
 from napari_flic._base.errors import InputError, InputTypeError
 from napari_flic._io.calibration import length_unit
 from napari_flic._io.channels import ChannelChoice
-from napari_flic._io.input_image import PixelSize, Reading
+from napari_flic._io.input_image import Reading, TypedPixelSize
 
 PIXEL = "pixel"
 
@@ -85,13 +85,13 @@ def _stored_channels(stored: Mapping[str, Any]) -> ChannelChoice:
     return ChannelChoice(names, chosen)
 
 
-def _stored_pixel_size(stored: Mapping[str, Any]) -> PixelSize:
+def _stored_pixel_size(stored: Mapping[str, Any]) -> TypedPixelSize:
     steps = tuple(float(_typed(step, float, int)) for step in stored["steps"])
     axes = _stored_letters(stored["axes"])
     level = _typed(stored["level"], int)
     if len(steps) != len(axes) or level < 0 or not all(0 < step < math.inf for step in steps):
         raise InputError("its recipe has a wrong pixel size")
-    return PixelSize(steps, axes, level)
+    return TypedPixelSize(steps, axes, level)
 
 
 def _stored_counting(stored: Mapping[str, Any], names: Mapping[int, str]) -> Counting:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from napari_flic._io.calibration import convert, length_unit
-from napari_flic._io.input_image import PixelSize, Reading
+from napari_flic._io.input_image import Reading, TypedPixelSize
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class Request:
             changes["level"] = self.level
         if self.spacing is not None:
             level = changes.get("level", reading.level)
-            changes["pixel_size"] = PixelSize(tuple(self.spacing), level=level)
+            changes["pixel_size"] = TypedPixelSize(tuple(self.spacing), level=level)
             changes["unit"] = self.unit
         elif self.unit is not None:
             changes["unit"] = self.unit

@@ -23,7 +23,7 @@ _SAME_SIZE_WITHIN = 0.005  # A pixel size is typed with few digits.
 
 
 @dataclass(frozen=True)
-class PixelSize:
+class TypedPixelSize:
     """A pixel size that the user gave, in place of a file's own."""
 
     steps: tuple[float, ...]
@@ -44,7 +44,7 @@ class Reading:
     taught_axes: str | None = None
     axes_were_typed: bool = False
     level: int = 0
-    pixel_size: PixelSize | None = None
+    pixel_size: TypedPixelSize | None = None
     unit: str | None = None
     by_slice: bool = False  # Whether each slice of a volume is counted by itself.
 
@@ -179,7 +179,7 @@ def _with_chosen_channels(series: Series, reading: Reading) -> tuple[Series, lis
     return with_channels(series, [str(stored[number]) for number in numbers]), notes
 
 
-def _given_steps(series: Series, level: int, size: PixelSize) -> dict[str, float]:
+def _given_steps(series: Series, level: int, size: TypedPixelSize) -> dict[str, float]:
     """Return a given pixel size for one level of a series, by axis."""
     letters = size.axes or series.layout.spatial_axes
     steps = dict(zip(letters, checked_spacing(size.steps, letters), strict=True))

@@ -3,7 +3,7 @@
 from napari_flic._base.axes import SPATIAL
 from napari_flic._io.calibration import Calibration, unit_symbol
 from napari_flic._io.channels import ChannelChoice, are_named
-from napari_flic._io.input_image import PixelSize, Reading
+from napari_flic._io.input_image import Reading, TypedPixelSize
 from napari_flic._napari.layers.inputs import EACH_SLICE
 from napari_flic._napari.model import calibration
 from napari_flic._napari.model.image import ImageModel
@@ -23,7 +23,7 @@ def reading_of(view: ImageView, loaded: Reading | None = None) -> Reading:
         channels = taught  # This image names no channels, but the files of a batch may.
     size = None
     if inputs.has_typed_pixel_size:
-        size = PixelSize(image.spacing, image.layout.spatial_axes, view.level)
+        size = TypedPixelSize(image.spacing, image.layout.spatial_axes, view.level)
     return Reading(
         channels=channels,
         taught_axes=inputs.checked_axes + ("S" if inputs.image.rgb else ""),
@@ -72,7 +72,7 @@ def _follow_channels(model: ImageModel, reading: Reading) -> None:
         inputs.pick_channels(picked)
 
 
-def follow_pixel_size(model: ImageModel, size: PixelSize, unit: str | None) -> None:
+def follow_pixel_size(model: ImageModel, size: TypedPixelSize, unit: str | None) -> None:
     """Give an open image the pixel size that was typed for a model."""
     axes = model.inputs.axes
     factors = model.layer.downsample_factors
