@@ -63,7 +63,8 @@ class Examples(NamedTuple):
         The result is these examples themselves if the newer ones teach nothing new.
         """
         is_replaced = _is_among(self.rows, newer.rows)
-        if _lessons(self.rows[is_replaced], self.classes[is_replaced]) == _lessons(*newer[:2]):
+        replaced = _as_set(self.rows[is_replaced], self.classes[is_replaced])
+        if replaced == _as_set(newer.rows, newer.classes):
             return self
         kept = self._replace(
             rows=self.rows[~is_replaced],
@@ -78,7 +79,7 @@ def _is_among(rows: Array, others: Array) -> Array:
     return np.array([row.tobytes() in known for row in rows], bool)
 
 
-def _lessons(rows: Array, classes: Array) -> set[tuple[bytes, int]]:
+def _as_set(rows: Array, classes: Array) -> set[tuple[bytes, int]]:
     return {(row.tobytes(), value) for row, value in zip(rows, classes.tolist(), strict=True)}
 
 

@@ -66,6 +66,11 @@ def read_arrays(path: Path, most_bytes: int, most_entries: int = 64) -> dict[str
             raise DamagedError(str(error) or "it ends too soon") from error
 
 
+def as_json_value(value: Any) -> Any:
+    """Turn what `json.dumps` cannot write, such as an array or a unit, into a list or a text."""
+    return value.tolist() if hasattr(value, "tolist") else str(value)
+
+
 def parse_json_object(text: str) -> dict[str, Any]:
     """Return the JSON object in a text, or raise `DamagedError`."""
     if len(text) > MOST_JSON_CHARACTERS:

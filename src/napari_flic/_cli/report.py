@@ -15,7 +15,7 @@ import numpy as np
 from napari_flic._annotate.appearance import Unlikeness, unlikeness
 from napari_flic._annotate.trained import TrainedModel
 from napari_flic._base.atomic import atomically
-from napari_flic._base.wording import counted, printable
+from napari_flic._base.wording import counted, number_text, printable
 
 from .journal import DONE, Record
 
@@ -31,10 +31,6 @@ def _text(value: object) -> str:
     return html.escape(printable(value))
 
 
-def _number(value: float) -> str:
-    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
-
-
 def _histogram(title: str, values: Sequence[float]) -> str:
     """Return a figure with the spread of these values as SVG."""
     low = min(values)
@@ -48,7 +44,7 @@ def _histogram(title: str, values: Sequence[float]) -> str:
         height = count / counts.max() * (_HEIGHT - _LABEL)
         x = left + number * width
         y = _HEIGHT - height
-        span = f"{_number(edges[number])} to {_number(edges[number + 1])}"
+        span = f"{number_text(edges[number])} to {number_text(edges[number + 1])}"
         shapes.append(
             f'<rect x="{x + 1:.1f}" y="{y:.1f}" width="{width - 2:.1f}" height="{height:.1f}">'
             f"<title>{counted(count, 'image')}: {span}</title></rect>"
@@ -58,12 +54,12 @@ def _histogram(title: str, values: Sequence[float]) -> str:
                 f'<text x="{x + width / 2:.1f}" y="{y - 3:.1f}" text-anchor="middle">{count}</text>'
             )
     base = _HEIGHT + _LABEL - 3
-    shapes.append(f'<text x="{left:.1f}" y="{base}">{_number(low)}</text>')
+    shapes.append(f'<text x="{left:.1f}" y="{base}">{number_text(low)}</text>')
     shapes.append(
-        f'<text x="{_WIDTH - left:.1f}" y="{base}" text-anchor="end">{_number(high)}</text>'
+        f'<text x="{_WIDTH - left:.1f}" y="{base}" text-anchor="end">{number_text(high)}</text>'
     )
     return (
-        f"<figure><figcaption><b>{_text(title)}</b>: median {_number(float(np.median(values)))}"
+        f"<figure><figcaption><b>{_text(title)}</b>: median {number_text(float(np.median(values)))}"
         f'</figcaption><svg viewBox="0 0 {_WIDTH} {_HEIGHT + _LABEL}" role="img">'
         f"{''.join(shapes)}</svg></figure>"
     )
@@ -119,7 +115,7 @@ def _done_card(record: Record, unlike: Unlikeness) -> str:
     if unlike.is_worth_a_look:
         lines.append(f'<p class="verdict">Check it: {unlike.reason}</p>')
     if record.objects is not None and record.total_area is not None:
-        total = f"{_number(record.total_area)} {record.size_unit}"
+        total = f"{number_text(record.total_area)} {record.size_unit}"
         lines.append(f"<p><b>{counted(record.objects, 'object')}</b>, {_text(total)} in all</p>")
     shares = ", ".join(f"{row['class']} {row['share']:.1%}" for row in record.classes)
     lines.append(f'<p class="minor">{_text(shares)}</p>')

@@ -1,6 +1,5 @@
 """Small things that the dock's pages share."""
 
-import math
 from collections.abc import Callable
 from pathlib import Path
 
@@ -58,10 +57,3 @@ def start_folder(session: Session) -> str:
     """Return where a file dialog starts: beside the current image."""
     path: Path | None = path_of(session.current.layer) if session.current else None
     return str(path.parent) if path else ""
-
-
-def number_text(value: float) -> str:
-    """Show a measurement with about three digits."""
-    if math.isnan(value):
-        return ""
-    return f"{value:,.0f}" if abs(value) >= 100 or value == round(value, 0) else f"{value:.3g}"

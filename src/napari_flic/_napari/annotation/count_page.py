@@ -7,7 +7,7 @@ from magicgui.widgets import CheckBox, ComboBox, Label, LineEdit, Widget
 
 from napari_flic._annotate.recipe import PIXEL, Counting
 from napari_flic._base.errors import InputError
-from napari_flic._base.wording import counted
+from napari_flic._base.wording import counted, number_text
 from napari_flic._io.calibration import unit_symbol
 from napari_flic._io.exports import write_table
 from napari_flic._napari.learning import objects as layers
@@ -20,7 +20,7 @@ from napari_flic._napari.model.image import ImageModel
 from napari_flic._napari.qt.parts import Folded, Offered, group, narrow, paragraph, row, set_quietly
 from napari_flic._napari.qt.shared_rows import ask_for_path, ask_to_save
 
-from .controls import Choice, acting, button, next_button, number_text
+from .controls import Choice, acting, button, next_button
 from .object_table import ObjectTable
 
 TOUCHING = "may touch, like nuclei"

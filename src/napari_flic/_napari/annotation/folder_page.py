@@ -10,7 +10,7 @@ from qtpy.QtWidgets import QFileDialog, QMessageBox
 from napari_flic._annotate.model_file import SUFFIX
 from napari_flic._annotate.recipe import Recipe
 from napari_flic._base.errors import AdviceError, InputError
-from napari_flic._io.calibration import unit_symbol
+from napari_flic._io.calibration import lengths_text
 from napari_flic._io.channels import ChannelChoice
 from napari_flic._napari.learning.objects import is_mended, objects_of
 from napari_flic._napari.learning.workflow import Workflow
@@ -40,10 +40,7 @@ def _recipe_lines(recipe: Recipe, names: dict[int, str]) -> list[str]:
         used = [channels.names[number] or f"number {number}" for number in channels.numbers]
         lines.append(f"Channels: {', '.join(used)}.")
     if size := reading.pixel_size:
-        steps = " × ".join(f"{step:.4g}" for step in size.steps)
-        lines.append(
-            f"Pixel size, as typed: {steps} {unit_symbol(reading.unit) if reading.unit else ''}"
-        )
+        lines.append(f"Pixel size, as typed: {lengths_text(size.steps, reading.unit)}")
     else:
         lines.append("The pixel size is each file's own.")
     if reading.axes_were_typed:

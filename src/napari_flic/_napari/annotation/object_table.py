@@ -8,7 +8,7 @@ import pandas as pd
 from qtpy.QtCore import QAbstractTableModel, QModelIndex, Qt
 from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QSizePolicy, QTableView
 
-from .controls import number_text
+from napari_flic._base.wording import number_text
 
 _ROW_HEIGHT = 20
 _LEAST_HEIGHT = 110

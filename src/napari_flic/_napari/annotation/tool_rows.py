@@ -6,6 +6,7 @@ import dataclasses
 from magicgui.widgets import CheckBox, Label, SpinBox
 from napari.layers import Labels
 
+from napari_flic._base.wording import number_text
 from napari_flic._napari.layers.bindings import Bindings
 from napari_flic._napari.learning.objects import paint_objects
 from napari_flic._napari.learning.overlays import Stage
@@ -16,7 +17,7 @@ from napari_flic._napari.model.strokes import MERGE, PAINT, PAN, SPLIT, Tools, h
 from napari_flic._napari.qt.parts import group, row, set_quietly
 
 from .class_table import ClassTable
-from .controls import Choice, acting, button, number_text
+from .controls import Choice, acting, button
 
 TOOL_HINTS = {
     PAINT: "Click or drag to paint. Shift erases, and Ctrl+Z undoes.",

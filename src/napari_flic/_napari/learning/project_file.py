@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from napari_flic._annotate.sparse import SparseLabels
-from napari_flic._base.archives import DamagedError, parse_json_object, read_arrays
+from napari_flic._base.archives import DamagedError, as_json_value, parse_json_object, read_arrays
 from napari_flic._base.arrays import Array
 from napari_flic._base.atomic import atomically
 from napari_flic._base.errors import AdviceError, InputError
@@ -66,16 +66,12 @@ class Contents:
         return labels
 
 
-def _plain(value: Any) -> Any:
-    return value.tolist() if hasattr(value, "tolist") else str(value)
-
-
 def write_project(path: Path, contents: Contents) -> None:
     """Write a project, replacing any file of that name only once the new one is whole."""
     header = {"format": _FORMAT, "version": _VERSION} | contents.header
     arrays: dict[str, Any] = contents.arrays
     with atomically(path) as temporary, temporary.open("wb") as file:
-        np.savez_compressed(file, header=json.dumps(header, default=_plain), **arrays)
+        np.savez_compressed(file, header=json.dumps(header, default=as_json_value), **arrays)
 
 
 @contextlib.contextmanager

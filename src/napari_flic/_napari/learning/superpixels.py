@@ -1,7 +1,5 @@
 """Superpixels to paint with, for a user who has not opened the other dock."""
 
-from dataclasses import replace
-
 from napari_flic._base.errors import AdviceError
 from napari_flic._napari.layers.inputs import read
 from napari_flic._napari.model import segmenting
@@ -17,9 +15,7 @@ def needs_superpixels(model: ImageModel) -> bool:
     if not model.is_image or model.superpixels.layer is None:
         return model.is_image
     try:
-        return segmenting.is_too_large(
-            read(model.viewer, replace(model.inputs.selection, mask=None)).source
-        )
+        return segmenting.is_too_large(model.inputs.unmasked_source())
     except AdviceError:  # The other dock says what is wrong with the axes or channels.
         return False
 

@@ -11,7 +11,7 @@ from napari.layers import Image, Layer
 
 from napari_flic._base.axes import SPATIAL
 from napari_flic._base.errors import AdviceError, InputError, explain
-from napari_flic._io.calibration import length_unit
+from napari_flic._io.calibration import length_unit, lengths_text
 from napari_flic._io.reading import open_series
 from napari_flic._napari.layers.coordinates import look_at, to_pixel, to_world
 from napari_flic._napari.layers.helpers import users_layers
@@ -25,8 +25,9 @@ from .inputs import FileCalibration
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 
 
-def _as_text(sizes: Sequence[float], unit: str) -> str:
-    return f"{' × '.join(f'{size:.4g}' for size in sizes)} {unit}"
+def _as_text(sizes: Sequence[float], symbol: str) -> str:
+    """Word sizes in a layer's unit, which need not be a length."""
+    return f"{lengths_text(sizes, None)} {symbol}"
 
 
 def pixel_size_text(model: ImageModel) -> str:

@@ -22,6 +22,7 @@ import platformdirs
 import psutil
 
 from napari_flic._annotate.sparse import SparseLabels
+from napari_flic._base.archives import as_json_value
 from napari_flic._base.arrays import Array, Region
 from napari_flic._base.atomic import atomically
 from napari_flic._napari.tasks import Tasks
@@ -69,10 +70,6 @@ def checksums(labels: Any) -> Checksums:
     return {name: zlib.crc32(tile.data) for name, tile in _painted_tiles(labels)}
 
 
-def _plain(value: Any) -> Any:
-    return value.tolist() if hasattr(value, "tolist") else str(value)
-
-
 class RecoveryCopy:
     """Keeps a folder equal to some labels for as long as they differ from the `saved` ones.
 
@@ -93,7 +90,7 @@ class RecoveryCopy:
 
     def update(self, labels: Any, about: dict[str, Any]) -> None:
         """Note that the labels may have changed. They are written even if Python exits."""
-        snapshot = json.loads(json.dumps(about, default=_plain, skipkeys=True))
+        snapshot = json.loads(json.dumps(about, default=as_json_value, skipkeys=True))
         with self._waiting_lock:
             is_scheduled = self._waiting is not None
             self._waiting = labels, snapshot

@@ -1,7 +1,6 @@
 """Making an image's superpixels: a run or a preview, a coarser cut, or all of it on disk."""
 
 import math
-import re
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +11,7 @@ from napari_flic._base.arrays import Array
 from napari_flic._base.axes import SPATIAL
 from napari_flic._base.errors import InputError
 from napari_flic._base.memory import is_large
-from napari_flic._base.wording import counted
+from napari_flic._base.wording import counted, safe_file_name
 from napari_flic._napari.layers.coordinates import pixels_between, to_pixel
 from napari_flic._napari.layers.identity import OPTIONS
 from napari_flic._napari.layers.inputs import CURRENT_SLICE, CURRENT_VOLUME, LayerInput, read
@@ -232,7 +231,7 @@ def run_to_disk(model: ImageModel, options: dict[str, Any], folder: Path) -> Non
     source = reading.source
     metadata = _metadata(model, reading, options)
     job = source.job(**options)
-    out = folder / (re.sub(r"[^\w.-]+", "_", model.layer.name) + "_labels.ome.zarr")
+    out = folder / f"{safe_file_name(model.layer.name)}_labels.ome.zarr"
     if f"write {out}" in model.tasks:
         raise InputError(f"{short_name(out)} is being written. Wait for that, or cancel it first.")
     calibration = PixelSize.of(reading.placement, source.axes[: model.layer.ndim]).calibration

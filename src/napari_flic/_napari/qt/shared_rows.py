@@ -1,6 +1,5 @@
 """Rows that both docks have: the offer to recover painting, and saving."""
 
-import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
@@ -8,6 +7,7 @@ from magicgui.widgets import PushButton
 from napari.layers import Labels
 from qtpy.QtWidgets import QFileDialog, QMessageBox, QWidget
 
+from napari_flic._base.wording import safe_file_name
 from napari_flic._napari.layers.identity import path_of
 from napari_flic._napari.messages import Report, reporting
 from napari_flic._napari.model.adoption import discard_copy, recover
@@ -32,7 +32,7 @@ def ask_for_path(
     source = path_of(model.layer)
     first = next(iter(formats.values()))[0]
     folder = source.parent if source else Path()
-    suggested = folder / (re.sub(r"[^\w.-]+", "_", name) + first)
+    suggested = folder / (safe_file_name(name) + first)
     text, chosen = QFileDialog.getSaveFileName(parent, title, str(suggested), ";;".join(filters))
     if not text:
         return None
