@@ -21,8 +21,8 @@ class Shown:
         self.recording = record(image, count, axes=axes, **options)
         source = ImageSource(image, axes, (), None, axes)
         self.playback = Playback(self.recording._storyline())
-        self.reading = LayerInput(source, Placement.of(layer), (layer,))
-        self.display = Display(self.viewer, self.reading, self.playback)
+        self.layer_input = LayerInput(source, Placement.of(layer), (layer,))
+        self.display = Display(self.viewer, self.layer_input, self.playback)
 
     def go_to(self, position, fill=False, camera=0):
         self.playback.seek(position)
@@ -114,7 +114,7 @@ def test_layers_in_the_way_are_hidden_until_the_end():
     def hidden():
         return [layer.name for layer in viewer.layers if not layer.visible]
 
-    display = Display(viewer, shown.reading, shown.playback)
+    display = Display(viewer, shown.layer_input, shown.playback)
     assert hidden() == ["cover", "other result", "hidden already"]
     display.remove()
     assert hidden() == ["hidden already"]

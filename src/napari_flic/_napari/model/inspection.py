@@ -98,7 +98,7 @@ class Inspection:
             self._tasks.cancel("draw")
             self._draw((None, None, None))
             return
-        source = result.reading.source
+        source = result.layer_input.source
         table = result.table
         labels = result.labels
 
@@ -113,7 +113,7 @@ class Inspection:
 
     def _add(self, result: ResultLayer, role: str, kind: str, data: Any, **settings: Any) -> Layer:
         name = f"{result.layer.name}: {role}"
-        layer = add_helper(self._viewer, kind, data, name, result.reading.placement, **settings)
+        layer = add_helper(self._viewer, kind, data, name, result.layer_input.placement, **settings)
         self._helpers[role] = layer
         self._owned.take(layer)
         return layer
@@ -126,12 +126,12 @@ class Inspection:
         colours, centres, lines = drawn
         if result is None or result.table is None or not is_present(self._viewer, result.layer):
             return
-        source = result.reading.source
+        source = result.layer_input.source
         layers = self._viewer.layers
         width = _line_width(result.labels.shape, len(result.table))
         if colours is not None:
             is_rgb = colours.ndim > result.labels.ndim
-            image = result.reading.layers[0]
+            image = result.layer_input.layers[0]
             grey = {"colormap": image.colormap, "contrast_limits": image.contrast_limits}
             settings = {"rgb": True} if is_rgb else {"rgb": False, **grey}
             layer = self._add(result, "mean colour", "image", source.for_layer(colours), **settings)
@@ -154,7 +154,7 @@ class Inspection:
             raise InputError("There are no superpixels to compare. Press Run first.")
         if truth is None or truth is result.layer:
             raise InputError("Choose a Labels layer with the true regions under Truth.")
-        source = result.reading.source
+        source = result.layer_input.source
         labels = result.labels
         matrix = matrix_between(self._viewer, result.layer, truth)[:, [*source.label_columns, -1]]
         true = on_grid(truth, matrix, labels.shape)
@@ -168,7 +168,7 @@ class Inspection:
         """Add the layer of leaks, and keep the scores for the dock."""
         remove(self._viewer, self._helpers.pop("leaks", None))
         colours = {0: "transparent", 1: LEAK_COLOUR, None: "transparent"}
-        data = result.reading.source.for_layer(leaks)
+        data = result.layer_input.source.for_layer(leaks)
         colormap = DirectLabelColormap(color_dict=colours)
         self._add(result, "leaks", "labels", data, colormap=colormap, opacity=0.9)
         self.comparison = Comparison(scores, float(np.mean(leaks)))

@@ -28,30 +28,35 @@ def checksum(array: Array) -> int:
 
 
 class ResultLayer:
-    """The superpixels in `layer`, and the `reading` of the image that they were made from.
+    """The superpixels in `layer`, and the `layer_input` of the image that they were made from.
 
     `labels` is the layer's data without any channel axis. `table` is None while it is being made.
     """
 
-    reading: LayerInput
+    layer_input: LayerInput
     labels: Array
     nested: Hierarchy | None
     table: pd.DataFrame | None
 
     def __init__(
-        self, viewer: ViewerModel, layer: Labels, reading: LayerInput, labels: Array, tasks: Tasks
+        self,
+        viewer: ViewerModel,
+        layer: Labels,
+        layer_input: LayerInput,
+        labels: Array,
+        tasks: Tasks,
     ) -> None:
         self.layer = layer
         self._viewer = viewer
         self._tasks = tasks
         self._task_name = f"table of {layer.unique_id}"
-        self._adopt(reading, labels)
+        self._adopt(layer_input, labels)
         layer.events.set_data.connect(self._follow_edits)  # Undo sends no event of its own.
         layer.events.set_data.connect(self._follow_frame)
 
-    def _adopt(self, reading: LayerInput, labels: Array) -> None:
+    def _adopt(self, layer_input: LayerInput, labels: Array) -> None:
         """Start afresh with labels that are now the layer's data."""
-        self.reading = reading
+        self.layer_input = layer_input
         self.labels = labels
         self.nested = None
         self.table = None
@@ -75,22 +80,22 @@ class ResultLayer:
         """Whether the layer still shows our array, edited or not."""
         return self.layer.data is self._data
 
-    def can_take(self, reading: LayerInput) -> bool:
+    def can_take(self, layer_input: LayerInput) -> bool:
         """Say whether new labels may replace these, which they may not once edited."""
-        same_kind = self.layer.ndim == len(reading.source.layer_axes)
+        same_kind = self.layer.ndim == len(layer_input.source.layer_axes)
         return same_kind and self.is_intact and checksum(self.labels) == self._unedited_checksum
 
-    def replace(self, reading: LayerInput, labels: Array) -> None:
+    def replace(self, layer_input: LayerInput, labels: Array) -> None:
         """Show the labels of a new run in the same layer."""
         self._edits = []
         self.layer.editable = False  # Drops the undo history, which would corrupt the new labels.
-        self.layer.data = reading.source.for_layer(labels)
-        reading.placement.attach(self.layer)
-        self._adopt(reading, labels)
+        self.layer.data = layer_input.source.for_layer(labels)
+        layer_input.placement.attach(self.layer)
+        self._adopt(layer_input, labels)
 
     def measure(self) -> None:
         """Make the table in the background."""
-        source = self.reading.source
+        source = self.layer_input.source
         labels = self.labels
         self._set_table(None)
         # It gets a copy, because an edit may change the labels meanwhile.
@@ -103,20 +108,20 @@ class ResultLayer:
 
     def follow_spacing(self) -> None:
         """Measure again if the image's pixel size has changed."""
-        source = self.reading.source
-        placement = self.reading.placement
+        source = self.layer_input.source
+        placement = self.layer_input.placement
         axes = source.axes[: len(placement.step)]
         if placement.anchor.ndim != len(axes):
             return
         spacing = PixelSize.of(placement, axes).spacing
         if not np.allclose(spacing, source.spacing, atol=0):
             source = dataclasses.replace(source, spacing=spacing)
-            self.reading = self.reading._replace(source=source)
+            self.layer_input = self.layer_input._replace(source=source)
             self.measure()
 
     def _frame_on_show(self) -> dict[str, int]:
         """Return the table's columns that tell apart the rows of one label, with their values."""
-        source = self.reading.source
+        source = self.layer_input.source
         if not self.is_tracked or self.layer.ndim > self._viewer.dims.ndim:
             return {}
         pixel = to_pixel(self._viewer, self.layer, self._viewer.dims.point)
@@ -141,7 +146,7 @@ class ResultLayer:
 
     def note_edit(self, region: Region) -> None:
         """Keep the table true after an edit in a region of the layer, and after its undoing."""
-        region = tuple(region[axis] for axis in self.reading.source.label_columns)
+        region = tuple(region[axis] for axis in self.layer_input.source.label_columns)
         self._edits = [*self._edits[-DEPTH:], (region, _NOT_SEEN)]
         self._follow_edits()
 
@@ -161,4 +166,4 @@ class ResultLayer:
         region = tuple(
             slice(min(s.start for s in side), max(s.stop for s in side)) for side in sides
         )
-        self._set_table(remeasured(self.reading.source, table, self.labels, region))
+        self._set_table(remeasured(self.layer_input.source, table, self.labels, region))

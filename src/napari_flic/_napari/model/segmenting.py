@@ -69,7 +69,7 @@ def count_made(model: ImageModel, source: ImageSource) -> int | None:
     result = model.superpixels.result
     if result is None or result.nested is None:
         return None
-    made = result.reading.source
+    made = result.layer_input.source
     is_alike = made.layout == source.layout and made.spacing == source.spacing
     return result.nested.n_segments if is_alike else None
 
@@ -82,12 +82,14 @@ def _with_contrast_limits(model: ImageModel, options: dict[str, Any]) -> dict[st
     return options | {"intensity_range": tuple(limits) if len(limits) > 1 else limits[0]}
 
 
-def _metadata(model: ImageModel, reading: LayerInput, options: dict[str, Any]) -> dict[str, Any]:
+def _metadata(
+    model: ImageModel, layer_input: LayerInput, options: dict[str, Any]
+) -> dict[str, Any]:
     """Return what a layer of superpixels records of how and where it was made."""
-    source = reading.source
-    return model.inputs.grid_metadata(reading.placement) | {
+    source = layer_input.source
+    return model.inputs.grid_metadata(layer_input.placement) | {
         OPTIONS: options | {"axes": source.axes, "spacing": source.spacing},
-        "flic_images": [layer.name for layer in reading.layers],
+        "flic_images": [layer.name for layer in layer_input.layers],
     }
 
 
@@ -101,19 +103,19 @@ def _select(model: ImageModel, layer: Labels, selected_before: set[Layer]) -> No
 def _read_for_run(model: ImageModel, recorded: bool) -> tuple[LayerInput, str]:
     """Return what a run segments, and a note for the user if that is only the visible region."""
     selection = model.inputs.selection
-    reading = read(model.viewer, selection)
-    layout = reading.source.layout
+    layer_input = read(model.viewer, selection)
+    layout = layer_input.source.layout
     if recorded and layout.length(layout.label_axes) > RECORDED_PIXELS:
-        reading = read(model.viewer, selection, RECORDED_PIXELS)
+        layer_input = read(model.viewer, selection, RECORDED_PIXELS)
         reason = "The image is too large to record"
-    elif is_too_large(reading.source):
-        reading = read(model.viewer, selection, PREVIEW_PIXELS)
+    elif is_too_large(layer_input.source):
+        layer_input = read(model.viewer, selection, PREVIEW_PIXELS)
         reason = "This is a preview"
     else:
-        return reading, ""
-    layout = reading.source.layout
+        return layer_input, ""
+    layout = layer_input.source.layout
     extent = " × ".join(map(str, layout.shape_of(layout.spatial_axes)))
-    return reading, f"{reason}, so only {extent} pixels of the visible region were used."
+    return layer_input, f"{reason}, so only {extent} pixels of the visible region were used."
 
 
 def run(model: ImageModel, options: dict[str, Any], recorded: bool = False, note: str = "") -> None:
@@ -122,28 +124,28 @@ def run(model: ImageModel, options: dict[str, Any], recorded: bool = False, note
     A `recorded` run opens step mode. The `note` ends the report.
     """
     options = _with_contrast_limits(model, options)
-    reading, note_on_region = _read_for_run(model, recorded)
-    job = reading.source.job(**options)
-    metadata = _metadata(model, reading, options)
+    layer_input, note_on_region = _read_for_run(model, recorded)
+    job = layer_input.source.job(**options)
+    metadata = _metadata(model, layer_input, options)
     selected = set(model.viewer.layers.selection)
 
     def show(outcome: work.Outcome) -> str:
-        _show_outcome(model, reading, outcome, metadata, selected)
-        made = counted(outcome.superpixels, _noun(reading.source))
+        _show_outcome(model, layer_input, outcome, metadata, selected)
+        made = counted(outcome.superpixels, _noun(layer_input.source))
         sentences = [f"{made} in {_duration(outcome.seconds)}.", note_on_region, note]
         if cover := model.owned.covered_by():
             sentences.append(f"The image is under '{cover}': hide that to see it.")
         return " ".join(filter(None, sentences))
 
     model.inputs.keep_selected_channels()
-    model.superpixels.run_layers = (model.inputs.image, *reading.layers)
+    model.superpixels.run_layers = (model.inputs.image, *layer_input.layers)
     title = f"Running… {COMPILING_NOTE}" if must_compile(refine=True) else "Running…"
     model.tasks.start("run", lambda progress: work.segment(job, recorded, progress), show, title)
 
 
 def _show_outcome(
     model: ImageModel,
-    reading: LayerInput,
+    layer_input: LayerInput,
     outcome: work.Outcome,
     metadata: dict[str, Any],
     selected_before: set[Layer],
@@ -152,7 +154,7 @@ def _show_outcome(
     model.end_steps()
     model.tasks.cancel("merge")
     model.superpixels.merge_count = None
-    result = _show_labels(model, reading, outcome.labels, metadata)
+    result = _show_labels(model, layer_input, outcome.labels, metadata)
     _select(model, result.layer, selected_before)
     result.layer.metadata.pop(_CUT, None)
     nested = outcome.nested
@@ -167,18 +169,18 @@ def _show_outcome(
 
 
 def _show_labels(
-    model: ImageModel, reading: LayerInput, labels: Array, metadata: dict[str, Any]
+    model: ImageModel, layer_input: LayerInput, labels: Array, metadata: dict[str, Any]
 ) -> ResultLayer:
     """Show labels in the latest result's layer, or in a new one if that has been edited."""
     result = model.superpixels.result
-    if result and result.can_take(reading):
-        result.replace(reading, labels)
+    if result and result.can_take(layer_input):
+        result.replace(layer_input, labels)
         result.layer.metadata.update(metadata)
     else:
         name = f"{model.layer.name} superpixels"
-        data = reading.source.for_layer(labels)
-        layer = model.owned.add_labels(data, name, reading.placement, metadata=metadata)
-        result = ResultLayer(model.viewer, layer, reading, labels, model.tasks)
+        data = layer_input.source.for_layer(labels)
+        layer = model.owned.add_labels(data, name, layer_input.placement, metadata=metadata)
+        result = ResultLayer(model.viewer, layer, layer_input, labels, model.tasks)
         model.superpixels.result = result
         model.superpixels.results.append(result)
     model.superpixels.show_only(result.layer)
@@ -213,10 +215,10 @@ def merge(model: ImageModel) -> None:
 
     def show(labels: Array) -> str:
         metadata = old.layer.metadata | {_CUT: count}
-        result = _show_labels(model, old.reading, labels, metadata)
+        result = _show_labels(model, old.layer_input, labels, metadata)
         result.nested = nested
         model.changed.emit()
-        return f"Merged to {counted(int(labels.max()), _noun(old.reading.source))}."
+        return f"Merged to {counted(int(labels.max()), _noun(old.layer_input.source))}."
 
     if old.labels.size <= MERGED_AT_ONCE_PIXELS:
         model.reported.emit(show(nested.cut(count)))
@@ -226,15 +228,15 @@ def merge(model: ImageModel) -> None:
 
 def run_to_disk(model: ImageModel, options: dict[str, Any], folder: Path) -> None:
     """Segment the whole image in parts, into OME-Zarr. Other work does not interrupt it."""
-    reading = read(model.viewer, model.inputs.selection)
+    layer_input = read(model.viewer, model.inputs.selection)
     options = _with_contrast_limits(model, options)
-    source = reading.source
-    metadata = _metadata(model, reading, options)
+    source = layer_input.source
+    metadata = _metadata(model, layer_input, options)
     job = source.job(**options)
     out = folder / f"{safe_file_name(model.layer.name)}_labels.ome.zarr"
     if f"write {out}" in model.tasks:
         raise InputError(f"{short_name(out)} is being written. Wait for that, or cancel it first.")
-    calibration = PixelSize.of(reading.placement, source.axes[: model.layer.ndim]).calibration
+    calibration = PixelSize.of(layer_input.placement, source.axes[: model.layer.ndim]).calibration
     selected = set(model.viewer.layers.selection)
 
     def show(written: tuple[list[Any], int, float]) -> str:
@@ -242,7 +244,7 @@ def run_to_disk(model: ImageModel, options: dict[str, Any], folder: Path) -> Non
         if model.is_open:
             data = list(map(source.for_layer, levels))
             name = f"{model.layer.name} superpixels"
-            layer = model.owned.add_labels(data, name, reading.placement, metadata=metadata)
+            layer = model.owned.add_labels(data, name, layer_input.placement, metadata=metadata)
             model.superpixels.show_only(layer)
             _select(model, layer, selected)
         return (

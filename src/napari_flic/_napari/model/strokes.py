@@ -203,7 +203,7 @@ class Merge(_Edit):
 def source_under(model: ImageModel, superpixels: Labels) -> ImageSource | None:
     """Return the image on the grid of some superpixels, if one of its levels has that grid."""
     if result := model.superpixels.result_for(superpixels):
-        return result.reading.source
+        return result.layer_input.source
     if not model.is_image:
         return None
     for level in range(len(model.layer.level_shapes)):

@@ -19,10 +19,10 @@ _ROOM_AROUND_ALL = 1.05  # The view is this much larger than the image.
 _ROOM_FOR_MARKS = 1.25  # The name of a pass reaches about 65 screen pixels beyond it.
 
 
-def _in_the_way(viewer: ViewerModel, reading: LayerInput) -> list[Layer]:
+def _in_the_way(viewer: ViewerModel, layer_input: LayerInput) -> list[Layer]:
     """List the visible results of other runs, and the images that cover the one being shown."""
     layers = list(viewer.layers)
-    own = [index for index, layer in enumerate(layers) if layer in reading.layers]
+    own = [index for index, layer in enumerate(layers) if layer in layer_input.layers]
     covering = [
         layer
         for layer in layers[max(own, default=len(layers)) + 1 :]
@@ -35,13 +35,13 @@ def _in_the_way(viewer: ViewerModel, reading: LayerInput) -> list[Layer]:
 class Display:
     """Shows each run of a playback. It needs no window."""
 
-    def __init__(self, viewer: ViewerModel, reading: LayerInput, playback: Playback) -> None:
+    def __init__(self, viewer: ViewerModel, layer_input: LayerInput, playback: Playback) -> None:
         self._viewer = viewer
-        self._reading = reading
-        self._hidden = _in_the_way(viewer, reading)
+        self._layer_input = layer_input
+        self._hidden = _in_the_way(viewer, layer_input)
         for layer in self._hidden:
             layer.visible = False
-        self._runs = [RunLayers(viewer, reading, playback.storyline.histories[0], 0)]
+        self._runs = [RunLayers(viewer, layer_input, playback.storyline.histories[0], 0)]
         self._is_changing = False  # While True, the viewer's events are of our own making.
         self.change_to(playback)
 
@@ -54,7 +54,7 @@ class Display:
             if len(self._runs) > 1:
                 self._runs.pop().remove()
             for histories in storyline.histories[1:]:
-                self._runs.append(RunLayers(self._viewer, self._reading, histories, 1))
+                self._runs.append(RunLayers(self._viewer, self._layer_input, histories, 1))
         finally:
             self._is_changing = False
         for layers, title in zip(self._runs, storyline.titles, strict=True):

@@ -36,10 +36,10 @@ def _label_type(histories: list[History]) -> type[np.integer]:
     return np.uint16 if min(numbers) >= 0 and max(numbers) < 2**16 else np.int32
 
 
-def _to_the_right(reading: LayerInput, history: History) -> Placement:
+def _to_the_right(layer_input: LayerInput, history: History) -> Placement:
     """Return the place of a comparison's second run, which is beside the image."""
-    placement = reading.placement
-    columns = placement.skip + reading.source.layer_axes.index("ZYX"[history.axes[2]])
+    placement = layer_input.placement
+    columns = placement.skip + layer_input.source.layer_axes.index("ZYX"[history.axes[2]])
     shift = np.zeros(len(placement.start))
     shift[columns] = history.shape[2] * (1 + GAP) * placement.step[columns]
     return dataclasses.replace(placement, start=placement.start + shift)
@@ -52,13 +52,13 @@ class RunLayers:
     """
 
     def __init__(
-        self, viewer: ViewerModel, reading: LayerInput, histories: list[History], run: int
+        self, viewer: ViewerModel, layer_input: LayerInput, histories: list[History], run: int
     ) -> None:
         self._viewer = viewer
-        self._source = reading.source
+        self._source = layer_input.source
         self._histories = histories
         self._run = run
-        self._placement = _to_the_right(reading, histories[0]) if run else reading.placement
+        self._placement = _to_the_right(layer_input, histories[0]) if run else layer_input.placement
         self.title = ""
         shape = histories[0].timeline.result.shape
         ndim = len(self._source.layer_axes)

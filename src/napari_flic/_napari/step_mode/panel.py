@@ -74,13 +74,13 @@ class StepPanel(StepControls):
         """The frame on show. While merging and refining, it is the search's last."""
         return self._display.scenes[0].as_frame() if self._display else None
 
-    def open(self, reading: LayerInput, timeline: Timeline) -> None:
+    def open(self, layer_input: LayerInput, timeline: Timeline) -> None:
         """Show a recorded run from its start, and take the keys and the mouse."""
         self.close()
         if self._latest and is_of_same_image(timeline, self._latest):
             self._previous = self._latest
         self._latest = timeline
-        self._image_id = reading.placement.anchor.unique_id
+        self._image_id = layer_input.placement.anchor.unique_id
         self._reset_comparison(has_previous=self._previous is not None)
         self.follow_slice.visible = timeline.result.ndim > 2
         self._bindings.event(self._viewer.layers.selection.events.changed, self._bind_keys)
@@ -91,7 +91,7 @@ class StepPanel(StepControls):
         for emitter in (dims.point, dims.order, dims.ndisplay, camera.zoom):
             self._bindings.event(emitter, self._on_view)
         self.widget.show()
-        self._display = Display(self._viewer, reading, self._playback_of(timeline))
+        self._display = Display(self._viewer, layer_input, self._playback_of(timeline))
         self.follow_camera.enabled = True
         self._display.bring_into_view()
         self._bind_keys()

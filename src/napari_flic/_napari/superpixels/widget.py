@@ -237,7 +237,7 @@ class SuperpixelWidget(Container[Widget]):
         for section in self.sections.values():
             section.collapse()
         result, timeline = model.superpixels.recorded
-        self.steps.open(result.reading, timeline)
+        self.steps.open(result.layer_input, timeline)
 
     def run(self) -> None:
         """Segment the chosen image, or its visible region if the whole is too large."""
