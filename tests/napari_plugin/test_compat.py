@@ -40,6 +40,21 @@ def test_both_events_for_units_are_found():
     assert len(compat.unit_events(ViewerModel())) == 2
 
 
+@since_0_9
+def test_the_world_has_the_units_of_its_layers():
+    viewer = ViewerModel()
+    layer = viewer.add_image(np.zeros((4, 6)), units=("um", "um"))
+    assert compat.viewer_units(viewer) == layer.units
+
+
+def test_a_layer_that_gains_an_axis_has_units_for_all_or_for_none():
+    layer = Image(np.zeros((4, 6)), units=("um", "um"))
+    assert compat.units(layer) == layer.units
+    layer.data = np.zeros((2, 4, 6))
+    units = compat.units(layer)
+    assert units is None or len(units) == 3
+
+
 def test_the_proxy_that_widgets_get_is_taken_off():
     from napari.utils._proxies import PublicOnlyProxy
 

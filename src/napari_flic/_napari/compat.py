@@ -98,6 +98,11 @@ def unit_events(viewer: ViewerModel) -> list[EventEmitter]:
     return [group.units for group in groups if hasattr(group, "units")]
 
 
+def viewer_units(viewer: ViewerModel) -> tuple[Any, ...] | None:
+    """Return the world's units. It has none if those of its layers clash, nor in older napari."""
+    return getattr(viewer.layers.extent, "units", None)
+
+
 def units(layer: Layer) -> tuple[Any, ...] | None:
     """Return a layer's units, unless older napari lost them when the layer gained an axis."""
     return layer.units if len(layer.units) == layer.ndim else None

@@ -33,8 +33,7 @@ def unit_ratio(unit: pint.Unit, to: pint.Unit) -> float:
 
 def unit_factors(viewer: ViewerModel, layer: Layer) -> Array:
     """Return how many of the viewer's units make one of the layer's, along each of its axes."""
-    # The viewer has no units if those of its layers clash, nor in older versions of napari.
-    units = getattr(viewer.layers.extent, "units", None)
+    units = compat.viewer_units(viewer)
     if units is None or len(units) < layer.ndim:
         return np.ones(layer.ndim)
     return np.array(list(map(unit_ratio, layer.units, units[-layer.ndim :])))
