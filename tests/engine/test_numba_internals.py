@@ -13,6 +13,7 @@ from numba.core import codegen
 from napari_flic import flic
 from napari_flic._engine.jit import inlined, kernel
 from napari_flic._engine.numba_internals import is_compiled
+from napari_flic._engine.simd import at
 from napari_flic._segment.warm_up import must_compile
 
 SOURCE = """
@@ -111,6 +112,19 @@ def test_a_helper_is_compiled_once_and_only_as_part_of_its_kernel(installed, mon
     (helper,) = add.overloads.values()
     assert helper.fndesc.mangled_name not in helper.library.get_asm_str()
     assert "NRT_incref" not in caller.inspect_llvm(caller.signatures[0])
+
+
+@pytest.mark.parametrize("index", [-1, 3])
+def test_flat_access_obeys_numba_s_bounds_checking(index):
+    """Otherwise the engine's tests with NUMBA_BOUNDSCHECK could not fail."""
+
+    @numba.njit(boundscheck=True)
+    def read(array, index):
+        return at(array, index)
+
+    assert read(np.arange(3), 2) == 2
+    with pytest.raises(IndexError):
+        read(np.arange(3), index)
 
 
 @pytest.mark.slow

@@ -1,7 +1,8 @@
 """Every change that we make to numba's compiler and cache, neither of which is a public interface.
 
 They save time, and never change a result. tests/engine/test_numba_internals.py fails if a release
-of numba undoes one.
+of numba undoes one. `simd` and `atomics` change nothing, and only add operations, through numba's
+interface for extensions.
 """
 
 import functools
