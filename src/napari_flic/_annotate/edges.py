@@ -33,6 +33,7 @@ _RIM_WEIGHT = 0.05  # A superpixel at an outline is mixed, so it says little of 
 # Two colours that are d deviations apart give a pixel of either one log odds of d**4 / 2 times
 # this. They then outweigh the trees from about d = 3.5, and count for little under d = 2.
 _TRUST = 0.045
+_MOST_STRENGTH = 100  # Two colours with no noise at all would give log odds without bound.
 _SURENESS_POWER = 14  # So a class's colour is mostly that of its surest superpixels nearby.
 _EVENER = 9  # An empty background deviates this many times less than its objects. Tissue does not.
 _PLAIN_LOG_ODDS = 2.5  # From these on, a whole superpixel's colour overrules the trees.
@@ -150,6 +151,7 @@ def _edge_colour(means: Array, variances: Array) -> Array:
 def _contests(
     features: FrameFeatures, probabilities: Array, trust: Array, workers: int
 ) -> _Contests:
+    """Turn the local colours of each superpixel's two classes into a rule for its pixels."""
     likeliest = probabilities.argmax(axis=1)
     rivals, means, variances, has_rival = _local_colours(
         features, likeliest, trust, probabilities.shape[1], workers
@@ -160,7 +162,7 @@ def _contests(
     apart = step / deviation
     squares = (apart**2).sum(axis=0) + 1e-30
     distinctness = squares**2 / (np.abs(apart).sum(axis=0) ** 2 + 1e-30)
-    strength = has_rival * np.minimum(_TRUST * distinctness**2, 100)
+    strength = has_rival * np.minimum(_TRUST * distinctness**2, _MOST_STRENGTH)
     slopes = strength * apart / deviation / squares
     offsets = (slopes * _edge_colour(means, variances)).sum(axis=0)
     own_variance, rival_variance = variances.sum(axis=1)
@@ -226,8 +228,10 @@ def _rank(labels: Array, chances: Array, least_lead: float, best: Array, rival: 
         for index in range(classes):
             total += at(chances, index * count + pixel)
         scale = np.float32(1) / total if at(labels, pixel) else np.float32(0)
-        first = second = 0
-        highest = next_highest = np.float32(0)
+        first = 0
+        second = 0
+        highest = np.float32(0)
+        next_highest = np.float32(0)
         for index in range(classes):
             chance = at(chances, index * count + pixel) * scale
             put(chances, index * count + pixel, chance)

@@ -45,7 +45,8 @@ def _vote(rows: Array, forest: "Forest", nodes: Array, out: Array) -> None:
                 for lane in range(lanes):
                     node = nodes[lane]
                     side = rows[np.uint64(first) + lane, features[node]] > thresholds[node]
-                    nodes[lane] = child = children[node, np.uint8(side)]
+                    child = children[node, np.uint8(side)]
+                    nodes[lane] = child
                     moved = np.uint32(moved | (child ^ node))
             for lane in range(lanes):
                 for column in range(np.uint64(out.shape[1])):
@@ -90,6 +91,7 @@ _DTYPES = ("uint32", "uint32", "float64", "uint32", "float32")
 
 
 def _grown(rows: Array, classes: Array, vary: Vary | None) -> Forest:
+    """Grow each tree with scikit-learn, and join their nodes into one set of arrays."""
     # Slow to import; predicting needs none.
     from sklearn import config_context
     from sklearn.tree import ExtraTreeClassifier
@@ -98,7 +100,7 @@ def _grown(rows: Array, classes: Array, vary: Vary | None) -> Forest:
     spans = np.ptp(rows, axis=0).astype(np.float64)
     units = 2.0 ** np.floor(np.log2(np.where(spans > 0, spans, 1)))
     rng = np.random.default_rng(0)
-    # Those that `ExtraTreesClassifier` gives its trees.
+    # The seeds that `ExtraTreesClassifier` gives its trees.
     seeds = np.random.RandomState(0).randint(np.iinfo(np.int32).max, size=_TREES)
     copies = np.tile(np.arange(len(rows)), _VARIED_COPIES)
     scaled = (rows / units).astype(np.float32)
@@ -116,6 +118,7 @@ def _grown(rows: Array, classes: Array, vary: Vary | None) -> Forest:
             estimator = ExtraTreeClassifier(random_state=seed)
             tree = estimator.fit(own_rows, own_classes, check_input=False).tree_
         children = np.column_stack([tree.children_left, tree.children_right])
+        # A leaf, whose children scikit-learn gives as -1, points at itself.
         children = root + np.where(children < 0, np.arange(len(children))[:, None], children)
         features = np.maximum(tree.feature, 0)
         thresholds = tree.threshold * units[features]

@@ -84,22 +84,32 @@ def _is_unplaced(layer: Layer) -> bool:
     return np.array_equal(world_matrix(layer, layer.ndim), np.eye(layer.ndim + 1))
 
 
+def _skipped_axes(model: ImageModel, layer: Labels) -> int | None:
+    """Count the image's leading axes that labels lack, or return None if they cannot be its own."""
+    if layer.ndim == model.layer.ndim:
+        return 0
+    if layer.ndim == model.layer.ndim - 1 and model.inputs.axes.startswith("C"):
+        return 1
+    return None
+
+
 def grid_by_shape(model: ImageModel, layer: Labels) -> Placement | None:
     """Return the level of an image that has a layer's shape, if there is one."""
     image = model.layer
-    skip = model.layer.ndim - layer.ndim
-    if skip == 0 or (skip == 1 and model.inputs.axes.startswith("C")):
-        for shape, factors in zip(image.level_shapes, image.downsample_factors, strict=True):
-            if list(shape[skip : image.ndim]) == shape_of(layer):
-                step = np.asarray(factors[: image.ndim], float)
-                return Placement.of(image, (step - 1) / 2, step, skip)
+    skip = _skipped_axes(model, layer)
+    if skip is None:
+        return None
+    for shape, factors in zip(image.level_shapes, image.downsample_factors, strict=True):
+        if list(shape[skip : image.ndim]) == shape_of(layer):
+            step = np.asarray(factors[: image.ndim], float)
+            return Placement.of(image, (step - 1) / 2, step, skip)
     return None
 
 
 def grid_by_position(model: ImageModel, layer: Labels) -> Placement | None:
     """Return the grid on which a layer lies now, if that runs along an image's own axes."""
-    skip = model.layer.ndim - layer.ndim
-    if skip != 0 and not (skip == 1 and model.inputs.axes.startswith("C")):
+    skip = _skipped_axes(model, layer)
+    if skip is None:
         return None
     matrix = matrix_between(model.viewer, layer, model.layer)[skip:-1]
     step = np.diag(matrix[:, :-1])
@@ -131,6 +141,7 @@ def line_up(model: ImageModel, layer: Labels) -> None:
 
 def _in_axes(data: Any, axes: str, wanted: str) -> Any:
     """Rearrange labels from a file, which drops axes of length 1 and has an order of its own."""
+    # An axis that the file calls something else takes the next of the letters that are missing.
     unused = iter(a for a in wanted if a not in axes)
     axes = "".join(a if a in wanted else next(unused) for a in axes)
     if axes == wanted:
@@ -181,10 +192,10 @@ def _put_back(model: ImageModel, layer: Labels, grid: dict[str, Any]) -> Labels:
     axes = grid["axes"]
     present = layer.metadata.get(GRID) or layer.metadata[FILE]
     is_annotation = ANNOTATION in layer.metadata
-    is_paintable = is_writable(labels_of(layer)) and not (
-        FILE in layer.metadata and layer.multiscale
-    )
-    if present["axes"] == axes and (is_paintable or not is_annotation or GRID in layer.metadata):
+    is_files_pyramid = FILE in layer.metadata and layer.multiscale
+    is_paintable = is_writable(labels_of(layer)) and not is_files_pyramid
+    must_be_loaded = is_annotation and not is_paintable and GRID not in layer.metadata
+    if present["axes"] == axes and not must_be_loaded:
         layer.metadata[GRID] = grid
         placement.attach(layer)
         return layer

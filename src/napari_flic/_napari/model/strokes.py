@@ -142,6 +142,7 @@ class Paint(Stroke):
         super().visit(pixels)
 
     def cross(self, label: int, patch: Patch) -> str:
+        """Carry a superpixel over to the annotation's grid, and fill it there."""
         data = finest(self.layer)
         to_patch = self._to_superpixels.copy()
         to_patch[:-1, -1] -= [side.start for side in patch.region]
