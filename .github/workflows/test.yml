@@ -23,9 +23,11 @@ jobs:
       fail-fast: false
       matrix:
         include:
-          - { os: ubuntu-latest, python: "3.11", tox: oldest }
-          - { os: ubuntu-latest, python: "3.12", tox: pyside6 }
-          - { os: ubuntu-latest, python: "3.13", tox: py313 }
+          - { os: ubuntu-latest, python: "3.11", tox: oldest, flags: --leave-nothing-out }
+          - { os: ubuntu-latest, python: "3.12", tox: pyside6, flags: --leave-nothing-out }
+          - { os: ubuntu-latest, python: "3.13", tox: py313, flags: --leave-nothing-out }
+          # The reader of CZI files cannot be installed here, so its tests are left out.
+          - { os: ubuntu-latest, python: "3.14", tox: py314 }
           - { os: ubuntu-latest, python: "3.11", tox: "lint,docs" }
           - { os: macos-latest, python: "3.12", tox: py312 }
           - { os: windows-latest, python: "3.12", tox: py312 }
@@ -40,7 +42,7 @@ jobs:
         if: runner.os == 'Linux'
         run: |
           scripts/setup test system
-          xvfb-run -a -s '-screen 0 1366x768x24' tox -e ${{ matrix.tox }} -- --leave-nothing-out
+          xvfb-run -a -s '-screen 0 1366x768x24' tox -e ${{ matrix.tox }} -- ${{ matrix.flags }}
 
       - name: Provide OpenGL, which napari needs and Windows runners lack
         if: runner.os == 'Windows'
