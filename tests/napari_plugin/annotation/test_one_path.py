@@ -1,22 +1,26 @@
 """The dock, Process folder, the command and the library give the same objects and tables."""
 
 import dataclasses
+import os
 import subprocess
 
 import numpy as np
 import pandas as pd
 import pytest
 import tifffile
+import zarr
 from classifying import count, mark, open_channels, predict
 from headless import Headless
 from hypothesis import Phase, example, given, settings
 from hypothesis import strategies as st
+from made_files import space, write_ngff
 from made_nuclei import marks_on, nuclei
 
 from napari_flic import Classifier, region_table
 from napari_flic._cli import main
 from napari_flic._io.reading import open_series
 from napari_flic._napari.layers.inputs import EACH_SLICE
+from napari_flic._napari.learning.file_channels import names_in_file
 from napari_flic._napari.learning.objects import table_of
 from napari_flic._napari.learning.workflow import Workflow
 from napari_flic._napari.model.calibration import set_pixel_size
@@ -192,6 +196,22 @@ def test_a_tiff_that_napari_opened_lends_its_channel_names_and_pixel_size(work, 
     assert count(work).settings["size"] == ["area", "µm²"]
     reading = workflow.recipe().reading
     assert (reading.channels.chosen_names, reading.pixel_size) == (["GFP", "DAPI", "RFP"], None)
+
+
+def test_a_folder_that_is_opened_again_gives_its_present_channel_names(work, tmp_path):
+    path = tmp_path / "a.zarr"
+    image = zarr.open_group(path, mode="w", zarr_format=2)
+    axes = [{"name": "c", "type": "channel"}, *space("y", "x")]
+    write_ngff(image, np.stack(PLANES), axes, [1, 0.5, 0.5])
+    image.attrs["omero"] = {}
+    created = path.stat()
+    for names in (NAMES, NAMES[::-1]):
+        image.attrs["omero"] = {"channels": [{"label": name} for name in names]}
+        # An editor that saves in place leaves the folder's own time as it was.
+        os.utime(path, ns=(created.st_atime_ns, created.st_mtime_ns))
+        open_channels(work, path)
+        assert list(names_in_file(work.model)) == names
+        work.viewer.layers.clear()
 
 
 @pytest.mark.data

@@ -1,7 +1,7 @@
 """What an open image's file says of its channels, which its layers may not tell."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from pathlib import Path
 
 from napari.layers import Image
@@ -15,7 +15,8 @@ from napari_flic._napari.model.image import ImageModel
 
 
 @functools.lru_cache(64)
-def _names_by_series(path: Path, changed_at: int) -> list[tuple[str, ...]]:
+def _names_by_series(path: Path, layer_id: Hashable) -> list[tuple[str, ...]]:
+    """Read the names once for each layer, since a file may have changed when it is opened again."""
     try:
         return [channel_names(series) for series in list_series(path, load_small=False)]
     except (OSError, AdviceError):  # napari has other readers than ours.
@@ -37,7 +38,7 @@ def names_in_file(model: ImageModel) -> tuple[str, ...]:
         count = shape_of(model.layer)[inputs.axes.index("C")]
     stored = []
     if (described or count > 1) and (path := path_of(model.layer)):
-        stored = _names_by_series(path, path.stat().st_mtime_ns)
+        stored = _names_by_series(path, model.layer.unique_id)
     if described and "C" not in inputs.axes:
         series = int(described["image"].rpartition("#")[2])
         fitting = [names for names in stored[series : series + 1] if len(names) >= count]
