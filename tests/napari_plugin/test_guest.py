@@ -8,25 +8,20 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import tifffile
 from classifying import count, mark, predict
 from headless import Headless
 from helpers import texture
 from made_nuclei import nuclei
-from npe2 import PluginManager
+from ordinary_work import CELLS, PLANE, state_of
 from qtpy.QtCore import QEvent, Qt
 from qtpy.QtWidgets import QApplication
 
 from napari_flic._napari import compat
 from napari_flic._napari.annotation.widget import AnnotationWidget
 from napari_flic._napari.layers.coordinates import is_wholly_in_view
-from napari_flic._napari.layers.helpers import remove
 from napari_flic._napari.outlines import drawing_of
 from napari_flic._napari.superpixels.widget import SuperpixelWidget
 
-PLANE = texture((48, 64), blur=3)
-# These cover the image with many labels, just as superpixels do.
-CELLS = np.arange(1, 49, dtype=np.int32).reshape(6, 8).repeat(8, 0).repeat(8, 1)
 REMOVE_AND_OPEN = """
 import sys, napari, numpy as np
 from viewer_driver import ViewerDriver
@@ -52,19 +47,6 @@ viewer.close()
 """
 
 
-def state_of(layer):
-    """Return all that we could have changed about a layer."""
-    return {
-        "name": layer.name,
-        "data": np.array(layer.data).tolist(),
-        "place": [layer.data_to_world(corner) for corner in ((0, 0), (1, 1))],
-        "units": layer.units,
-        "metadata": dict(layer.metadata),
-        "keys": sorted(map(str, layer.keymap)),
-        "look": (layer.visible, layer.opacity, layer.colormap.name, str(layer.mode)),
-    }
-
-
 def test_labels_that_are_not_ours_are_left_alone_until_they_are_picked(work):
     image = work.add_image(PLANE, scale=(2, 2), translate=(5, 5))
     cells = work.viewer.add_labels(CELLS.copy())
@@ -82,49 +64,20 @@ def test_labels_that_are_not_ours_are_left_alone_until_they_are_picked(work):
     assert not cells.keymap  # Its undo keys are napari's again.
 
 
-def ordinary_work(viewer, driver, folder):
-    """Open, paint, press keys, undo, save and remove. Returns all that came of it."""
-    folder.mkdir()
-    tifffile.imwrite(folder / "image.tif", PLANE.astype(np.float32))
-    (image,) = viewer.open(folder / "image.tif")
-    image.scale = (2, 2)
-    cells = viewer.add_labels(CELLS.copy(), name="cells")
-    own = viewer.add_labels(np.zeros(PLANE.shape, np.int32), name="own", scale=(2, 2))
-    viewer.reset_view()
-    driver.canvas.setFocus()
-    driver.type(Qt.Key.Key_2)  # napari's brush.
-    driver.drag(own, (10, 10))
-    driver.drag(own, (35, 50))
-    driver.undo()
-    assert own.data[[10, 35], [10, 50]].tolist() == [1, 0]
-    viewer.layers.selection.active = cells
-    driver.drag(cells, (20, 20))
-    own.save(str(folder / "own.tif"))
-    seen = [state_of(layer) for layer in viewer.layers if layer is not image]
-    seen.append([layer.name for layer in viewer.layers])
-    seen.append(sorted(map(str, viewer.keymap)))
-    saved = tifffile.imread(folder / "own.tif")
-    seen.append((saved.dtype, saved.tolist()))
-    for layer in list(viewer.layers):
-        remove(viewer, layer)
-    driver.wait()
-    return [*seen, len(viewer.layers)]
+def run_python(*arguments):
+    command = [sys.executable, "-X", "faulthandler", *arguments]
+    done = subprocess.run(
+        command, cwd=Path(__file__).parents[1], capture_output=True, text=True, timeout=300
+    )
+    assert done.returncode == 0, done.stderr
 
 
 @pytest.mark.slow
-def test_ordinary_work_is_the_same_without_us_with_us_and_with_our_docks(viewer, driver, tmp_path):
-    driver.window = viewer.window.main_menu.window()
-    plugins = PluginManager.instance()
-    plugins.disable("napari-flic")
-    try:
-        disabled = ordinary_work(viewer, driver, tmp_path / "disabled")
-    finally:
-        plugins.enable("napari-flic")
-    assert ordinary_work(viewer, driver, tmp_path / "installed") == disabled
-    for name in ("FLIC superpixels", "Superpixel annotation"):
-        driver.settle(driver.dock(name))
-    driver.wait(at_least=0.3)
-    assert ordinary_work(viewer, driver, tmp_path / "docked") == disabled
+@pytest.mark.display
+def test_ordinary_work_is_the_same_without_us_with_us_and_with_our_docks(tmp_path):
+    # In a new process, since napari 0.6.6 cannot disable a plugin after closing a window.
+    run_python("ordinary_work.py", tmp_path)
+    assert (tmp_path / "docked" / "own.tif").exists()
 
 
 @pytest.mark.slow
@@ -173,11 +126,7 @@ def test_a_wide_image_stays_in_view_beside_a_dock_and_in_step_mode(viewer, drive
 @pytest.mark.display
 def test_a_file_opens_after_we_have_removed_layers():
     # With any other argument, napari 0.9.2 dies in glDrawArrays under Mesa.
-    command = [sys.executable, "-X", "faulthandler", "-c", REMOVE_AND_OPEN, "ours"]
-    done = subprocess.run(
-        command, cwd=Path(__file__).parents[1], capture_output=True, text=True, timeout=300
-    )
-    assert done.returncode == 0, done.stderr
+    run_python("-c", REMOVE_AND_OPEN, "ours")
 
 
 def test_all_our_removals_go_through_one_function():
