@@ -54,12 +54,12 @@ nav:
   - Installing: installing.md
   - In napari:
       - classify.md
-      - Batches: batches.md
       - annotation.md
       - widget.md
       - step-mode.md
       - options.md
   - Files and batches:
+      - Batches: batches.md
       - formats.md
       - command-line.md
       - large-images.md
