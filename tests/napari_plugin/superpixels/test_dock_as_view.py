@@ -326,6 +326,23 @@ def test_a_late_result_does_not_land_on_an_image_opened_meanwhile(viewer, driver
     assert "is under 'B'" in widget.status.value
 
 
+def test_step_mode_on_a_covered_image_outlasts_the_deleting_of_a_helper(viewer, driver, widget):
+    lower = viewer.add_image(PLANE, name="A")
+    upper = viewer.add_image(PLANE[::-1], name="B")
+    viewer.layers.selection.active = lower
+    widget.step_mode.value = True
+    driver.run(widget)
+    assert not upper.visible
+    assert "is under" not in widget.status.value
+    helper = viewer.layers["FLIC moved pixels"]
+    viewer.layers.move(viewer.layers.index(helper), viewer.layers.index(upper) + 1)
+    viewer.layers.selection.active = helper
+    viewer.layers.remove_selected()  # napari then selects the layer below.
+    driver.settle(widget)
+    assert viewer.layers.selection.active is lower
+    assert "FLIC seeds" in viewer.layers
+
+
 def test_our_layers_hide_with_an_image_that_lies_over_another(work):
     first = work.add_image(PLANE)
     alone = work.run()

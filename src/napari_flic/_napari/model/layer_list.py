@@ -31,6 +31,7 @@ class LayerListWatcher:
         self._selected: set[Layer] = set()
         self._examined: weakref.WeakSet[Layer] = weakref.WeakSet()
         self._has_new_image = False
+        self._is_deleting_helper = False
         layers = self._viewer.layers
         # napari holds a function strongly, which is what keeps this and the models alive.
         layers.events.inserted.connect(lambda e: self._on_inserted(e.value), position="last")
@@ -49,7 +50,7 @@ class LayerListWatcher:
         selected = [layer for layer in layers if layer in layers.selection]
         # Adding a layer passes the selection through states that the user never chose.
         is_passing = not selected or is_selection_passing() or any(map(is_helper, selected))
-        if is_passing or set(selected) == self._selected:
+        if is_passing or self._is_deleting_helper or set(selected) == self._selected:
             return
         self._selected = set(selected)
         images = [layer for layer in selected if isinstance(layer, Image)]
@@ -161,9 +162,22 @@ class LayerListWatcher:
                 message += f" That is under '{cover}': hide this to see it."
             model.report_in_both_docks(message)
 
-    def _on_removing(self) -> None:
+    def _on_removing(self, event: Any) -> None:
         # The user's own removal of one of our layers would crash napari just as ours would.
         compat.make_canvas_current(self._viewer)
+        layers = self._viewer.layers
+        layer = layers[event.index]
+        if is_helper(layer) and layer is layers.selection.active:
+            self._is_deleting_helper = True
+            self._images.scheduler.later(self._stay_with_image)
+
+    def _stay_with_image(self) -> None:
+        """After a deletion napari selects the layer below, which may be another image's."""
+        self._is_deleting_helper = False
+        current = self._images.current
+        if current and not current.owned.is_selected:
+            self._viewer.layers.selection.active = current.layer
+        self._follow_selection()
 
     def _on_removed(self, event: Any) -> None:
         """Have each model let go of a layer, and drop the model that it stood for."""

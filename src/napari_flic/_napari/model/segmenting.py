@@ -133,7 +133,8 @@ def run(model: ImageModel, options: dict[str, Any], recorded: bool = False, note
         _show_outcome(model, layer_input, outcome, metadata, selected)
         made = counted(outcome.superpixels, _noun(layer_input.source))
         sentences = [f"{made} in {_duration(outcome.seconds)}.", note_on_region, note]
-        if cover := model.owned.covered_by():
+        cover = model.owned.covered_by()
+        if cover and not recorded:  # Step mode hides the cover itself.
             sentences.append(f"The image is under '{cover}': hide that to see it.")
         return " ".join(filter(None, sentences))
 
