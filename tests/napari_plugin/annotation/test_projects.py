@@ -162,3 +162,17 @@ def test_a_project_that_cannot_be_read_says_why(work, tomorrow, tmp_path, change
         np.savez(file, **arrays)
     with pytest.raises(InputError, match=message):
         reopen(tomorrow, path)
+
+
+def test_every_image_comes_back_with_only_the_stages_layers_shown(work, tomorrow, tmp_path):
+    for image in (IMAGE, IMAGE + 1):
+        work.add_image(image)
+        work.run(60)
+        mark(work, MARKS)
+        count(work)
+    reopen(tomorrow, save(work, tmp_path / "a.flicproject"))
+    shown = [
+        (model.superpixels.layer.visible, marks_of(model).layer.visible)
+        for model in tomorrow.session.images
+    ]
+    assert shown == [(False, False)] * 2

@@ -32,7 +32,7 @@ def _set_visible(layer: Layer | None, visible: bool) -> None:
         layer.visible = visible
 
 
-def _show_stage(
+def show_stage(
     model: ImageModel, stage: Stage, prediction: Prediction | None, with_unsure: bool
 ) -> None:
     """Show the layers that belong to a stage, and hide the image's others."""
@@ -101,7 +101,7 @@ class Overlays:
         # Until there is something of ours to make room for, the layers are as the user left them.
         has_overlays = stage is not Stage.MARK or prediction or objects
         if self._arranged_for is None or (has_overlays and tuple(state) != self._arranged_for):
-            _show_stage(model, stage, prediction, with_unsure)
+            show_stage(model, stage, prediction, with_unsure)
         self._arranged_for = tuple(state)
 
     def _follow_picked_channels(self, model: ImageModel) -> None:

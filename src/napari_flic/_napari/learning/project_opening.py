@@ -25,7 +25,7 @@ from napari_flic._napari.reader import get_reader
 
 from .classes import Choices, Kind
 from .objects import UNEDITED
-from .overlays import Stage
+from .overlays import Stage, show_stage
 from .project_file import Contents, blaming, read_project
 from .project_saving import STORED_INPUTS
 from .workflow import Workflow
@@ -234,7 +234,9 @@ def open_project(workflow: Workflow, path: Path, locate: Locate) -> None:
         for model, entry in zip(models, entries, strict=True):
             if entry.get("objects", {}).get("is_current"):
                 workflow.counts.vouch_for(model)
-        current = models[0]
+        current, *others = models
+    for model in others:  # The workflow arranges the layers of the current image alone.
+        show_stage(model, stage, prediction=None, with_unsure=False)
     for layer in current.inputs.image_layers:
         layer.visible = True
     session.choose_image(current.inputs.image)
