@@ -480,3 +480,13 @@ def test_the_smallest_size_keeps_the_unit_that_it_was_typed_in(
     mark(work, TRUTH + 1)
     workflow.choose(counts_marks=counts_marks)
     assert count(work, smallest=size, smallest_unit=unit).labels.max() == expected
+
+
+def test_the_work_on_a_covered_image_is_not_drawn_over_its_cover(work):
+    lower = work.add_image(IMAGE)
+    mark(work, MARKS)
+    upper = work.add_image(IMAGE[::-1])
+    work.viewer.layers.selection.active = lower
+    predict(work)
+    count(work)
+    assert work.viewer.layers[-1] is upper

@@ -43,7 +43,9 @@ class Annotations:
         axes = self._inputs.checked_axes
         channels = shape_of(self._inputs.layer)[axes.find("C")]
         data = layer_data(labels, axes[placement.skip :], channels)
-        layer = self._owned.add_labels(data, name, placement, metadata={ANNOTATION: {}} | metadata)
+        metadata = {ANNOTATION: {}} | metadata
+        # Marks or objects that lay over another image would be taken for that image's.
+        layer = self._owned.add_labels(data, name, placement, stays_under=True, metadata=metadata)
         return self.use(layer, is_saved)
 
     def require(self) -> Annotation:

@@ -61,21 +61,26 @@ class OwnedLayers:
         for layer in list(self._taken):
             self.release(layer)
 
-    def add_labels(self, data: Any, name: str, placement: Placement, **settings: Any) -> Labels:
-        """Add a Labels layer that belongs to this image and follows it. It is not selected."""
+    def add_labels(
+        self, data: Any, name: str, placement: Placement, stays_under: bool = False, **settings: Any
+    ) -> Labels:
+        """Add a Labels layer that belongs to this image and follows it. It is not selected.
+
+        It goes on top, unless the user has turned to another image. With `stays_under`, it never
+        goes above an image that covers this one.
+        """
         metadata = self._inputs.grid_metadata(placement) | settings.pop("metadata", {})
         settings = {"opacity": _OPACITY, "multiscale": isinstance(data, list)} | settings
         layer = Labels(data, name=name, metadata=metadata, **placement.keywords, **settings)
         placement.attach(layer)
         self.take(layer)
         with keeping_selection(self._viewer):
-            self._viewer.layers.insert(self._place_in_list(), layer)
+            self._viewer.layers.insert(self._place_in_list(stays_under), layer)
         return layer
 
-    def _place_in_list(self) -> int:
-        """Return where a new layer goes: on top, unless the user has turned to another image."""
+    def _place_in_list(self, stays_under: bool) -> int:
         layers = self._viewer.layers
-        if is_present(self._viewer, self._inputs.layer) and not self.is_selected:
+        if is_present(self._viewer, self._inputs.layer) and (stays_under or not self.is_selected):
             covering = self.covering_images()
             if covering:
                 return int(layers.index(covering[0]))
