@@ -120,11 +120,13 @@ def test_a_covered_image_is_not_painted_until_it_is_brought_into_view(viewer, dr
     driver.settle(dock)
     upper = viewer.add_image(nuclei(1, (60, 60))[0], name="upper")
     viewer.layers.selection.active = lower
-    driver.drag(lower, (30, 30))
     assert "is under 'upper'" in dock.status.value
+    driver.drag(lower, (30, 30))
+    assert "is under 'upper', so it was left alone" in dock.status.value
     assert dock.target.layer is None
     dock.image.choose(upper)
     dock.image.choose(lower)
+    assert "is under" not in dock.status.value
     driver.drag(lower, (30, 30))
     assert viewer.layers[0] is upper
     assert dock.target.layer.data[30, 30] == 1

@@ -101,6 +101,7 @@ class ImageRows:
         if layer is not None:
             self._session.choose_image(layer)
             bring_into_view(self._session.require_image())
+            self._session.tool_reported.emit("")  # It may have said that the image is covered.
 
     def _ask_to_open(self, title: str, kind: str, suffix: str) -> Path | None:
         filters = f"{kind} (*{suffix});;All files (*)"

@@ -14,6 +14,13 @@ def _covers(model: ImageModel) -> list[str]:
     return [layer.name for layer in model.owned.covering_images() if layer.visible]
 
 
+def note_on_cover(model: ImageModel) -> str:
+    """Say that the canvas shows another image than this one, if it does."""
+    if covers := _covers(model):
+        return f"'{model.layer.name}' is under '{covers[-1]}': hide that to see it."
+    return ""
+
+
 def require_in_view(model: ImageModel) -> None:
     """Refuse a stroke that would be aimed by the look of another image."""
     if covers := _covers(model):

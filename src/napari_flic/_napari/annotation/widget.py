@@ -22,6 +22,7 @@ from .image_rows import ImageRows
 from .keys import BARE_KEY
 from .mark_page import MarkPage
 from .mouse import CanvasTools
+from .stacking import note_on_cover
 from .tool_rows import ToolRows
 
 _TABS = {
@@ -176,5 +177,5 @@ class AnnotationWidget(Container[Widget]):
         self.hint.say(Problem(obstacle) if obstacle else pages[stage].hint)
         if model and model.layer.unique_id != self._shown_image:  # It spoke of another image.
             self._shown_image = model.layer.unique_id
-            self.status.say("")
+            self.status.say(note_on_cover(model) if model.is_open else "")
         self._tasks.refresh()
