@@ -13,6 +13,7 @@ from viewer_driver import SHIFT
 from napari_flic._napari import compat
 from napari_flic._napari.annotation.count_page import UNSPLIT
 from napari_flic._napari.learning.project_saving import save_project
+from napari_flic._napari.model.calibration import set_pixel_size
 from napari_flic._napari.model.session import Session
 from napari_flic._napari.outlines import drawing_of
 
@@ -180,3 +181,31 @@ def test_the_window_keeps_its_size_and_no_button_leaves_it(viewer, driver):
     driver.wait(at_least=0.3)
     assert dock.native.findChildren(QRadioButton) == buttons
     assert driver.window.height() == height
+
+
+def test_a_smallest_size_is_read_in_the_unit_beside_it(viewer, driver):
+    image, truth = nuclei(shape=(90, 120))
+    viewer.add_image(image)
+    dock = driver.dock("Superpixel annotation")
+    session = Session.of(viewer)
+    session.current.annotations.require().layer.data = marks_on(truth)
+    dock.stages.setCurrentIndex(2)
+    driver.settle(dock)
+
+    def type_smallest(text):
+        field = dock.objects.smallest.native
+        field.selectAll()
+        QTest.keyClick(field, Qt.Key.Key_Delete)
+        QTest.keyClicks(field, text)
+        QTest.keyClick(field, Qt.Key.Key_Return)
+        driver.settle(dock)
+        return dock.objects._smallest_label.value, dock.objects.table.model().rowCount()
+
+    assert type_smallest("400") == ("Smallest, in px²", 0)
+    assert "Left out 12 under the smallest size." in dock.status.value
+    set_pixel_size(session.current, "0.5 um")  # A nucleus has about 250 pixels, or 63 µm².
+    assert type_smallest("150") == ("Smallest, in px²", 12)
+    assert type_smallest("") == ("Smallest, in µm²", 12)
+    assert type_smallest("150") == ("Smallest, in µm²", 0)
+    dock.stages.setCurrentIndex(3)
+    assert "Those under 150 µm² are left out." in dock.folder.plan.value

@@ -1,19 +1,20 @@
 """Stage 3: how objects are made, their count and table, and the tools that mend them."""
 
+import contextlib
 from typing import Any
 
 import pandas as pd
 from magicgui.widgets import CheckBox, ComboBox, Label, LineEdit, Widget
 
 from napari_flic._annotate.recipe import PIXEL, Counting
-from napari_flic._base.errors import InputError
+from napari_flic._base.errors import AdviceError, InputError
 from napari_flic._base.wording import counted, number_text
-from napari_flic._io.calibration import unit_symbol
 from napari_flic._io.exports import write_table
 from napari_flic._napari.learning import objects as layers
 from napari_flic._napari.learning.mending import ADD, ERASE, JOIN, SELECT, SPLIT
 from napari_flic._napari.learning.overlays import Stage
 from napari_flic._napari.learning.selecting import select_object
+from napari_flic._napari.learning.smallest import size_symbol, smallest_unit
 from napari_flic._napari.learning.workflow import Workflow
 from napari_flic._napari.model.annotation import Annotation
 from napari_flic._napari.model.image import ImageModel
@@ -91,7 +92,10 @@ class CountPage:
             text="Those that the image's edge cuts",
             tooltip="Untick to leave them out, since their areas are too small.",
         )
-        self.smallest = LineEdit(tooltip="Leave it empty to leave out only specks.")
+        self.smallest = LineEdit(
+            tooltip="Leave it empty to leave out only specks. A size keeps the unit in which it "
+            "was first typed. To use this image's unit, empty the field and press Enter."
+        )
         self.smallest.native.setPlaceholderText("auto")
         self.painted = CheckBox(
             text="Only what I painted",
@@ -161,7 +165,7 @@ class CountPage:
         except ValueError:
             raise InputError(f"{text!r} is no number. Type one, or leave it empty.") from None
         image = self._workflow.teaching.view_of(self._session.require_image()).image
-        unit = image.unit or (None if image.has_pixel_size else PIXEL)
+        unit = smallest_unit(self._workflow.classes.choices.counting, image)
         self._workflow.change_counting(smallest=smallest, smallest_unit=unit)
 
     def _show_settings(self, model: ImageModel | None) -> None:
@@ -186,14 +190,12 @@ class CountPage:
         self._smallest_label.value = f"Smallest, in {self._size_unit(model, counting)}"
 
     def _size_unit(self, model: ImageModel | None, counting: Counting) -> str:
-        """Return the unit of the smallest size: that in which it was typed, or else the table's."""
-        objects = layers.objects_of(model) if model else None
-        unit = objects.settings.get(layers.SIZE, ["", "px²"])[1] if objects else "px²"
-        if counting.smallest is None or counting.smallest_unit is None:
-            return str(unit)
-        length = "px" if counting.smallest_unit == PIXEL else unit_symbol(counting.smallest_unit)
-        power = unit[-1]
-        return f"{length}{power}"
+        """Return the unit in which the smallest size is shown, and in which a new one is read."""
+        if model and model.is_image:
+            with contextlib.suppress(AdviceError):  # Counting says what is wrong with the image.
+                image = self._workflow.teaching.view_of(model).image
+                return size_symbol(smallest_unit(counting, image), image.size_name == "volume")
+        return size_symbol(counting.smallest_unit or PIXEL, is_volume=False)
 
     def _summary(self, model: ImageModel, objects: Annotation, table: pd.DataFrame) -> str:
         """Word the count and the mean size, and say if they no longer hold."""

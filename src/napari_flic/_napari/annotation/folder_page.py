@@ -13,6 +13,7 @@ from napari_flic._base.errors import AdviceError, InputError
 from napari_flic._io.calibration import lengths_text
 from napari_flic._io.channels import ChannelChoice
 from napari_flic._napari.learning.objects import is_mended, objects_of
+from napari_flic._napari.learning.smallest import size_symbol
 from napari_flic._napari.learning.workflow import Workflow
 from napari_flic._napari.qt.parts import group, paragraph
 from napari_flic._napari.qt.shared_rows import ask_for_path
@@ -22,7 +23,7 @@ from .controls import button, start_folder
 _MOST_NOTES = 6  # The report has all of them.
 
 
-def _recipe_lines(recipe: Recipe, names: dict[int, str]) -> list[str]:
+def _recipe_lines(recipe: Recipe, names: dict[int, str], is_volume: bool) -> list[str]:
     """Word what will be done with each image."""
     reading = recipe.reading
     counting = recipe.counting
@@ -35,6 +36,11 @@ def _recipe_lines(recipe: Recipe, names: dict[int, str]) -> list[str]:
             how = f"between walls of {names.get(counting.walls)}"
         edge = "" if counting.border else ", without those at the edge"
         lines.append(f"Objects of {names.get(counting.of)} are counted, {how}{edge}.")
+        if counting.smallest is not None:
+            unit = "in each file's own unit"
+            if counting.smallest_unit is not None:
+                unit = size_symbol(counting.smallest_unit, is_volume)
+            lines.append(f"Those under {counting.smallest:g} {unit} are left out.")
     channels = reading.channels
     if isinstance(channels, ChannelChoice) and len(channels.names) > 1:
         used = [channels.names[number] or f"number {number}" for number in channels.numbers]
@@ -116,6 +122,12 @@ class FolderPage:
             found.append("Your mends are not used: this image too is counted afresh.")
         return found
 
+    def _counts_volumes(self) -> bool:
+        teaching = self._workflow.teaching
+        if teaching.loaded and not self._session.images:
+            return len(teaching.loaded.settings.spacing) == 3
+        return teaching.view_of(self._session.require_image()).image.size_name == "volume"
+
     def _plan(self) -> str:
         workflow = self._workflow
         if not self._can_learn():
@@ -123,7 +135,7 @@ class FolderPage:
         loaded = workflow.teaching.loaded
         names = workflow.classes.names if self._session.images or not loaded else loaded.names
         try:
-            lines = _recipe_lines(workflow.recipe(), names)
+            lines = _recipe_lines(workflow.recipe(), names, self._counts_volumes())
         except AdviceError as error:
             return str(error)
         return "\n".join(f"• {line}" for line in lines + self._left_behind())

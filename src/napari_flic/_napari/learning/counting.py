@@ -78,8 +78,10 @@ def _has_classifier(training: TrainingSet) -> bool:
 def _left_out(found: Objects, counting: Counting) -> list[str]:
     """Word how many objects were too small, or at the edge."""
     sentences = []
-    if found.specks:
+    if found.specks and counting.smallest is None:
         sentences.append(f"Left out {counted(found.specks, 'speck')}.")
+    elif found.specks:
+        sentences.append(f"Left out {found.specks:,} under the smallest size.")
     if found.at_border and not counting.border:
         sentences.append(f"Left out {found.at_border:,} at the edge.")
     return sentences
