@@ -6,4 +6,5 @@
   caller's arrays. `wording`, `installing`, `palette` and `progress` serve all front ends alike.
 - The machine: `memory` says how large an image may be, within the limits that `cgroups` reads.
 - Files: `atomic` writes them whole or not at all, and `archives` reads ones that we cannot trust.
+  `npy_lock` keeps threads from parsing NumPy's files at the same time.
 """

@@ -16,6 +16,7 @@ import numpy as np
 
 from .arrays import Array
 from .errors import InputError
+from .npy_lock import NPY_LOCK
 
 MOST_JSON_CHARACTERS = 1_000_000
 # Python unpacks only these two in steps of bounded size. They are the two that NumPy writes.
@@ -101,7 +102,7 @@ def _check_sizes(entries: list[zipfile.ZipInfo], most_bytes: int, most_entries: 
 def _read_entry(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> Array:
     if entry.compress_type not in _COMPRESSIONS:
         raise DamagedError(f"its entry {entry.filename!r} has an unknown compression")
-    with archive.open(entry) as stream:
+    with archive.open(entry) as stream, NPY_LOCK:
         # NumPy allocates whatever the header asks for, before it finds that the data is missing.
         declared = _declared_bytes(stream)
         if declared != entry.file_size - stream.tell():

@@ -1,5 +1,6 @@
 """What each block has claimed, kept on disk so that a run can resume and workers can die."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -8,6 +9,7 @@ from numcodecs import LZ4
 
 from napari_flic._base.arrays import Array, Region, lengths
 from napari_flic._base.atomic import atomically
+from napari_flic._base.npy_lock import NPY_LOCK
 from napari_flic._base.tiling import Block, common, within
 
 from .blocks import Blocks, phase_of
@@ -19,6 +21,11 @@ def _name(index: tuple[int, ...]) -> str:
 
 def _dtype(count: int) -> type[np.integer]:
     return np.uint16 if count < 2**16 else np.int32
+
+
+def _entry(file: Mapping[str, Array], name: str) -> Array:
+    with NPY_LOCK:
+        return file[name]
 
 
 @dataclass(frozen=True)
@@ -48,17 +55,17 @@ class Claims:
     def count(self, block: Block) -> int:
         """Return how many superpixels a block claimed."""
         with np.load(self.path(block)) as file:
-            return int(file["count"])
+            return int(_entry(file, "count"))
 
     def _parts(self, block: Block, others: list[Block]) -> list[tuple[Region, Array]]:
         """Read what a block claimed within the cores of `others`, each part with its region."""
         parts = []
         with np.load(self.path(block)) as file:
-            dtype = _dtype(int(file["count"]))
+            dtype = _dtype(int(_entry(file, "count")))
             for other in others:
                 region = common(self.blocks.window(block), self.blocks.core(other))
                 if region and _name(other) in file:
-                    labels = np.frombuffer(LZ4().decode(file[_name(other)]), dtype)
+                    labels = np.frombuffer(LZ4().decode(_entry(file, _name(other))), dtype)
                     parts.append((region, labels.reshape(lengths(region))))
         return parts
 
