@@ -102,6 +102,15 @@ def click(driver, layer, pixel):
     return timed(lambda: (driver.press(layer, pixel), driver.release(layer, pixel)))[0]
 
 
+def paint(driver, layer, pixel):
+    painted = driver.viewer.layers["annotation"].data
+    before = np.count_nonzero(painted)
+    seconds = click(driver, layer, pixel)
+    assert np.count_nonzero(painted) > before
+    driver.wait()
+    return seconds
+
+
 def annotating(driver, widget, image):
     driver.viewer.add_image(image)
     widget.settings.by_name["n_segments"].value = 50_000
@@ -112,17 +121,16 @@ def annotating(driver, widget, image):
         "`region_table`, 4096² RGB, K=50,000",
         f"{ms(ours)}, {ours / theirs:.3f} of `regionprops_table`",
     )
-    driver.dock("Superpixel annotation")
+    dock = driver.dock("Superpixel annotation")
     driver.wait()
     row("The first click, which adds the annotation layer", ms(click(driver, layer, (2048, 2048))))
     driver.wait()
-    painted, seconds = driver.viewer.layers["annotation"].data, []
-    for pixel in np.random.default_rng(0).integers(50, 4000, (30, 2)):
-        before = np.count_nonzero(painted)
-        seconds.append(click(driver, layer, pixel))
-        assert np.count_nonzero(painted) > before
-        driver.wait()
-    row("A click that paints one of those superpixels", spread(seconds))
+    pixels = np.random.default_rng(0).integers(50, 4000, (50, 2))
+    early = [paint(driver, layer, pixel) for pixel in pixels[:20] if dock.busy]
+    driver.settle(dock)
+    later = [paint(driver, layer, pixel) for pixel in pixels[20:]]
+    row("A click that paints one of those superpixels", spread(later))
+    row("The same while the dock still measures the image", spread(early))
 
 
 def main(data):
