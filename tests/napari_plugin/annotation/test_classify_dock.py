@@ -2,6 +2,8 @@
 
 import numpy as np
 import pandas as pd
+import pytest
+import tifffile
 from classifying import count, mark
 from made_nuclei import dice, marks_on, nuclei
 from qtpy.QtCore import Qt
@@ -12,6 +14,8 @@ from viewer_driver import SHIFT
 
 from napari_flic._napari import compat
 from napari_flic._napari.annotation.count_page import UNSPLIT
+from napari_flic._napari.layers.helpers import remove
+from napari_flic._napari.learning.project_opening import add_as_the_command_does
 from napari_flic._napari.learning.project_saving import save_project
 from napari_flic._napari.model.calibration import set_pixel_size
 from napari_flic._napari.model.session import Session
@@ -209,3 +213,31 @@ def test_a_smallest_size_is_read_in_the_unit_beside_it(viewer, driver):
     assert type_smallest("150") == ("Smallest, in µm²", 0)
     dock.stages.setCurrentIndex(3)
     assert "Those under 150 µm² are left out." in dock.folder.plan.value
+
+
+@pytest.mark.parametrize("stage", [2, 3], ids=["Count", "Folder"])
+@pytest.mark.parametrize("deleted", ["current image", "other image", "first channel"])
+def test_a_marked_image_can_be_deleted_late_in_the_job(viewer, driver, tmp_path, stage, deleted):
+    image, truth = nuclei(shape=(90, 120))
+    if deleted == "first channel":
+        path = tmp_path / "two.ome.tif"
+        tifffile.imwrite(path, np.stack([image, image]), metadata={"axes": "CYX"})
+        add_as_the_command_does(viewer, path)
+        marked, other = viewer.layers
+    else:
+        other, marked = viewer.add_image(image), viewer.add_image(image.copy())
+    dock = driver.dock("Superpixel annotation")
+    session = Session.of(viewer)
+    marks = session.current.annotations.require().layer
+    marks.data = marks_on(truth)
+    dock.stages.setCurrentIndex(2)
+    driver.settle(dock)
+    dock.stages.setCurrentIndex(stage)
+    if deleted == "other image":
+        viewer.layers.selection.active = other
+        driver.settle(dock)
+    marks.paint((2, 2), 1)  # The recovery copy of this stroke is still to be written.
+    remove(viewer, marked)
+    driver.settle(dock)
+    assert [model.layer for model in session.images] == [other]
+    assert session.current.layer is other

@@ -37,7 +37,8 @@ class OpenImages:
     @property
     def images(self) -> list[ImageModel]:
         """The models of the open images. A layer that is a channel of another has none."""
-        images = [model for model in self.models if model.is_image]
+        # While the work on a deleted image is being closed, its model is still listed.
+        images = [model for model in self.models if model.is_image and model.is_open]
         return [model for model in images if self.owner_of(model.layer) is model]
 
     def require_image(self) -> ImageModel:
