@@ -8,24 +8,23 @@ from napari_flic._napari.layers.placement import finest
 from napari_flic._napari.model.image import ImageModel
 
 
-def _covers(model: ImageModel) -> list[str]:
-    if compat.grid(model.viewer).enabled:
-        return []
-    return [layer.name for layer in model.owned.covering_images() if layer.visible]
+def _cover(model: ImageModel) -> str | None:
+    """Name the image that hides this one. In napari's grid mode, none does."""
+    return None if compat.grid(model.viewer).enabled else model.owned.covered_by()
 
 
 def note_on_cover(model: ImageModel) -> str:
     """Say that the canvas shows another image than this one, if it does."""
-    if covers := _covers(model):
-        return f"'{model.layer.name}' is under '{covers[-1]}': hide that to see it."
+    if cover := _cover(model):
+        return f"'{model.layer.name}' is under '{cover}': hide that to see it."
     return ""
 
 
 def require_in_view(model: ImageModel) -> None:
     """Refuse a stroke that would be aimed by the look of another image."""
-    if covers := _covers(model):
+    if cover := _cover(model):
         raise InputError(
-            f"'{model.layer.name}' is under '{covers[-1]}', so it was left alone. Hide that "
+            f"'{model.layer.name}' is under '{cover}', so it was left alone. Hide that "
             "layer, lower its opacity, or choose it as the Image."
         )
 
@@ -45,7 +44,7 @@ def _go_to_nearest_slice(model: ImageModel) -> None:
 def bring_into_view(model: ImageModel) -> None:
     """Move the sliders into an image's range and, if it is covered, its layers to the top."""
     _go_to_nearest_slice(model)
-    if _covers(model):
+    if _cover(model):
         layers = model.viewer.layers
         with keeping_selection(model.viewer):
             for layer in [each for each in layers if each in model.owned]:
