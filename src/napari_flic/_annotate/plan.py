@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from napari_flic._base.tiling import Part
-from napari_flic._io.calibration import convert
+from napari_flic._io.calibration import PIXEL, convert
 from napari_flic._io.input_image import InputImage
 from napari_flic._segment.job import Job
 
@@ -14,7 +14,7 @@ from .parts import (
     fits_in_memory,
     is_taken_whole,
 )
-from .recipe import PIXEL, Counting
+from .recipe import Counting
 
 # Beyond this factor, either a pixel size is wrong or the model cannot see the same details.
 _IMPLAUSIBLE_SCALE = 5

@@ -12,11 +12,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from napari_flic._base.errors import InputError, InputTypeError
-from napari_flic._io.calibration import length_unit
+from napari_flic._io.calibration import PIXEL, length_unit
 from napari_flic._io.channels import ChannelChoice
 from napari_flic._io.input_image import Reading, TypedPixelSize
-
-PIXEL = "pixel"
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from typing import Any
 from napari_flic._base.axes import SPATIAL
 from napari_flic._base.errors import InputError
 
+PIXEL = "pixel"  # Stands for the unit of an image that has no pixel size.
 # The units that both OME-Zarr (by name) and OME-TIFF (by symbol) can store.
 _LENGTHS = {
     "femtometer": "fm",
@@ -92,6 +93,17 @@ def length_unit(unit: object) -> str:
 def unit_symbol(name: str) -> str:
     """Return the symbol of a unit that has OME-Zarr's name."""
     return _SYMBOLS[name]
+
+
+def size_symbol(length: str | None, is_volume: bool) -> str:
+    """Write the square or cube of a unit, of `PIXEL`, or with None of an unnamed unit."""
+    if length is None:
+        symbol = "unit"
+    elif length == PIXEL:
+        symbol = "px"
+    else:
+        symbol = unit_symbol(length)
+    return f"{symbol}³" if is_volume else f"{symbol}²"
 
 
 def lengths_text(values: Sequence[float], unit: str | None, digits: int = 4) -> str:

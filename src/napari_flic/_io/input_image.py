@@ -11,7 +11,7 @@ from napari_flic._base.axes import SPATIAL, AxisLayout
 from napari_flic._base.checks import checked_spacing
 from napari_flic._base.errors import InputError
 
-from .calibration import Calibration, lengths_text, unit_symbol
+from .calibration import PIXEL, Calibration, lengths_text, size_symbol
 from .channels import ChannelChoice
 from .lazy_array import sliceable
 from .masks import read_mask
@@ -73,6 +73,11 @@ class InputImage:
     def has_pixel_size(self) -> bool:
         return self.unit is not None or set(self.spacing) != {1}
 
+    @property
+    def unit_or_pixel(self) -> str | None:
+        """The unit of lengths: `PIXEL` without a pixel size, and None if that names no unit."""
+        return self.unit if self.has_pixel_size else PIXEL
+
     def as_counted(self) -> "InputImage":
         """Return the image with its slices as separate frames, if they are counted so."""
         if not self.by_slice:
@@ -108,10 +113,7 @@ class InputImage:
     @property
     def size_unit(self) -> str:
         """The unit of that area or volume, such as "µm²"."""
-        length = "unit" if self.has_pixel_size else "px"
-        if self.unit:
-            length = unit_symbol(self.unit)
-        return f"{length}³" if self.size_name == "volume" else f"{length}²"
+        return size_symbol(self.unit_or_pixel, self.size_name == "volume")
 
 
 def channel_names(series: Series) -> tuple[str, ...]:

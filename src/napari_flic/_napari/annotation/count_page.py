@@ -6,15 +6,16 @@ from typing import Any
 import pandas as pd
 from magicgui.widgets import CheckBox, ComboBox, Label, LineEdit, Widget
 
-from napari_flic._annotate.recipe import PIXEL, Counting
+from napari_flic._annotate.recipe import Counting
 from napari_flic._base.errors import AdviceError, InputError
 from napari_flic._base.wording import counted, number_text
+from napari_flic._io.calibration import PIXEL, size_symbol
 from napari_flic._io.exports import write_table
+from napari_flic._io.input_image import InputImage
 from napari_flic._napari.learning import objects as layers
 from napari_flic._napari.learning.mending import ADD, ERASE, JOIN, SELECT, SPLIT
 from napari_flic._napari.learning.overlays import Stage
 from napari_flic._napari.learning.selecting import select_object
-from napari_flic._napari.learning.smallest import size_symbol, smallest_unit
 from napari_flic._napari.learning.workflow import Workflow
 from napari_flic._napari.model.annotation import Annotation
 from napari_flic._napari.model.image import ImageModel
@@ -51,6 +52,13 @@ def _shown_columns(table: pd.DataFrame, objects: Annotation) -> pd.DataFrame:
     for column in table.select_dtypes("bool").columns:
         headings[column] = "Edge"
     return table[list(headings)].rename(columns=headings)
+
+
+def _smallest_unit(counting: Counting | None, image: InputImage) -> str | None:
+    """Return the length in which the smallest size was typed, or with none typed the image's."""
+    if counting and counting.smallest is not None and counting.smallest_unit is not None:
+        return counting.smallest_unit
+    return image.unit_or_pixel
 
 
 class CountPage:
@@ -165,7 +173,7 @@ class CountPage:
         except ValueError:
             raise InputError(f"{text!r} is no number. Type one, or leave it empty.") from None
         image = self._workflow.teaching.view_of(self._session.require_image()).image
-        unit = smallest_unit(self._workflow.classes.choices.counting, image)
+        unit = _smallest_unit(self._workflow.classes.choices.counting, image)
         self._workflow.change_counting(smallest=smallest, smallest_unit=unit)
 
     def _show_settings(self, model: ImageModel | None) -> None:
@@ -194,7 +202,7 @@ class CountPage:
         if model and model.is_image:
             with contextlib.suppress(AdviceError):  # Counting says what is wrong with the image.
                 image = self._workflow.teaching.view_of(model).image
-                return size_symbol(smallest_unit(counting, image), image.size_name == "volume")
+                return size_symbol(_smallest_unit(counting, image), image.size_name == "volume")
         return size_symbol(counting.smallest_unit or PIXEL, is_volume=False)
 
     def _summary(self, model: ImageModel, objects: Annotation, table: pd.DataFrame) -> str:

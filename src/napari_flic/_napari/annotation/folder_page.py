@@ -10,10 +10,9 @@ from qtpy.QtWidgets import QFileDialog, QMessageBox
 from napari_flic._annotate.model_file import SUFFIX
 from napari_flic._annotate.recipe import Recipe
 from napari_flic._base.errors import AdviceError, InputError
-from napari_flic._io.calibration import lengths_text
+from napari_flic._io.calibration import lengths_text, size_symbol
 from napari_flic._io.channels import ChannelChoice
 from napari_flic._napari.learning.objects import is_mended, objects_of
-from napari_flic._napari.learning.smallest import size_symbol
 from napari_flic._napari.learning.workflow import Workflow
 from napari_flic._napari.qt.parts import group, paragraph
 from napari_flic._napari.qt.shared_rows import ask_for_path
