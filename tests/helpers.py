@@ -1,5 +1,9 @@
 """Made images and the checks that many tests share."""
 
+import subprocess
+import sys
+from pathlib import Path
+
 import numpy as np
 from scipy import ndimage
 from skimage.measure import label as connected_components
@@ -11,6 +15,16 @@ def assert_valid(labels, count, inside=None):
     assert np.array_equal(labels > 0, np.ones(labels.shape, bool) if inside is None else inside)
     assert np.array_equal(np.unique(labels[labels != 0]), np.arange(1, count + 1))
     assert connected_components(labels, connectivity=1).max() == count
+
+
+def run_python(*arguments):
+    """Run Python in the tests' folder, check that it succeeds, and return its error output."""
+    command = [sys.executable, "-X", "faulthandler", *arguments]
+    done = subprocess.run(
+        command, cwd=Path(__file__).parent, capture_output=True, text=True, timeout=300
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stderr
 
 
 def patches(shape, count=12, seed=0):

@@ -1,9 +1,6 @@
-import subprocess
-import sys
-from pathlib import Path
-
 import napari
 import pytest
+from helpers import run_python
 
 SCRIPT = """
 import napari, skimage.data
@@ -53,12 +50,4 @@ for name in ("FLIC superpixels", "Superpixel annotation"):
 def test_python_exits_cleanly(script):
     if napari.__version__.startswith("0.6.") and CLOSE_DURING_PLAY not in script:
         script += "driver.viewer.close()"  # Even with no plugin, it aborts if a window is open.
-    done = subprocess.run(
-        [sys.executable, "-c", script],
-        cwd=Path(__file__).parents[1],
-        capture_output=True,
-        text=True,
-        timeout=300,
-    )
-    assert done.returncode == 0, done.stderr
-    assert "Traceback" not in done.stderr
+    assert "Traceback" not in run_python("-c", script)

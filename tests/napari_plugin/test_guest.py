@@ -1,8 +1,6 @@
 """We are a guest in napari: what is not ours stays as it is, and what is closed is freed."""
 
 import gc
-import subprocess
-import sys
 import weakref
 from pathlib import Path
 
@@ -10,7 +8,7 @@ import numpy as np
 import pytest
 from classifying import count, mark, predict
 from headless import Headless
-from helpers import texture
+from helpers import run_python, texture
 from made_nuclei import nuclei
 from ordinary_work import CELLS, PLANE, state_of
 from qtpy.QtCore import QEvent, Qt
@@ -62,14 +60,6 @@ def test_labels_that_are_not_ours_are_left_alone_until_they_are_picked(work):
     np.testing.assert_array_equal(cells.scale, (3, 3))
     work.viewer.layers.remove(image)
     assert not cells.keymap  # Its undo keys are napari's again.
-
-
-def run_python(*arguments):
-    command = [sys.executable, "-X", "faulthandler", *arguments]
-    done = subprocess.run(
-        command, cwd=Path(__file__).parents[1], capture_output=True, text=True, timeout=300
-    )
-    assert done.returncode == 0, done.stderr
 
 
 @pytest.mark.slow
